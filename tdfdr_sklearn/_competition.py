@@ -1,0 +1,180 @@
+"""From target and decoy scores to outcomes, final scores and q-values. NumPy only."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._params import check_choice, is_auto, is_number
+from ._typing import Array
+
+PROCEDURES = ("complete", "standard", "simplified")
+TARGET, UNUSED, DECOY = 1, 0, -1
+# An estimate that equals alpha selects, so the comparison must outweigh rounding.
+_SLACK = 1 + 1e-12
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Scores tie when they differ by at most `relative * max(|score|, floor)`."""
+
+    relative: float = 1e-12
+    floor: float = 0.0
+
+    def ties(self, low: Array, high: Array) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            size = np.clip(np.abs(low), self.floor, np.finfo(float).max)
+            return (high - low <= self.relative * size) | (high == low)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A procedure and its r: how many times likelier a null feature is to end as a decoy."""
+
+    procedure: str
+    r: float
+
+    @property
+    def winning_share(self) -> float:
+        """The top share of a feature's scores in which its target must fall to win."""
+        return 1 / (self.r + 1) if self.procedure == "complete" else 1 / (2 * self.r)
+
+    def shortest_list(self, alpha: float) -> float:
+        return float(np.ceil(1 / (self.r * alpha * _SLACK)))
+
+
+def check_rule(procedure: Any, r: Any) -> None:
+    check_choice("procedure", procedure, PROCEDURES)
+    if is_auto(r):
+        return
+    if not is_number(r) or r < 1:
+        raise ValueError(f'r must be "auto" or a number of at least 1, got {r!r}.')
+    if procedure == "simplified" and r != 1:
+        raise ValueError(
+            f'procedure="simplified" is defined for r=1 only, got r={r!r}. '
+            'Use procedure="standard" or "complete" for a larger r.'
+        )
+
+
+def choose_rule(procedure: str, r: Any, alpha: float, resolution: float = math.inf) -> Rule:
+    """Resolve r="auto": 1 / alpha, lowered until the best of `resolution` scores surely wins."""
+    if not is_auto(r):
+        return Rule(procedure, float(r))
+    sure = {"complete": resolution - 1, "standard": resolution / 2, "simplified": 1}[procedure]
+    return Rule(procedure, float(max(1, min(1 / alpha, sure))))
+
+
+@dataclass(frozen=True)
+class Standings:
+    """Where each feature's target stands among its own scores."""
+
+    ascending: Array  # (n_features, t), NaN replaced by -inf
+    target: Array
+    n_above: Array
+    n_tied: Array  # the target included
+
+    @property
+    def pvalues(self) -> Array:
+        return (self.n_above + self.n_tied) / self.ascending.shape[1]
+
+
+def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings:
+    """Place `scores[j, slots[j]]` within row j. Sorts `scores` in place."""
+    n_features, t = scores.shape
+    rows = np.arange(n_features)
+    target = scores[rows, slots]
+    scores.sort(axis=1)
+    with_nan = np.isnan(scores[:, -1])
+    if with_nan.any():
+        scores[with_nan] = np.sort(np.fmax(scores[with_nan], -np.inf), axis=1)
+    lowered = np.fmax(target, -np.inf)
+
+    start = (scores >= lowered[:, None]).argmax(axis=1)
+    stop = start + 1
+    tied = (start > 0) & tolerance.ties(scores[rows, start - 1], lowered)
+    tied |= (stop < t) & tolerance.ties(lowered, scores[rows, stop % t])
+    if tied.any():
+        start[tied], stop[tied] = _run_of_ties(scores[tied], start[tied], tolerance)
+    return Standings(scores, target, t - stop, stop - start)
+
+
+def _run_of_ties(ascending: Array, place: Array, tolerance: Tolerance) -> tuple[Array, Array]:
+    # Runs are chained from neighbour to neighbour, not measured from the target, so they are
+    # the same whichever score is the target. That keeps a null target's rank exactly uniform.
+    n_features, t = ascending.shape
+    is_edge = np.ones((n_features, t + 1), dtype=bool)
+    is_edge[:, 1:-1] = ~tolerance.ties(ascending[:, :-1], ascending[:, 1:])
+    edges = np.flatnonzero(is_edge)
+    row_start = np.arange(n_features) * (t + 1)
+    following = np.searchsorted(edges, row_start + place, side="right")
+    return edges[following - 1] - row_start, edges[following] - row_start
+
+
+def decide(standings: Standings, rule: Rule, uniform: Array) -> tuple[Array, Array]:
+    """Return each feature's outcome and final score, given two draws on [0, 1) for each."""
+    n_features, t = standings.ascending.shape
+    # One draw both breaks the target's ties and places it within its rank.
+    depth = standings.n_above + uniform[:, 0] * standings.n_tied
+    own_rank = np.minimum(depth.astype(np.intp), t - 1)
+    cutoff = t * rule.winning_share
+    wins = depth < cutoff
+    loses = depth >= t / 2 if rule.procedure == "standard" else ~wins
+    if rule.procedure == "simplified":
+        half = math.ceil(t / 2)
+        decoy_rank = np.where(own_rank >= half, own_rank - half, own_rank)
+    else:
+        decoy_rank = (uniform[:, 1] * cutoff).astype(np.intp)
+    rank = np.where(wins, own_rank, decoy_rank)
+    final = standings.ascending[np.arange(n_features), t - 1 - rank]
+    outcomes = wins.astype(np.int8) - loses
+    # Whatever could not be scored leaves the competition, target and decoy alike.
+    outcomes[final == -np.inf] = UNUSED
+    return outcomes, np.where(outcomes == UNUSED, -np.inf, final)
+
+
+def estimate_qvalues(
+    outcomes: Array, final: Array, r: float, alpha: float, tolerance: Tolerance, seed: int
+) -> Array:
+    """Return the lowest estimated FDR at which each target is selected, and 1 for the rest."""
+    used = outcomes != UNUSED
+    if not used.all():  # left out first, so that a constant feature shifts no random draw
+        qvalues = np.ones(len(outcomes))
+        qvalues[used] = estimate_qvalues(outcomes[used], final[used], r, alpha, tolerance, seed)
+        return qvalues
+    order = _best_first(final, tolerance, seed)
+    ranked = outcomes[order]
+    # The estimate falls only at a target, so its running minimum needs no other place.
+    places = np.flatnonzero(ranked == TARGET)
+    n_targets = np.arange(1, len(places) + 1)
+    n_decoys = places + 1 - n_targets
+    estimate = (n_decoys + 1) / (r * n_targets)
+    estimate[(estimate > alpha) & (estimate <= alpha * _SLACK)] = alpha
+    qvalues = np.ones(len(outcomes))
+    qvalues[order[places]] = np.minimum(np.minimum.accumulate(estimate[::-1])[::-1], 1)
+    return qvalues
+
+
+def _best_first(final: Array, tolerance: Tolerance, seed: int) -> Array:
+    order = np.argsort(final)
+    joined = np.zeros(len(final) + 1, dtype=bool)
+    step = 2**16  # keeps the temporaries small when there are millions of features
+    for start in range(0, len(final), step):
+        part = final[order[start : start + step + 1]]
+        joined[start + 1 : start + len(part)] = tolerance.ties(part[:-1], part[1:])
+    tied = np.flatnonzero(joined[:-1] | joined[1:])
+    if len(tied):
+        # A feature's lot follows its column, so rounding within a run changes nothing.
+        features = order[tied]
+        lots = np.random.default_rng(seed).random(len(final))[features]
+        lots += 2 * np.cumsum(~joined[tied])
+        order[tied] = features[np.argsort(lots)]
+    return order[::-1]
+
+
+def select(outcomes: Array, qvalues: Array, alpha: float) -> Array:
+    return (outcomes == TARGET) & (qvalues <= alpha * _SLACK)
+
+
+def lowest_selected(final: Array, selected: Array) -> float:
+    return float(final[selected].min(initial=np.inf))
