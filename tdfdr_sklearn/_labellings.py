@@ -1,0 +1,107 @@
+"""Which labellings a study allows, how many there are, and drawing them."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from scipy.special import gammaln
+
+from ._study import Study
+from ._typing import Array
+
+# With more labellings than e**25, random draws practically never repeat.
+_LOG_COUNTLESS = 25
+
+
+def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` independent permutations that keep every sample in its block."""
+    n_samples = len(blocks)
+    permutations = np.tile(np.arange(n_samples, dtype=np.int32), (count, 1))
+    if not blocks.any():
+        return rng.permuted(permutations, axis=1, out=permutations)
+    by_block = np.argsort(blocks, kind="stable")
+    step = max(1, 2**18 // n_samples)
+    for start in range(0, count, step):
+        rows = permutations[start : start + step]
+        rows[:, by_block] = np.argsort(2 * blocks + rng.random(rows.shape), axis=1)
+    return permutations
+
+
+class Labellings:
+    """The labellings of a study.
+
+    To a `symmetric` score, swapping two groups of equal size changes nothing. Labellings that
+    it cannot tell apart are called twins here: 3 v 3 has 20 labellings in 10 pairs of twins.
+    """
+
+    def __init__(self, study: Study, symmetric: bool) -> None:
+        self._study = study
+        counts = study.group_sizes if study.n_blocks == 1 else study.composition.data
+        log_total = gammaln(study.block_sizes + 1).sum() - gammaln(counts + 1).sum()
+        self.total = round(math.exp(log_total)) if log_total < _LOG_COUNTLESS else math.inf
+        self._swappable: list[Array] = []
+        self._reversible = False
+        if symmetric and self.total < math.inf:
+            self._find_symmetries()
+        n_twins = math.prod(math.factorial(len(groups)) for groups in self._swappable)
+        self._distinct = self.total / (2 if self._reversible else n_twins)
+
+    def _find_symmetries(self) -> None:
+        study = self._study
+        if study.n_blocks == 1:
+            counts = study.group_sizes[None]
+        else:
+            counts = study.composition[np.flatnonzero(study.is_mixed)].toarray()
+        if study.numeric:
+            gaps = np.diff(study.levels.astype(float))
+            self._reversible = np.array_equal(counts, counts[:, ::-1]) and np.allclose(
+                gaps, gaps[::-1], atol=0
+            )
+            return
+        alike: dict[bytes, list[int]] = {}
+        for group in np.flatnonzero(counts.any(axis=0)):
+            alike.setdefault(counts[:, group].tobytes(), []).append(int(group))
+        self._swappable = [np.array(groups) for groups in alike.values() if len(groups) > 1]
+
+    def _most_twins(self, t: int) -> int:
+        return max(1, math.ceil(t / self._distinct))
+
+    def resolution(self, t: int) -> float:
+        """A feature that beats every other labelling is in the top 1 / resolution of t scores."""
+        return t / self._most_twins(t)
+
+    def draw(self, t: int, rng: np.random.Generator) -> Array:
+        """Return permutations of y for t different labellings, with as few twins as can be."""
+        study = self._study
+        if self.total == math.inf:
+            return shuffle_within(study.blocks, t, rng)
+        kept: dict[bytes, Array] = {}
+        twins: Counter[bytes] = Counter()
+        most_twins = self._most_twins(t)
+        codes = study.codes.astype(np.min_scalar_type(study.n_levels))
+        while len(kept) < t:
+            drawn = shuffle_within(study.blocks, t + 16, rng)
+            labels = codes[drawn]
+            for row, (key, kind) in enumerate(
+                zip(map(bytes, labels), map(bytes, self._canonical(labels)), strict=True)
+            ):
+                if key not in kept and twins[kind] < most_twins:
+                    kept[key] = drawn[row].copy()
+                    twins[kind] += 1
+        return np.array(list(kept.values())[:t])
+
+    def _canonical(self, labels: Array) -> Array:
+        """Rewrite each row so that twins become equal."""
+        study = self._study
+        if study.n_blocks > 1:
+            labels = labels[:, study.is_mixed[study.blocks]]
+        rows = np.arange(len(labels))[:, None]
+        if self._reversible:
+            reverse = study.n_levels - 1 - labels
+            first = (labels != reverse).argmax(axis=1)[:, None]
+            return np.where(labels[rows, first] < reverse[rows, first], labels, reverse)
+        renamed = np.tile(np.arange(study.n_levels, dtype=labels.dtype), (len(labels), 1))
+        for groups in self._swappable:
+            first_seen = (labels[:, :, None] == groups).argmax(axis=1)
+            renamed[rows, groups[first_seen.argsort(axis=1)]] = groups
+        return renamed[rows, labels]
