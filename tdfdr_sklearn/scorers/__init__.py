@@ -1,0 +1,20 @@
+"""Scores for `TargetDecoySelector`. Larger is always more significant."""
+
+from .._design import Design
+from ._base import FastScorer
+from ._importance import Importance
+from ._moderated import ModeratedT
+from ._rank_sum import RankSum
+from ._t_tests import StudentT, WelchT
+from ._two_sample import TwoSample
+
+__all__ = [
+    "Design",
+    "FastScorer",
+    "Importance",
+    "ModeratedT",
+    "RankSum",
+    "StudentT",
+    "TwoSample",
+    "WelchT",
+]

@@ -1,0 +1,148 @@
+"""A plain `score_func(X, y)`, called once per labelling."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._competition import Tolerance
+from .._design import Design
+from .._study import Study
+from .._table import Table
+from .._typing import Array, Matrix
+from ._base import BlockScorer, BlockScores, as_scores, blame
+
+# Up to this many values (32 MB), the function is also called on all of X, as SelectFdr would.
+_WHOLE_CELLS = 2**22
+
+
+def function_name(function: Any) -> str:
+    function = function.func if isinstance(function, partial) else function
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
+class FunctionScorer(BlockScorer):
+    _target = "any"
+    _uses_blas = False
+    _keeps_sparse = True
+    _final_tolerance = Tolerance()
+    _seed: int | None = None
+    # X and the competing columns, for a function that needs every column in its place.
+    _whole: tuple[Matrix, Array] | None = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    @property
+    def _name(self) -> str:
+        return function_name(self.function)
+
+    @property
+    def _allows_nan(self) -> bool:
+        return bool(getattr(self.function, "allow_nan", False))
+
+    @property
+    def _is_joint(self) -> bool:
+        return bool(getattr(self.function, "joint", False))
+
+    def _prepared(self, table: Table, columns: Array, study: Study, seed: int) -> "FunctionScorer":
+        prepared = copy(self)
+        random_state = parameters_of(self.function).get("random_state")
+        if random_state is not None and random_state.default is None:
+            prepared._seed = seed  # or it would draw from NumPy's global state
+        if len(columns) and (self._is_joint or _is_small(table)):
+            X = table.take(np.arange(table.n_features))
+            if self._is_joint or not prepared._works_in_blocks(X, columns, study):
+                prepared._whole = (X, columns)
+        return prepared
+
+    def _works_in_blocks(self, X: Matrix, columns: Array, study: Study) -> bool:
+        """False for a function tied to column positions, as by a mask of discrete features."""
+        some = columns[len(columns) // 2 :][-32:]
+        # Shuffled, so that the choice owes nothing to the true labels.
+        y = np.random.default_rng(0).permutation(study.y)
+        expected = self._call(X, y)[some]
+        with suppress(ValueError):
+            found = self._call(X[:, some], y)
+            if np.allclose(found, expected, rtol=1e-9, atol=0, equal_nan=True):
+                return True
+            # Noise, not position, is the cause if another seed changes the scores too.
+            reseeded = copy(self)
+            reseeded._seed = None if self._seed is None else self._seed + 1
+            return not np.array_equal(found, reseeded._call(X[:, some], y), equal_nan=True)
+        return False
+
+    def _block_width(self, table: Table, n_features: int, design: Design) -> int:
+        return n_features if self._whole else super()._block_width(table, n_features, design)
+
+    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
+        columns: Array | slice = slice(None)
+        if self._whole:
+            whole, columns = self._whole
+            X = _with_columns(whole, columns, X)
+        labels = design._study.levels
+        scores = [self._call(X, labels[design.labelling(i)]) for i in range(design.n_labellings)]
+        return BlockScores(np.array(scores)[:, columns], tolerance=Tolerance())
+
+    def _finish_scores(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
+        if not (self._whole or _is_small(table)):
+            return
+        with np.errstate(all="ignore"):
+            own = self._call(table.take(np.arange(table.n_features)), study.y)
+            gap = np.fmax.reduce(np.abs(own - scores))
+        largest = np.abs(own[np.isfinite(own)]).max(initial=0)
+        if gap > max(largest / 2, 1e-9) and "random_state" not in parameters_of(self.function):
+            warnings.warn(
+                f"{self._name} scores a feature very differently once the samples are reordered "
+                "column by column, so it depends on more than that feature and the labels, and "
+                "real differences may be missed. Use Importance for a model's importances, and "
+                "blocks= for pairs or batches.",
+                UserWarning,
+                stacklevel=6,
+            )
+        scores[:] = own
+
+    def _call(self, X: Matrix, y: Array) -> Array:
+        # Copies, because a function may write to its arguments.
+        X = (
+            X.astype(float).sorted_indices()
+            if sparse.issparse(X)
+            else np.array(X, float, order="F")
+        )
+        seeding = {} if self._seed is None else {"random_state": self._seed}
+        remedy = (
+            "It is called as score_func(X, y) on blocks of columns; set its attribute joint=True "
+            "if it needs them all. Wrap a function of two samples in TwoSample."
+        )
+        with blame(self._name, remedy):
+            result = self.function(X, y.copy(), **seeding)
+        if isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]):
+            result = result[0]
+        return as_scores(result, X.shape[1:], self._name, "one score per column")
+
+
+def _is_small(table: Table) -> bool:
+    return table.stored_per_column * table.n_features <= _WHOLE_CELLS
+
+
+def _with_columns(X: Matrix, columns: Array, replacement: Matrix) -> Matrix:
+    if sparse.issparse(X):
+        source = np.arange(X.shape[1])
+        source[columns] = X.shape[1] + np.arange(len(columns))
+        return sparse.csc_array(sparse.hstack([X, replacement], format="csc"))[:, source]
+    X = np.array(X, dtype=float)
+    X[:, columns] = replacement
+    return X

@@ -1,0 +1,53 @@
+"""From whatever was given as `score_func` to a scorer."""
+
+from typing import Any
+
+from sklearn.feature_selection import chi2, f_classif, f_regression, r_regression
+
+from .._params import listing
+from ._base import Scorer
+from ._function import FunctionScorer, function_name
+from ._moderated import ModeratedT
+from ._rank_sum import RankSum
+from ._sklearn import Chi2, FClassif, FRegression, RRegression
+from ._t_tests import StudentT, WelchT
+
+_BY_NAME = {"t": StudentT, "welch": WelchT, "moderated_t": ModeratedT, "rank_sum": RankSum}
+_BY_FUNCTION = (
+    (f_classif, FClassif),
+    (chi2, Chi2),
+    (f_regression, FRegression),
+    (r_regression, RRegression),
+)
+
+
+def resolve_scorer(score_func: Any) -> Scorer:
+    if isinstance(score_func, Scorer):
+        return score_func
+    if isinstance(score_func, str):
+        if score_func not in _BY_NAME:
+            raise ValueError(
+                f"score_func={score_func!r} is not a known name. Use one of {listing(_BY_NAME)}, "
+                "or pass a function such as f_classif itself, without quotes."
+            )
+        return _BY_NAME[score_func]()
+    for function, scorer in _BY_FUNCTION:
+        if score_func is function:
+            return scorer()
+
+    name = function_name(score_func)
+    if isinstance(score_func, type):
+        raise TypeError(f"score_func is the class {name}. Pass an instance: {name}().")
+    if not callable(score_func):
+        hint = f" For a model, pass Importance({name}())." if hasattr(score_func, "fit") else ""
+        raise TypeError(
+            "score_func must be a scorer, its name, or a function of (X, y); "
+            f"got {score_func!r}.{hint}"
+        )
+    if str(getattr(score_func, "__module__", "")).startswith("scipy.stats"):
+        # It would take X and y for two samples, and may well return one number per column.
+        raise TypeError(
+            f"score_func={name} is not a function of (X, y). "
+            f"If it compares two samples, pass TwoSample({name})."
+        )
+    return FunctionScorer(score_func)
