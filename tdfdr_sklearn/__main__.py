@@ -1,0 +1,20 @@
+"""`python -m tdfdr_sklearn` selects leukaemia genes from the Golub data."""
+
+from . import TargetDecoySelector
+from .datasets import load_golub
+
+
+def main() -> None:
+    golub = load_golub(as_frame=True)
+    selector = TargetDecoySelector(alpha=0.05).fit(golub.data, golub.target_names[golub.target])
+    table = selector.summary()
+    print(
+        f"Golub et al. (1999): {table['selected'].sum()} of {len(table)} genes selected "
+        f"at a false discovery rate of {selector.alpha:.0%}."
+    )
+    print(f"The top ten (effect: {table.attrs['effect']}):\n")
+    print(table.head(10).to_string(float_format="{:.3g}".format))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,73 @@
+"""What the selector and the search have in common as scikit-learn estimators."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from copy import copy
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import ClassifierTags, Tags, check_array
+from sklearn.utils.validation import validate_data
+
+from .scorers._base import Scorer
+
+
+class BaseSelector(SelectorMixin, BaseEstimator):
+    # Whoever passes blocks to a Pipeline means them for this step.
+    __metadata_request__fit: ClassVar = {"blocks": True}
+
+    def _scorers(self) -> Iterable[Scorer]:
+        """Every scorer that a fit may use."""
+        raise NotImplementedError
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        # Bad parameters are for fit to report.
+        with suppress(AttributeError, TypeError, ValueError):
+            scorers = list(self._scorers())
+            tags.input_tags.allow_nan = all(scorer._allows_nan for scorer in scorers)
+            tags.input_tags.sparse = all(scorer._allows_sparse for scorer in scorers)
+            tags.input_tags.positive_only = any(scorer._non_negative for scorer in scorers)
+            if any(scorer._needs_two_groups for scorer in scorers):
+                tags.classifier_tags = ClassifierTags(multi_class=False)
+        return tags
+
+    def _draft(self, X: Any) -> Any:
+        """Return a copy to fit, which knows the features of X. See `_adopt`."""
+        draft = copy(self)
+        validate_data(draft, X, skip_check_array=True)
+        return draft
+
+    def _adopt(self, draft: "BaseSelector") -> None:
+        # One assignment, so that a failed or interrupted fit changes nothing.
+        self.__dict__ = vars(draft)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the selected features back in their columns, with zeros in the others.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_selected_features)
+            May hold NaN.
+
+        Returns
+        -------
+        array or sparse matrix of shape (n_samples, n_features_in_)
+        """
+        if sparse.issparse(X):
+            return super().inverse_transform(X)
+        support = self.get_support()
+        X = check_array(X, dtype=None, ensure_all_finite=False, ensure_min_features=0)
+        if X.shape[1] != support.sum():
+            raise ValueError(
+                f"X has a different shape than during fitting: {X.shape[1]} columns, where "
+                f"{support.sum()} features were selected. Pass the output of transform."
+            )
+        restored = np.zeros((len(X), len(support)), dtype=X.dtype)
+        restored[:, support] = X
+        return restored
