@@ -2,8 +2,21 @@
 
 from . import datasets, scorers
 from ._compete import compete
+from ._display import TargetDecoyDisplay
+from ._screening import cross_val_selection
+from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
+from ._shuffle import shuffle_check
 
 __version__ = "0.1.0"
 
-__all__ = ["TargetDecoySelector", "compete", "datasets", "scorers"]
+__all__ = [
+    "TargetDecoyDisplay",
+    "TargetDecoySearchCV",
+    "TargetDecoySelector",
+    "compete",
+    "cross_val_selection",
+    "datasets",
+    "scorers",
+    "shuffle_check",
+]
