@@ -1,0 +1,192 @@
+"""Time and memory beside SelectFdr and scipy.stats.permutation_test.
+
+python -m benchmarks.speed [--quick] [section ...]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse, stats
+from sklearn.feature_selection import SelectFdr, chi2, f_classif, f_regression
+
+from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
+from tdfdr_sklearn.scorers import ModeratedT, TwoSample
+
+from .common import Row, make_parser, print_table
+
+Task = Callable[[], object]
+
+
+def draw(n: int, m: int, dtype: type = np.float64) -> tuple[Any, Any]:
+    """Normal noise in two equal groups, with an effect in a twentieth of the features."""
+    X: Any = np.random.default_rng(0).standard_normal((n, m), dtype=dtype)
+    y = np.arange(n) % 2
+    X[1::2, : m // 20] += 2
+    return X, y
+
+
+def fit(selector: Any, X: Any, y: Any, **params: Any) -> Task:
+    return lambda: selector.fit(X, y, **params).get_support()
+
+
+def race(*tasks: Task, seconds: float = 3.0) -> Any:
+    """Median times. The tasks take turns, so that a busy spell slows them alike."""
+    for task in tasks:
+        task()
+    rounds: list[list[float]] = []
+    while len(rounds) < 3 or (np.sum(rounds) < seconds and len(rounds) < 101):
+        rounds.append([])
+        for task in tasks:
+            started = time.perf_counter()
+            task()
+            rounds[-1].append(time.perf_counter() - started)
+    return np.median(rounds, axis=0)
+
+
+def peak_mb(task: Task) -> float:
+    """The most memory held at once, beyond the input and including the results."""
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def beside_selectfdr(case: str, X: Any, y: Any, score_func: Any, seconds: float) -> Row:
+    peer = fit(SelectFdr(score_func), X, y)
+    ours, threaded = (fit(TargetDecoySelector(score_func, n_jobs=k), X, y) for k in (None, 2))
+    times = race(peer, ours, threaded, seconds=seconds)
+    return {
+        "Data": case,
+        "SelectFdr, ms": f"{times[0] * 1e3:.1f}",
+        "Ours / SelectFdr": f"{times[1] / times[0]:.2f}",
+        "With n_jobs=2": f"{times[2] / times[0]:.2f}",
+        "Peak MB, ours": f"{peak_mb(ours):.0f}",
+        "Peak MB, SelectFdr": f"{peak_mb(peer):.0f}",
+    }
+
+
+def defaults(shrink: int) -> Iterator[Row]:
+    """Default fit and get_support"""
+    for n, m in [(20, 10_000), (100, 20_000), (1000, 20_000), (20, 1_000_000), (100_000, 100)]:
+        n, m = (n, m // shrink) if m > n else (n // shrink, m)
+        yield beside_selectfdr(f"{n:,} x {m:,}", *draw(n, m), f_classif, 4 / shrink)
+    n, m = 20_000, 100_000 // shrink
+    rng = np.random.default_rng(0)
+    rows, columns = np.divmod(rng.choice(n * m, n * m // 1000, replace=False), m)
+    counts = 1.0 + rng.poisson(2, len(rows))
+    X = sparse.csr_matrix((counts, (rows, columns)), shape=(n, m))
+    case = f"sparse {n:,} x {m:,}, 0.1% filled, chi2"
+    yield beside_selectfdr(case, X, np.arange(n) % 2, chi2, 4 / shrink)
+
+
+def mean_gap(X: Any, y: Any) -> Any:
+    return np.abs(X[y == 1].mean(axis=0) - X[y == 0].mean(axis=0))
+
+
+def variants(shrink: int) -> Iterator[Row]:
+    """Scorers and designs on 40 x 10,000, beside SelectFdr's default on clean data"""
+    X, y = draw(40, 10_000 // shrink)
+    rng = np.random.default_rng(1)
+    holed = np.where(rng.random(X.shape) < 0.1, np.nan, X)
+    pairs, batches, ten = np.arange(40) // 2, np.arange(40) // 10, np.arange(40) % 10
+    select = TargetDecoySelector
+
+    def scipy_test() -> object:
+        def gap(a: Any, b: Any, axis: int) -> Any:
+            return a.mean(axis=axis) - b.mean(axis=axis)
+
+        samples = (X[y == 0], X[y == 1])
+        return stats.permutation_test(samples, gap, n_resamples=104, vectorized=True)
+
+    cases = {
+        "f_classif": fit(select(), X, y),
+        "StudentT": fit(select("t"), X, y),
+        "WelchT": fit(select("welch"), X, y),
+        "RankSum": fit(select("rank_sum"), X, y),
+        "ModeratedT": fit(select("moderated_t"), X, y),
+        "ModeratedT(trend=True)": fit(select(ModeratedT(trend=True)), X, y),
+        "chi2": fit(select(chi2), np.abs(X), y),
+        "f_regression": fit(select(f_regression), X, rng.normal(size=40)),
+        "10% NaN": fit(select(), holed, y),
+        "20 pairs": fit(select(), X, y, blocks=pairs),
+        "4 batches, 10% NaN": fit(select(), holed, y, blocks=batches),
+        "ten groups": fit(select(), X, ten),
+        "the search, default grid": fit(TargetDecoySearchCV(), X, y),
+        "plain callable (gap of means)": fit(select(mean_gap), X, y),
+        "TwoSample(ttest_ind)": fit(select(TwoSample(stats.ttest_ind)), X, y),
+        "scipy.stats.permutation_test (gap of means)": scipy_test,
+    }
+    for case, task in cases.items():
+        peer, ours = race(fit(SelectFdr(), X, y), task, seconds=1 / shrink)
+        yield {"Case": case, "Time / SelectFdr": f"{ours / peer:.1f}", "Peak MB": f"{peak_mb(task):.0f}"}
+
+
+def memory(shrink: int) -> Iterator[Row]:
+    """Peak memory on a 400 MB matrix, results included"""
+    shapes = [(1000, 50_000), (50, 1_000_000), (100_000, 500), (1_000_000, 50)]
+    for dtype, wider in ((np.float64, 1), (np.float32, 2)):
+        for n, m in shapes:
+            n, m = (n, m * wider // shrink) if m > n else (n // shrink, m * wider)
+            X, y = draw(n, m, dtype)
+            row = {"Data": f"{n:,} x {m:,} {X.dtype}"}
+            selector = TargetDecoySelector()
+            row["Ours, MB"] = f"{peak_mb(fit(selector, X, y)):.0f}"
+            kept = sum(getattr(value, "nbytes", 0) for value in vars(selector).values())
+            row["Of which results"] = f"{kept / 1e6:.0f}"
+            with tempfile.TemporaryDirectory() as folder:
+                np.save(Path(folder, "X.npy"), X)
+                mapped = np.load(Path(folder, "X.npy"), mmap_mode="r")
+                row["Memory-mapped"] = f"{peak_mb(fit(TargetDecoySelector(), mapped, y)):.0f}"
+                del mapped
+            row["SelectFdr, MB"] = f"{peak_mb(fit(SelectFdr(), X, y)):.0f}"
+            yield row
+
+
+def growth(shrink: int) -> Iterator[Row]:
+    """Time at ten times the size"""
+    wide = 20_000 // shrink
+    for case, small, large in [
+        (f"features, from 100 x {wide:,}", (100, wide, 104), (100, 10 * wide, 104)),
+        (f"samples, from 100 x {wide:,}", (100, wide, 104), (1000, wide, 104)),
+        (f"samples, from {wide:,} x 100", (wide, 100, 104), (10 * wide, 100, 104)),
+        (f"decoys, from 104 on 100 x {wide:,}", (100, wide, 104), (100, wide, 1049)),
+    ]:
+        tasks = [fit(TargetDecoySelector(n_decoys=d), *draw(n, m)) for n, m, d in (small, large)]
+        before, after = race(*tasks, seconds=2 / shrink)
+        yield {"Ten times the": case, "Time ratio": f"{after / before:.1f}"}
+
+
+def importing(shrink: int) -> Iterator[Row]:
+    """Import in a new process"""
+    modules = ("sklearn.feature_selection", "tdfdr_sklearn")
+    tasks = [partial(subprocess.run, [sys.executable, "-c", f"import {m}"], check=True) for m in modules]
+    peer, ours = race(*tasks, seconds=15 / shrink)
+    yield {"Module": modules[1], f"Time / {modules[0]}": f"{ours / peer:.2f}"}
+
+
+def main() -> None:
+    sections = {f.__name__: f for f in (defaults, variants, memory, growth, importing)}
+    parser = make_parser(__doc__)
+    parser.add_argument("sections", nargs="*", help=f"some of {', '.join(sections)}")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(f"unknown section: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", UserWarning)
+    print(f"{os.cpu_count()} cores\n")
+    for name in arguments.sections or sections:
+        print_table(str(sections[name].__doc__), sections[name](20 if arguments.quick else 1))
+
+
+if __name__ == "__main__":
+    main()
