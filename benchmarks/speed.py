@@ -129,7 +129,11 @@ def variants(shrink: int) -> Iterator[Row]:
     }
     for case, task in cases.items():
         peer, ours = race(fit(SelectFdr(), X, y), task, seconds=1 / shrink)
-        yield {"Case": case, "Time / SelectFdr": f"{ours / peer:.1f}", "Peak MB": f"{peak_mb(task):.0f}"}
+        yield {
+            "Case": case,
+            "Time / SelectFdr": f"{ours / peer:.1f}",
+            "Peak MB": f"{peak_mb(task):.0f}",
+        }
 
 
 def memory(shrink: int) -> Iterator[Row]:
@@ -170,7 +174,9 @@ def growth(shrink: int) -> Iterator[Row]:
 def importing(shrink: int) -> Iterator[Row]:
     """Import in a new process"""
     modules = ("sklearn.feature_selection", "tdfdr_sklearn")
-    tasks = [partial(subprocess.run, [sys.executable, "-c", f"import {m}"], check=True) for m in modules]
+    tasks = [
+        partial(subprocess.run, [sys.executable, "-c", f"import {m}"], check=True) for m in modules
+    ]
     peer, ours = race(*tasks, seconds=15 / shrink)
     yield {"Module": modules[1], f"Time / {modules[0]}": f"{ours / peer:.2f}"}
 

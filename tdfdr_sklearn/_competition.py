@@ -1,6 +1,7 @@
 """From target and decoy scores to outcomes, final scores and q-values. NumPy only."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,7 @@ class Tolerance:
 
     def ties(self, low: Array, high: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
-            size = np.clip(np.abs(low), self.floor, np.finfo(float).max)
+            size = np.minimum(np.maximum(np.abs(low), self.floor), sys.float_info.max)
             return (high - low <= self.relative * size) | (high == low)
 
 
@@ -82,8 +83,8 @@ class Standings:
 def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings:
     """Place `scores[j, slots[j]]` within row j. Sorts `scores` in place."""
     n_features, t = scores.shape
-    rows = np.arange(n_features)
-    target = scores[rows, slots]
+    row_starts = np.arange(0, n_features * t, t)
+    target = scores.take(row_starts + slots)
     scores.sort(axis=1)
     with_nan = np.isnan(scores[:, -1])
     if with_nan.any():
@@ -92,10 +93,13 @@ def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings
 
     start = (scores >= lowered[:, None]).argmax(axis=1)
     stop = start + 1
-    tied = (start > 0) & tolerance.ties(scores[rows, start - 1], lowered)
-    tied |= (stop < t) & tolerance.ties(lowered, scores[rows, stop % t])
-    if tied.any():
-        start[tied], stop[tied] = _run_of_ties(scores[tied], start[tied], tolerance)
+    # A generous look at the two neighbours spares most features the search for a run of ties.
+    neighbours = scores.take(row_starts + start + [[-1], [1]], mode="wrap")
+    with np.errstate(invalid="ignore", over="ignore"):
+        reach = 2 * tolerance.relative * (np.abs(lowered) + tolerance.floor)
+        near = np.flatnonzero(~(np.abs(neighbours - lowered) > reach).all(axis=0))
+    if len(near):
+        start[near], stop[near] = _run_of_ties(scores[near], start[near], tolerance)
     return Standings(scores, target, t - stop, stop - start)
 
 
@@ -126,7 +130,7 @@ def decide(standings: Standings, rule: Rule, uniform: Array) -> tuple[Array, Arr
     else:
         decoy_rank = (uniform[:, 1] * cutoff).astype(np.intp)
     rank = np.where(wins, own_rank, decoy_rank)
-    final = standings.ascending[np.arange(n_features), t - 1 - rank]
+    final = standings.ascending.take(np.arange(t - 1, n_features * t, t) - rank)
     outcomes = wins.astype(np.int8) - loses
     # Whatever could not be scored leaves the competition, target and decoy alike.
     outcomes[final == -np.inf] = UNUSED

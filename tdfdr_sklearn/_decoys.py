@@ -4,7 +4,7 @@ Each block is reduced to outcomes and final scores at once, so that no features-
 is kept.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -17,9 +17,9 @@ from ._effects import Effects
 from ._parallel import run_jobs, single_threaded_blas
 from ._params import draw_seed
 from ._plan import Plan
-from ._sparse import as_float_columns, densify
+from ._sparse import as_float, densify
 from ._study import Study
-from ._table import Table, split
+from ._table import Table, as_slice, split
 from ._typing import Array, Matrix
 from .scorers._base import BlockScorer, BlockScores, JointScorer, Scorer
 
@@ -73,20 +73,15 @@ def run_duels(
     with _scoring_context(scorer), np.errstate(all="ignore"):
         scorer = scorer._prepared(table, columns, study, draw_seed(rng))
         width = max(1, scorer._block_width(table, len(columns), design))
-        per_job = width * max(1, table.width() // 2 // width) if scorer._uses_blas else width
-        parts = split(columns, min(per_job, max(width, 2**15 // width * width)))
-        work = partial(_duel_piece, scorer, design, Effects(study), plan.rules, width)
-
-        def jobs() -> Iterator[Callable[[], Duels]]:
-            # Drawn here, in column order, so they depend on neither the blocks nor the workers.
-            for part in parts:
-                yield partial(work, table.take(part), rng.random((len(part), 3)))
-
-        prefer = "threads" if scorer._uses_blas else "processes"
-        for result, part in zip(run_jobs(jobs(), n_jobs, prefer), parts, strict=True):
-            adjacent = part[-1] - part[0] + 1 == len(part)
-            duels.put(slice(part[0], part[-1] + 1) if adjacent else part, result)
-            report(len(part))
+        parts = split(columns, width)
+        work = partial(_duel_block, scorer, design, Effects(study), plan.rules)
+        # Drawn here, in column order, so they depend on neither the blocks nor the workers.
+        jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
+        n_jobs = 1 if len(parts) == 1 and scorer._uses_blas else n_jobs
+        with run_jobs(jobs, n_jobs, scorer._uses_blas) as results:
+            for result, part in zip(results, parts, strict=True):
+                duels.put(as_slice(part), result)
+                report(len(part))
     scorer._finish_scores(duels.scores, table, columns, study)
     return duels
 
@@ -96,24 +91,20 @@ def _scoring_context(scorer: BlockScorer) -> AbstractContextManager[None]:
     return single_threaded_blas if scorer._uses_blas else nullcontext()
 
 
-def _duel_piece(
+def _duel_block(
     scorer: BlockScorer,
     design: Design,
-    effects: Effects,
+    effect_of: Effects,
     rules: list[Rule],
-    width: int,
     X: Matrix,
     uniform: Array,
 ) -> Duels:
-    duels = Duels.unused(X.shape[1], len(rules))
+    slots = (uniform[:, 2] * design.n_labellings).astype(np.intp)
     with _scoring_context(scorer), np.errstate(all="ignore"):
-        for start in range(0, X.shape[1], width):
-            part = slice(start, start + width)
-            block = as_float_columns(X[:, part] if scorer._keeps_sparse else densify(X[:, part]))
-            slots = (uniform[part, 2] * design.n_labellings).astype(np.intp)
-            scored = scorer._score_block(design._rearrange(block, slots), design)
-            duels.put(part, _judge(scored, slots, uniform[part], rules, effects(block)))
-    return duels
+        X = as_float(X if scorer._keeps_sparse else densify(X))
+        effects = effect_of(X)
+        X = design._rearrange(X, slots)
+        return _judge(scorer._score_block(X, design), slots, uniform, rules, effects)
 
 
 def _duel_jointly(
@@ -128,7 +119,7 @@ def _duel_jointly(
     scored = BlockScores(scores.T, tolerance=scorer._final_tolerance)
     effect_of = Effects(study)
     with np.errstate(all="ignore"):
-        effects = np.concatenate([effect_of(as_float_columns(X)) for X in table.pieces(columns)])
+        effects = np.concatenate([effect_of(as_float(X)) for X in table.pieces(columns)])
     slots = np.zeros(len(columns), dtype=np.intp)
     return _judge(scored, slots, rng.random((len(columns), 2)), plan.rules, effects)
 

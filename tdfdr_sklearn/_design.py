@@ -15,6 +15,7 @@ from scipy import sparse
 
 from ._labellings import Labellings
 from ._params import MAX_CELLS
+from ._sparse import as_float
 from ._study import Study
 from ._typing import Array, Matrix
 
@@ -23,6 +24,7 @@ _MANY_SAMPLES = 4096
 # Tables of weights are kept while they total at most this many cells (32 MB).
 _CACHE_CELLS = 2**22
 _STRIP_CELLS = 2**18
+_MOST_FOLD = 64
 
 
 class Design:
@@ -74,6 +76,11 @@ class Design:
         """Labelling k is `y[_orders[k]]`."""
         return self._permutations
 
+    @property
+    def _n_weightings(self) -> int:
+        """How many products a score built from group sums takes."""
+        return 1 if self._study.numeric else self._study.n_levels - 1
+
     def _cached(self, key: Hashable, compute: Callable[[], Any]) -> Any:
         if key not in self._cache:
             self._cache[key] = compute()
@@ -84,15 +91,22 @@ class Design:
         if sparse.issparse(X):
             rows = self._new_rows(X.indices, np.repeat(slots, np.diff(X.indptr)))
             return sparse.csc_array((X.data.astype(float), rows, X.indptr), shape=X.shape)
+        X = as_float(X)
         n_samples, n_features = X.shape
-        by_feature = np.ascontiguousarray(X.T, dtype=float)
-        if n_samples < _MANY_SAMPLES:
-            starts = np.arange(0, n_features * n_samples, n_samples)[:, None]
-            return by_feature.take(self._orders.take(slots, axis=0) + starts, mode="clip").T
-        rearranged = np.empty_like(by_feature)
-        for values, slot, out in zip(by_feature, slots, rearranged, strict=True):
-            values.take(self._orders[slot], out=out, mode="clip")
-        return rearranged.T
+        if n_samples >= _MANY_SAMPLES:
+            X, rearranged = np.asfortranarray(X), np.empty(X.shape, order="F")
+            for values, slot, out in zip(X.T, slots, rearranged.T, strict=True):
+                values.take(self._orders[slot], out=out, mode="wrap")
+            return rearranged
+        # One gather both rearranges and transposes. The result is the same for either order of X.
+        row_step, column_step = (1, n_samples) if X.flags.f_contiguous else (n_features, 1)
+        if self.n_labellings <= n_features:
+            rows = self._cached(row_step, lambda: self._orders.astype(np.intp) * row_step)
+            places = rows.take(slots, axis=0)
+        else:
+            places = self._orders[slots].astype(np.intp) * row_step
+        places += np.arange(n_features)[:, None] * column_step
+        return X.ravel(order="K").take(places, mode="wrap").T
 
     def _new_rows(self, rows: Array, slots: Array) -> Array:
         return self._cached("inverse", lambda: _invert(self._orders))[slots, rows]
@@ -104,8 +118,7 @@ class Design:
     def _dot(self, X: Matrix, weights: Array) -> Array:
         """Sum each column with a weight per label. Returns shape (n_labellings, n_features)."""
         weights = weights.astype(float, copy=False)
-        n_tables = 1 if self._study.numeric else self._study.n_levels - 1
-        if self._orders.size * n_tables <= _CACHE_CELLS:
+        if self._orders.size * self._n_weightings <= _CACHE_CELLS:
             table = self._cached(
                 weights.tobytes(),
                 lambda: np.ascontiguousarray(self._weights_at(weights, slice(None))),
@@ -141,32 +154,41 @@ class RotationDesign(Design):
         return moved
 
     def _weights_at(self, weights: Array, samples: Array | slice) -> Array:
-        return sliding_window_view(self._ring(weights), self.n_labellings)[samples]
+        windows = sliding_window_view(self._ring(weights), self.n_labellings)
+        return windows[: self._study.n_samples][samples]
 
     def _ring(self, weights: Array) -> Array:
-        ring = self._cached("ring", lambda: self._study.codes[self._permutations])
-        return weights.astype(float).take(ring)
+        """The weights along the shuffled labels, run on past the end, then padded with zeros."""
+
+        def compute() -> Array:
+            ring = np.zeros(len(self._permutations) + 2 * _MOST_FOLD)
+            ring[: len(self._permutations)] = weights[self._study.codes[self._permutations]]
+            return ring
+
+        fits = len(self._permutations) * self._n_weightings <= _CACHE_CELLS
+        return self._cached(("ring", weights.tobytes()), compute) if fits else compute()
 
     def _dot(self, X: Matrix, weights: Array) -> Array:
         if sparse.issparse(X):
             return super()._dot(X, weights)
         # The sums are a cross-correlation. Folding both vectors into rows of `fold` values
         # turns it into matrix products whose diagonals add up to it, with no table of weights.
+        X = np.asfortranarray(X)
         n_samples, n_features = X.shape
-        t, fold = self.n_labellings, 32
+        t = self.n_labellings
+        fold = min(max(8, -(-(t - 1) // 4)), _MOST_FOLD)
         ring = self._ring(weights)
         n_shifts = -(-(t - 1) // fold) + 1
         body = n_samples // fold * fold
-        padded = np.concatenate([ring, np.zeros(2 * fold)])
         folded = X[:body].T.reshape(n_features, -1, fold).transpose(0, 2, 1)
         products = np.concatenate(
             [
-                folded @ padded[shift : shift + body].reshape(-1, fold)
+                folded @ ring[shift : shift + body].reshape(-1, fold)
                 for shift in range(0, n_shifts * fold, fold)
             ],
             axis=2,
         )
-        total = X[body:].T @ sliding_window_view(ring, t)[body:]
+        total = X[body:].T @ sliding_window_view(ring, t)[body:n_samples]
         for offset in range(fold):
             total += products[:, offset, offset : offset + t]
         return total.T
@@ -182,7 +204,7 @@ def _invert(permutations: Array) -> Array:
 def draw_design(study: Study, labellings: Labellings, t: int, rng: np.random.Generator) -> Design:
     n_samples = study.n_samples
     if study.n_blocks == 1 and n_samples >= max(_MANY_SAMPLES, t):
-        return RotationDesign(study, rng.permutation(n_samples), t)
+        return RotationDesign(study, rng.permutation(n_samples).astype(np.int32), t)
     if t * n_samples > MAX_CELLS:
         raise ValueError(
             f"{t - 1:,} decoys of {n_samples:,} samples are past the limit of {MAX_CELLS:,} "

@@ -17,9 +17,8 @@ class Effects:
         self._study = study
         outcome = (study.y if study.numeric else study.codes == study.n_levels - 1).astype(float)
         self._unit = np.abs(outcome).max()
-        self._outcome = study.centre(outcome[:, None] / self._unit)
-        with np.errstate(invalid="ignore"):
-            self._weights = self._outcome[:, 0] / np.square(self._outcome).sum()
+        outcome = study.centre(outcome[:, None] / self._unit)[:, 0]
+        self._weights = outcome / (outcome @ outcome)
 
     def __call__(self, X: Matrix) -> Array:
         slopes = X.T @ self._weights
@@ -30,7 +29,9 @@ class Effects:
 
     def _with_missing(self, X: Array) -> Array:
         observed = ~np.isnan(X)
-        outcome = self._study.centre(self._outcome, observed)
+        outcome = self._study.centre(
+            self._weights[:, None] / (self._weights @ self._weights), observed
+        )
         spread = np.einsum("ij,ij->j", outcome, outcome)
         outcome /= np.where(spread > 1e-20, spread, np.nan)
         return np.einsum("ij,ij->j", outcome, np.where(observed, X, 0.0))

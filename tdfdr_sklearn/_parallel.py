@@ -1,21 +1,39 @@
 """Running jobs through joblib, with a progress bar and without oversubscribing BLAS."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 
+# Past this many, threads mostly wait for Python's lock, and each holds a block in memory.
+_MOST_DEFAULT_THREADS = 4
 
+
+@contextmanager
 def run_jobs(
-    jobs: Iterable[Callable[[], Result]], n_jobs: int | None, prefer: str
-) -> Iterator[Result]:
-    """Yield the results in order, holding only a few jobs at a time."""
+    jobs: Iterable[Callable[[], Result]], n_jobs: int | None, uses_blas: bool
+) -> Iterator[Iterator[Result]]:
+    """Yield an iterator over the results, in order, holding only a few jobs at a time."""
+    prefer = "threads" if uses_blas else "processes"
+    if uses_blas and type(get_active_backend(prefer=prefer)[0]) is ThreadingBackend:
+        n_threads = effective_n_jobs(n_jobs)
+        if n_jobs is None and n_threads == 1:
+            # The threads that BLAS would have used do more good on whole blocks.
+            n_threads = min(single_threaded_blas.threads_spared, _MOST_DEFAULT_THREADS)
+        # joblib looks for results every 10 ms, which is longer than many fits take.
+        with ThreadPoolExecutor(n_threads) as pool:
+            yield _in_order(pool, jobs, 2 * n_threads) if n_threads > 1 else map(_call, jobs)
+        return
+
     # A job travels as one opaque object. Array arguments would be scattered to Dask workers,
     # and scattered data is lost with its worker, where a task is simply run again.
     calls = (delayed(_call)(job) for job in jobs)
@@ -23,7 +41,19 @@ def run_jobs(
         parallel = Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # the multiprocessing backend cannot stream results
         parallel = Parallel(n_jobs, prefer=prefer)
-    return iter(parallel(calls))
+    yield iter(parallel(calls))
+
+
+def _in_order(
+    pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Result]], ahead: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    for job in jobs:
+        pending.append(pool.submit(job))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
 
 
 def _call(job: Callable[[], Result]) -> Result:
@@ -32,7 +62,9 @@ def _call(job: Callable[[], Result]) -> Result:
 
 @cache
 def _controller() -> ThreadpoolController:
-    return ThreadpoolController()  # takes milliseconds to find the libraries
+    return ThreadpoolController().select(
+        user_api="blas"
+    )  # takes milliseconds to find the libraries
 
 
 class _SingleThreadedBlas:
@@ -42,11 +74,13 @@ class _SingleThreadedBlas:
         self._lock = threading.Lock()
         self._users = 0
         self._limit: Any = None
+        self.threads_spared = 1
 
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                self._limit = _controller().limit(limits=1)
+                self.threads_spared = self._limit.get_original_num_threads().get("blas") or 1
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:

@@ -20,7 +20,8 @@ from ._plan import make_plan
 from ._selector import TargetDecoySelector
 from ._split import PartTable, draw_split
 from ._study import Study, make_study
-from ._table import Table, survey
+from ._survey import survey
+from ._table import Table
 from ._typing import Array, Seed
 from ._validation import Data, read_data
 from .scorers._base import JointScorer, Scorer

@@ -14,7 +14,8 @@ from ._parallel import progress
 from ._params import MAX_DECOYS, check_alpha, check_count, check_execution, draw_seed, make_rng
 from ._plan import make_plan
 from ._study import Study, make_study
-from ._table import Table, survey
+from ._survey import survey
+from ._table import Table
 from ._typing import Array, Seed
 from ._validation import read_data
 from .scorers._base import Scorer

@@ -50,6 +50,7 @@ def densify(X: Matrix) -> Array:
     return X.toarray() if sparse.issparse(X) else X
 
 
-def as_float_columns(X: Matrix) -> Matrix:
-    """Give all input one dtype and one memory order, and so the same rounding."""
-    return X.astype(float, copy=False) if sparse.issparse(X) else np.asfortranarray(X, dtype=float)
+def as_float(X: Matrix) -> Matrix:
+    """Return X as float64, contiguous in the memory order that it has."""
+    X = X.astype(float, copy=False)
+    return X if sparse.issparse(X) or X.flags.forc else X.copy(order="K")

@@ -1,6 +1,7 @@
 """Splitting each feature's samples into a part to search on and a part to select on."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,6 +37,9 @@ class PartTable(Table):
         super().__init__(whole._X, whole.column_names)
         self._split, self._rows = split, rows
         self.n_samples = len(rows)
+
+    def views(self) -> Iterator[Matrix]:
+        return self.pieces(np.arange(self.n_features))
 
     def take(self, columns: Array) -> Matrix:
         swapped = self._split.swaps._rearrange(super().take(columns), self._split.turns[columns])

@@ -58,6 +58,8 @@ class Study:
     @cached_property
     def is_mixed(self) -> Array:
         """Whether each block holds two different labels, so that they can move."""
+        if self.n_blocks == 1:
+            return np.array([self.n_levels > 1])
         return np.diff(self.composition.indptr) > 1
 
     @cached_property

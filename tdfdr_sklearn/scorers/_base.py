@@ -12,14 +12,17 @@ from sklearn.base import BaseEstimator
 from .._competition import Tolerance
 from .._design import Design, true_design
 from .._params import check_choice, listing
-from .._sparse import as_float_columns, densify
+from .._sparse import as_float, densify
 from .._study import Study, Target, make_study
-from .._table import Survey, Table, split, survey
+from .._survey import Survey, find_negatives, survey
+from .._table import Table, split
 from .._typing import Array, Matrix
 from .._validation import name_columns, read_data
 
 # For scores made of sums of standardised values, whose rounding error is absolute.
 STANDARDISED = Tolerance(relative=1e-10, floor=1.0)
+# Values and scores of one block: small enough for the cache, large enough to hide Python's share.
+_BLOCK_CELLS = 5 * 2**16
 
 
 def _unchanged(keys: Array) -> Array:
@@ -91,10 +94,10 @@ class Scorer(BaseEstimator, ABC):
                 "does not take missing values. Drop or impute them, or use f_classif, StudentT, "
                 "WelchT, ModeratedT or RankSum."
             )
-        if len(found.with_negatives) and self._non_negative:
+        if self._non_negative and len(negative := find_negatives(table)):
             raise ValueError(
                 f"Negative values in data passed to {self._name}, in "
-                f"{name_columns(names, found.with_negatives)}. It needs non-negative counts; "
+                f"{name_columns(names, negative)}. It needs non-negative counts; "
                 "for logged or centred values use f_classif."
             )
         if table.is_sparse and not self._allows_sparse:
@@ -135,7 +138,7 @@ class BlockScorer(Scorer):
         with np.errstate(all="ignore"):
             scorer = self._prepared(table, found.varying, study, 0)
             for columns in split(found.varying, table.width(dense=True)):
-                block = scorer._score_block(as_float_columns(table.take(columns).copy()), design)
+                block = scorer._score_block(as_float(table.take(columns).copy()), design)
                 scores[columns] = block.to_score(block.keys)[0]
         return scores
 
@@ -151,8 +154,8 @@ class BlockScorer(Scorer):
             return min(most, max(32, -(-n_features // 16)))
         dense = not (table.is_sparse and self._keeps_sparse)
         height = table.n_samples if dense else table.stored_per_column
-        n_sums = 1 if design._study.numeric else design._study.n_levels - 1
-        in_cache = int(2**18 / (height + design.n_labellings * n_sums))
+        n_sums = design._n_weightings
+        in_cache = int(_BLOCK_CELLS / (height + design.n_labellings * min(n_sums, 4)))
         # Narrow blocks of a tall X would waste most of each cache line and each product.
         return max(1, in_cache, min(table.width(dense), 2**20 // design.n_labellings // n_sums, 64))
 

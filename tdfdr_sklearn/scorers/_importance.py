@@ -11,7 +11,7 @@ from .._competition import Tolerance
 from .._design import Design
 from .._labellings import shuffle_within
 from .._params import MAX_CELLS, draw_seed
-from .._sparse import as_float_columns, densify
+from .._sparse import as_float, densify
 from .._study import Study, Target
 from .._table import Table, split
 from .._typing import Array, Matrix
@@ -80,7 +80,7 @@ class Importance(JointScorer):
         # In random order, because some models favour earlier columns.
         places = rng.permutation(len(columns) * t).reshape(len(columns), t)
         build = _sparse_with_copies if table.is_sparse else _dense_with_copies
-        joint = build(as_float_columns(table.take(columns)), places, study, rng)
+        joint = build(as_float(table.take(columns)), places, study, rng)
         model = _seeded(clone(self._model), rng)
         with blame(self._name):
             model.fit(joint, study.y if study.numeric else _plain_labels(study))

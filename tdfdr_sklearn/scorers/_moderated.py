@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from .._design import Design
-from .._sparse import as_float_columns
+from .._sparse import as_float
 from .._study import Study
 from .._table import Table
 from .._typing import Array, Matrix
@@ -74,7 +74,7 @@ class ModeratedT(SidedScorer):
 
 
 def _moments(X: Matrix, study: Study) -> Array:
-    centred = centre(as_float_columns(X), study)
+    centred = centre(as_float(X), study)
     log_variance = np.log(centred.squares / centred.df) + 2 * np.log(centred.unit)
     return np.array(np.broadcast_arrays(log_variance, centred.df, centred.mean * centred.unit))
 
