@@ -12,6 +12,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags, Tags, check_array
 from sklearn.utils.validation import validate_data
 
+from ._validation import as_numeric_table
 from .scorers._base import Scorer
 
 
@@ -46,6 +47,20 @@ class BaseSelector(SelectorMixin, BaseEstimator):
     def _adopt(self, draft: "BaseSelector") -> None:
         # One assignment, so that a failed or interrupted fit changes nothing.
         self.__dict__ = vars(draft)
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected features.
+
+        Parameters
+        ----------
+        X : array-like, DataFrame or sparse matrix of shape (n_samples, n_features_in_)
+            Missing values pass through, if the scorer takes them.
+
+        Returns
+        -------
+        array, DataFrame or sparse matrix of shape (n_samples, n_selected_features)
+        """
+        return super().transform(as_numeric_table(X))
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the selected features back in their columns, with zeros in the others.

@@ -91,7 +91,7 @@ def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings
         scores[with_nan] = np.sort(np.fmax(scores[with_nan], -np.inf), axis=1)
     lowered = np.fmax(target, -np.inf)
 
-    start = (scores >= lowered[:, None]).argmax(axis=1)
+    start = _bisect_rows(scores.ravel(), row_starts, t, lowered)
     stop = start + 1
     # A generous look at the two neighbours spares most features the search for a run of ties.
     neighbours = scores.take(row_starts + start + [[-1], [1]], mode="wrap")
@@ -101,6 +101,16 @@ def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings
     if len(near):
         start[near], stop[near] = _run_of_ties(scores[near], start[near], tolerance)
     return Standings(scores, target, t - stop, stop - start)
+
+
+def _bisect_rows(flat: Array, row_starts: Array, t: int, values: Array) -> Array:
+    """Find each value in its own ascending row; `searchsorted` takes one row at a time."""
+    places = row_starts.copy()
+    while t > 1:
+        half = t // 2
+        places += (flat[half:].take(places) <= values) * half
+        t -= half
+    return places - row_starts
 
 
 def _run_of_ties(ascending: Array, place: Array, tolerance: Tolerance) -> tuple[Array, Array]:

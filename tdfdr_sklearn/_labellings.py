@@ -1,7 +1,6 @@
 """Which labellings a study allows, how many there are, and drawing them."""
 
 import math
-from collections import Counter
 
 import numpy as np
 from scipy.special import gammaln
@@ -75,20 +74,21 @@ class Labellings:
         study = self._study
         if self.total == math.inf:
             return shuffle_within(study.blocks, t, rng)
-        kept: dict[bytes, Array] = {}
-        twins: Counter[bytes] = Counter()
-        most_twins = self._most_twins(t)
+        seen: set[bytes] = set()
+        twins: dict[bytes, int] = {}
+        most_twins, kept = self._most_twins(t), []
         codes = study.codes.astype(np.min_scalar_type(study.n_levels))
-        while len(kept) < t:
+        while len(seen) < t:
             drawn = shuffle_within(study.blocks, t + 16, rng)
-            labels = codes[drawn]
-            for row, (key, kind) in enumerate(
-                zip(map(bytes, labels), map(bytes, self._canonical(labels)), strict=True)
-            ):
-                if key not in kept and twins[kind] < most_twins:
-                    kept[key] = drawn[row].copy()
-                    twins[kind] += 1
-        return np.array(list(kept.values())[:t])
+            labels, new = codes[drawn], []
+            keys = zip(_row_keys(labels), _row_keys(self._canonical(labels)), strict=True)
+            for row, (key, kind) in enumerate(keys):
+                if key not in seen and twins.get(kind, 0) < most_twins:
+                    seen.add(key)
+                    twins[kind] = twins.get(kind, 0) + 1
+                    new.append(row)
+            kept.append(drawn[new])
+        return np.concatenate(kept)[:t]
 
     def _canonical(self, labels: Array) -> Array:
         """Rewrite each row so that twins become equal."""
@@ -105,3 +105,7 @@ class Labellings:
             first_seen = (labels[:, :, None] == groups).argmax(axis=1)
             renamed[rows, groups[first_seen.argsort(axis=1)]] = groups
         return renamed[rows, labels]
+
+
+def _row_keys(rows: Array) -> list[bytes]:
+    return np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel().tolist()

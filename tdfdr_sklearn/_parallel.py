@@ -30,8 +30,8 @@ def run_jobs(
             # The threads that BLAS would have used do more good on whole blocks.
             n_threads = min(single_threaded_blas.threads_spared, _MOST_DEFAULT_THREADS)
         # joblib looks for results every 10 ms, which is longer than many fits take.
-        with ThreadPoolExecutor(n_threads) as pool:
-            yield _in_order(pool, jobs, 2 * n_threads) if n_threads > 1 else map(_call, jobs)
+        with ThreadPoolExecutor(max(1, n_threads - 1)) as pool:
+            yield _share_out(jobs, pool, n_threads)
         return
 
     # A job travels as one opaque object. Array arguments would be scattered to Dask workers,
@@ -44,13 +44,18 @@ def run_jobs(
     yield iter(parallel(calls))
 
 
-def _in_order(
-    pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Result]], ahead: int
+def _share_out(
+    jobs: Iterable[Callable[[], Result]], pool: ThreadPoolExecutor, n_threads: int
 ) -> Iterator[Result]:
+    """Deal the jobs in turn to the pool and to this thread, which is already running."""
     pending: deque[Future[Result]] = deque()
-    for job in jobs:
-        pending.append(pool.submit(job))
-        if len(pending) > ahead:
+    for turn, job in enumerate(jobs, start=1):
+        if turn % n_threads:
+            pending.append(pool.submit(job))
+        else:
+            pending.append(Future())
+            pending[-1].set_result(job())
+        while pending and (pending[0].done() or len(pending) > 2 * n_threads):
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()

@@ -60,11 +60,12 @@ def read_matrix(X: Any) -> Matrix:
     if is_pandas(X) and X.ndim == 2:
         X = _from_pandas(X)
     elif isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.asarray(X.astype(float).filled(np.nan))
     elif not sparse.issparse(X):
         X = _from_array_like(X, names)
-    # Shape and complex numbers get scikit-learn's own messages.
-    X = check_array(X, accept_sparse="csc", dtype=None, ensure_all_finite=False)
+    if sparse.issparse(X) or X.ndim != 2 or X.size == 0 or X.dtype.kind == "c":
+        # Shape and complex numbers get scikit-learn's own messages.
+        X = check_array(X, accept_sparse="csc", dtype=None, ensure_all_finite=False)
     if not sparse.issparse(X):
         return X if X.dtype.kind in _NUMERIC_KINDS else _from_objects(X, names)
     X = sparse.csc_array(X)
@@ -72,6 +73,16 @@ def read_matrix(X: Any) -> Matrix:
         X = X.astype(X.dtype if X.dtype.kind == "f" else float, copy=True)
         X.sum_duplicates()
     return X
+
+
+def as_numeric_table(X: Any) -> Any:
+    """Convert X as `read_matrix` does if it holds objects or a mask. A DataFrame stays one."""
+    if is_pandas(X) and X.ndim == 2:
+        if all(dtype.kind in _NUMERIC_KINDS for dtype in set(X.dtypes)):
+            return X
+        return type(X)(read_matrix(X), index=X.index, columns=X.columns)
+    holds_objects = isinstance(X, np.ndarray) and X.dtype.kind == "O"
+    return read_matrix(X) if holds_objects or isinstance(X, list | np.ma.MaskedArray) else X
 
 
 def _from_array_like(X: Any, names: Any) -> Array:

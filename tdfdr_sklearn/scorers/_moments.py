@@ -56,13 +56,15 @@ def _centre_dense(X: Array, study: Study) -> Centred:
     mean = np.full(len(X), 1 / len(X)) @ X
     if not np.isnan(mean).any():
         values = X - mean
-        if study.n_blocks > 1:
+        squares = column_squares(values)
+        # A second pass removes block means, and what rounding left of a large offset.
+        if study.n_blocks > 1 or (len(X) * mean**2 > 1e8 * squares).any():
             values = study.centre(values)
-        return Centred(values, None, column_squares(values), len(X) - study.n_blocks, mean)
+            squares = column_squares(values)
+        return Centred(values, None, squares, len(X) - study.n_blocks, mean)
     observed = ~np.isnan(X)
     counts = study.block_sums(observed)
     mean = np.where(observed, X, 0.0).sum(axis=0) / counts.sum(axis=0)
-    # Centred twice: the second pass removes what rounding left of a large offset.
     values = study.centre(X - mean, observed)
     df = np.maximum(counts - 1, 0).sum(axis=0)
     return Centred(values, observed, column_squares(values), df, mean)
