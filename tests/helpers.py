@@ -1,0 +1,42 @@
+"""Monte Carlo bounds and small data sets shared by the tests."""
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tdfdr_sklearn.datasets import make_case_control
+
+# Bounds allow this many standard errors: a correct method fails one in about 4,000 of them.
+Z = 3.5
+
+
+def margin(values):
+    return Z * np.std(values, ddof=1) / np.sqrt(len(values))
+
+
+def binomial_margin(p, n):
+    return Z * np.sqrt(p * (1 - p) / n)
+
+
+def tally(selections, truth):
+    """Return the false share and the number of true discoveries of each selection."""
+    selections = np.array(selections)
+    false_share = (selections & ~truth).sum(axis=1) / np.maximum(selections.sum(axis=1), 1)
+    return false_share, (selections & truth).sum(axis=1)
+
+
+def assert_fdr_held(false_shares, alpha=0.05):
+    assert np.mean(false_shares) <= alpha + margin(false_shares)
+
+
+def small_study(n_per_group=10, n_features=60, seed=0):
+    X, y, _ = make_case_control(
+        n_per_group, n_per_group, n_features, n_informative=n_features // 4, random_state=seed
+    )
+    return X, y
+
+
+def assert_same_result(found, expected, columns=slice(None)):
+    found, expected = (getattr(s, "best_estimator_", s) for s in (found, expected))
+    assert_array_equal(found.get_support()[columns], expected.get_support())
+    assert_array_equal(found.outcomes_[columns], expected.outcomes_)
+    assert_allclose(found.qvalues_[columns], expected.qvalues_)

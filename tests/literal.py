@@ -1,0 +1,45 @@
+"""Algorithms 1 and 2 of the paper, and our "complete" variant, one feature at a time."""
+
+import math
+from fractions import Fraction
+
+
+def label_and_score(scores, procedure, r, p, v):
+    """Step 2, for scores without ties, the target first. `p` and `v` are the uniform draws."""
+    t = len(scores)
+    ranked = sorted(scores, reverse=True)
+    i = ranked.index(scores[0]) + 1
+    if procedure == "simplified":
+        if i < (t + 1) / 2:
+            return "T", scores[0]
+        if i > (t + 1) / 2:
+            return "D", ranked[i - math.ceil(t / 2) - 1]
+        return ("T" if p > 0.5 else "D"), scores[0]
+    cutoff = t / (2 * r) if procedure == "standard" else t / (r + 1)
+    if i - p <= cutoff:
+        return "T", scores[0]
+    if procedure == "complete" or i - p > t / 2:
+        return "D", ranked[math.ceil(v * cutoff) - 1]
+    return "U", -math.inf
+
+
+def reject(labels, final_scores, r, alpha):
+    """Steps 3 and 4, in exact arithmetic."""
+    order = sorted(range(len(labels)), key=lambda j: -final_scores[j])
+    last = decoys = targets = 0
+    for k, j in enumerate(order, start=1):
+        decoys += labels[j] == "D"
+        targets += labels[j] == "T"
+        if Fraction(decoys + 1, max(targets, 1)) / Fraction(str(r)) <= Fraction(str(alpha)):
+            last = k
+    return sorted(j for j in order[:last] if labels[j] == "T")
+
+
+def select(X, y, score, t, procedure, r, alpha, rng):
+    """The whole algorithm, with fresh permutations for every feature."""
+    results = []
+    for x in X.T:
+        scores = [score(x, y)] + [score(rng.permutation(x), y) for _ in range(t - 1)]
+        scores = [s + 1e-9 * rng.random() for s in scores]  # breaks ties at random
+        results.append(label_and_score(scores, procedure, r, rng.random(), 1 - rng.random()))
+    return reject(*zip(*results, strict=True), r, alpha)
