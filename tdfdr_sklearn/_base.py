@@ -46,7 +46,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
     def _adopt(self, draft: "BaseSelector") -> None:
         # One assignment, so that a failed or interrupted fit changes nothing.
-        self.__dict__ = vars(draft)
+        self.__dict__ = draft.__dict__
 
     def transform(self, X: Any) -> Any:
         """Keep the selected features.

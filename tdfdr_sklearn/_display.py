@@ -61,7 +61,9 @@ class TargetDecoyDisplay:
                 f"{type(selector).__name__}. From a Pipeline, pass that step."
             )
         check_is_fitted(selector)
-        return cls(getattr(selector, "best_estimator_", selector), kind=kind).plot(ax)
+        if isinstance(selector, TargetDecoySearchCV):
+            selector = selector.best_estimator_
+        return cls(selector, kind=kind).plot(ax)
 
     def plot(self, ax: Any = None) -> "TargetDecoyDisplay":
         """Draw on `ax`, or on a new figure, and return the display."""

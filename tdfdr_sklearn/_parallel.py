@@ -67,9 +67,8 @@ def _call(job: Callable[[], Result]) -> Result:
 
 @cache
 def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(
-        user_api="blas"
-    )  # takes milliseconds to find the libraries
+    # Finding the libraries takes milliseconds.
+    return ThreadpoolController().select(user_api="blas")
 
 
 class _SingleThreadedBlas:

@@ -38,7 +38,7 @@ def make_plan(
         wanted = _WINNING_RANKS / max(share, 1 / most)
         t = min(max(math.ceil(round(wanted, 6)), _FEWEST_LABELLINGS), most)
         if labellings.total <= min(max(2 * t, _FEW_LABELLINGS), most):
-            t = labellings.total
+            t = int(labellings.total)
     else:
         t = n_decoys + 1
     t = int(min(t, labellings.total))

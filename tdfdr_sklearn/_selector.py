@@ -173,7 +173,7 @@ class TargetDecoySelector(BaseSelector):
         self.r_, self.n_decoys_ = rule.r, plan.t - 1
         self.n_features_in_ = table.n_features
         self.pos_label_ = None if study.numeric else study.levels[-1:].tolist()[0]
-        self._fitted_with = {
+        self._fitted_with: dict[str, Any] = {
             "alpha": alpha,
             "procedure": rule.procedure,
             "n_competing": n_competing,

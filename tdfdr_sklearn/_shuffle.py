@@ -86,8 +86,8 @@ def shuffle_check(
 
     n_selected = _count(head, path, X, y, params)
     shuffled = (y[shuffle_within(study.blocks, 1, rng)[0]] for _ in range(n_shuffles))
+    # Filters are global, so threads that set and restore them need this around them all.
     with warnings.catch_warnings():
-        # The true fit has said what matters, and finding nothing is expected here.
         warnings.simplefilter("ignore", UserWarning)
         counts = Parallel(n_jobs)(
             delayed(_count_quietly)(head, path, X, s, params) for s in shuffled
@@ -104,7 +104,7 @@ def _count(estimator: Any, path: Path, X: Any, y: Array, params: dict[str, Any])
 
 
 def _count_quietly(*arguments: Any) -> int:
-    # Before version 1.7, scikit-learn does not pass the caller's filters on to other processes.
+    # The true fit has said what matters, and finding nothing is expected here.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return _count(*arguments)

@@ -105,7 +105,8 @@ def _can_score(study: Study, rows: Array) -> bool:
     if len(rows) <= study.n_levels:
         return False
     part = study.subset(rows)
-    return part.n_levels == study.n_levels and part.is_mixed.any() and len(rows) > part.n_blocks + 1
+    has_every_group = part.n_levels == study.n_levels
+    return has_every_group and bool(part.is_mixed.any()) and len(rows) > part.n_blocks + 1
 
 
 def _choose_samples(study: Study, wanted: Array, rng: np.random.Generator) -> Array:

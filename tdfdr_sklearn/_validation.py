@@ -60,7 +60,7 @@ def read_matrix(X: Any) -> Matrix:
     if is_pandas(X) and X.ndim == 2:
         X = _from_pandas(X)
     elif isinstance(X, np.ma.MaskedArray):
-        X = np.asarray(X.astype(float).filled(np.nan))
+        X = np.asarray(np.ma.filled(X.astype(float), np.nan))
     elif not sparse.issparse(X):
         X = _from_array_like(X, names)
     if sparse.issparse(X) or X.ndim != 2 or X.size == 0 or X.dtype.kind == "c":

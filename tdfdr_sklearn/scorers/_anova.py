@@ -126,9 +126,9 @@ def _information(observed: Array, design: Design) -> Array:
     present = study.block_sums(observed)
     observed = observed.astype(float)
     if study.n_blocks == 1:  # and so two groups
-        counts = design._dot(observed, np.array([0.0, 1.0]))
-        counts *= 1 - counts / present
-        return counts[None, None]
+        count = design._dot(observed, np.array([0.0, 1.0]))
+        count *= 1 - count / present
+        return count[None, None]
 
     # A block that is complete, or has one value left, adds the same under every labelling.
     complete = present == study.block_sizes[:, None]
