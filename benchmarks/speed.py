@@ -64,13 +64,14 @@ def peak_mb(task: Task) -> float:
 
 def beside_selectfdr(case: str, X: Any, y: Any, score_func: Any, seconds: float) -> Row:
     peer = fit(SelectFdr(score_func), X, y)
-    ours, threaded = (fit(TargetDecoySelector(score_func, n_jobs=k), X, y) for k in (None, 2))
-    times = race(peer, ours, threaded, seconds=seconds)
+    ours, *others = (fit(TargetDecoySelector(score_func, n_jobs=k), X, y) for k in (None, 1, 2))
+    times = race(peer, ours, *others, seconds=seconds)
     return {
         "Data": case,
         "SelectFdr, ms": f"{times[0] * 1e3:.1f}",
         "Ours / SelectFdr": f"{times[1] / times[0]:.2f}",
-        "With n_jobs=2": f"{times[2] / times[0]:.2f}",
+        "n_jobs=1": f"{times[2] / times[0]:.2f}",
+        "n_jobs=2": f"{times[3] / times[0]:.2f}",
         "Peak MB, ours": f"{peak_mb(ours):.0f}",
         "Peak MB, SelectFdr": f"{peak_mb(peer):.0f}",
     }

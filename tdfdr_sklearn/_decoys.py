@@ -69,6 +69,7 @@ def run_duels(
         return duels
     assert isinstance(scorer, BlockScorer)
 
+    _keep_memory_between_blocks()
     design = draw_design(study, plan.labellings, plan.t, rng)
     with _scoring_context(scorer), np.errstate(all="ignore"):
         scorer = scorer._prepared(table, columns, study, draw_seed(rng))
@@ -84,6 +85,12 @@ def run_duels(
                 report(len(part))
     scorer._finish_scores(duels.scores, table, columns, study)
     return duels
+
+
+def _keep_memory_between_blocks() -> None:
+    # glibc keeps twice the largest allocation that it has seen freed, and returns the rest to the
+    # system. Fetching it again for each block can double the time of a fit. This touches no page.
+    np.empty(2**24, dtype=np.uint8)
 
 
 def _scoring_context(scorer: BlockScorer) -> AbstractContextManager[None]:
