@@ -1,0 +1,134 @@
+"""Tables 1 to 5 of He et al. (arXiv:1804.08222), ours beside the printed values.
+
+python -m benchmarks.paper [--quick]
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.feature_selection import SelectFdr
+
+from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
+from tdfdr_sklearn._typing import Array
+from tdfdr_sklearn.datasets import make_case_control
+from tdfdr_sklearn.scorers import RankSum, StudentT
+
+from .baselines import efron, one_sided_pvalues, storey
+from .common import Row, false_share, make_parser, print_table, repeat, standard_error, with_error
+
+ALPHAS = (0.05, 0.10)
+SMALL_STUDY_ALPHAS = np.arange(1, 11) / 100
+INDEPENDENT = {"Normal": ("normal", 0.0), "Gamma": ("gamma", 0.0)}
+DEPENDENT = {"Normal 0.4": ("normal", 0.4), "Normal 0.8": ("normal", 0.8), "Gamma": ("gamma", 0.8)}
+FDR, SELECTED = 0, 1
+ONE_SIDED_T = StudentT(alternative="greater")
+
+# By method: the false share and the number selected, of shape (n_repetitions, n_columns, 2).
+Results = dict[str, Array]
+
+
+def tally(selections: dict[str, list[Array]], truth: Array) -> dict[str, list[Any]]:
+    return {
+        method: [(false_share(selected, truth), selected.sum()) for selected in by_alpha]
+        for method, by_alpha in selections.items()
+    }
+
+
+def at_levels(fitted: Any, alphas: Any) -> list[Array]:
+    return [fitted.set_params(alpha=alpha).get_support() for alpha in alphas]
+
+
+def large_study(distribution: str, rho: float, percent: int, seed: int) -> dict[str, list[Any]]:
+    X, y, truth = make_case_control(
+        n_informative=100 * percent, distribution=distribution, rho=rho, random_state=seed
+    )
+    select = partial(TargetDecoySelector, random_state=seed)
+    pvalues = one_sided_pvalues(X, y, np.random.default_rng(seed))
+    selections = {}
+    for name, baseline in (("Storey", storey), ("Efron", efron)):
+        for test, values in pvalues.items():
+            levels = baseline(values)
+            selections[f"{name}, {test}"] = [levels <= alpha for alpha in ALPHAS]
+    for name, scorer in (("t", ONE_SIDED_T), ("rank sum", RankSum(alternative="greater"))):
+        for n_decoys in (49, 1):
+            fitted = select(scorer, procedure="simplified", n_decoys=n_decoys).fit(X, y)
+            selections[f"Target-decoy, {name}, {n_decoys}"] = at_levels(fitted, ALPHAS)
+    selections["Our defaults"] = [select(alpha=alpha).fit(X, y).get_support() for alpha in ALPHAS]
+    selections["SelectFdr"] = at_levels(SelectFdr().fit(X, y), ALPHAS)
+    return tally(selections, truth)
+
+
+def small_study(seed: int) -> dict[str, list[Any]]:
+    X, y, truth = make_case_control(n_features=200, effects=[4.0], random_state=seed)
+    select = partial(TargetDecoySelector, ONE_SIDED_T, random_state=seed)
+
+    def adaptive(alpha: float) -> TargetDecoySearchCV:
+        standard = select(alpha=alpha, procedure="standard", n_decoys=49)
+        return TargetDecoySearchCV(standard, search_size=5, random_state=seed)
+
+    def refits(make: Any) -> list[Array]:
+        return [make(alpha=alpha).fit(X, y).get_support() for alpha in SMALL_STUDY_ALPHAS]
+
+    simplified = select(procedure="simplified", n_decoys=49).fit(X, y)
+    selections = {
+        "Simplified": at_levels(simplified, SMALL_STUDY_ALPHAS),
+        "Adaptive": refits(adaptive),
+        "Our defaults": refits(partial(TargetDecoySelector, random_state=seed)),
+        "SelectFdr": refits(SelectFdr),
+    }
+    return tally(selections, truth)
+
+
+def collect(trials: list[Any], n_repetitions: int) -> Results:
+    """Run each trial, and put their columns side by side."""
+    runs = [repeat(trial, n_repetitions) for trial in trials]
+    return {
+        method: np.concatenate([[result[method] for result in run] for run in runs], axis=1)
+        for method in runs[0][0]
+    }
+
+
+def cell(values: Array, printed: str | None, measure: int) -> str:
+    """Ours, then the printed value. Bold if they disagree."""
+    text = with_error(values, 4 if measure == FDR else 1)
+    if printed is None:
+        return text
+    # The printed value has a Monte Carlo error like ours, and is rounded.
+    allowed = 3 * np.sqrt(2) * standard_error(values) + (0.0005 if measure == FDR else 0.5)
+    text = f"{text} ({printed})"
+    return text if abs(values.mean() - float(printed)) <= allowed else f"**{text}**"
+
+
+def rows(table: str, results: Results, columns: list[str], measure: int) -> Iterator[Row]:
+    path = Path(__file__).with_name("paper_tables.csv")
+    printed = pd.read_csv(path, comment="#", dtype=str).set_index(["table", "method"])["values"]
+    for method, values in results.items():
+        theirs = printed.get((table, method), "").split() or [None] * len(columns)
+        cells = map(cell, values[:, :, measure].T, theirs, [measure] * len(columns))
+        yield {"Method": method, **dict(zip(columns, cells, strict=True))}
+
+
+def main() -> None:
+    n_repetitions = 4 if make_parser(__doc__).parse_args().quick else 1000
+    for first, kind, models in ((1, "independent", INDEPENDENT), (3, "dependent", DEPENDENT)):
+        settings = [(name, percent) for name in models for percent in (1, 10)]
+        trials = [partial(large_study, *models[name], percent) for name, percent in settings]
+        results = collect(trials, n_repetitions)
+        columns = [f"{name}, {p}%, {alpha:.2f}" for name, p in settings for alpha in ALPHAS]
+        for measure, title in ((FDR, "FDR"), (SELECTED, "number selected")):
+            table = str(first + measure)
+            title = f"Table {table}: {title}, {kind} features"
+            print_table(title, rows(table, results, columns, measure))
+
+    results = collect([small_study], n_repetitions)
+    columns = [f"{alpha:.2f}" for alpha in SMALL_STUDY_ALPHAS]
+    print_table("Table 5: FDR by alpha", rows("5 FDR", results, columns, FDR))
+    print_table("Table 5: number selected by alpha", rows("5 selected", results, columns, SELECTED))
+
+
+if __name__ == "__main__":
+    main()
