@@ -115,7 +115,7 @@ def _competition(ax: Any, selector: TargetDecoySelector, selected: Array) -> Non
         ax.xaxis.set_major_formatter("{x:g}")
     # Bins of equal width as drawn.
     scale = ax.xaxis.get_transform()
-    n_bins = int(np.clip(2 * np.sqrt(len(final)), 10, 50))
+    n_bins = int(np.clip(2 * np.sqrt((outcomes == TARGET).sum()), 10, 50))
     drawn = scale.transform(final)
     drawn_edges = np.histogram_bin_edges(drawn, n_bins)
     edges = scale.inverted().transform(drawn_edges)
@@ -130,10 +130,10 @@ def _competition(ax: Any, selector: TargetDecoySelector, selected: Array) -> Non
     if max(targets.max(), decoys.max()) > 1000:
         ax.set_yscale("symlog", linthresh=10)
         ax.yaxis.set_major_formatter("{x:,.10g}")
-        ax.set_ylim(0, 10 * max(targets.max(), decoys.max()))
+        ax.set_ylim(0, 50 * max(targets.max(), decoys.max()))
     else:
         _count_axis(ax)
-        ax.set_ylim(0, 1.3 * max(targets.max(), decoys.max(), 1))  # room for the legend
+        ax.set_ylim(0, 1.45 * max(targets.max(), decoys.max(), 1))  # room for the legend
     ax.set(xlabel="Final score" + note, ylabel="Features")
     ax.legend(loc="upper right")
 
@@ -151,7 +151,7 @@ def _discoveries(ax: Any, selector: TargetDecoySelector, selected: Array) -> Non
     top = max(totals[-1], 1)
     ax.set(xlim=(0, highest), ylim=(-0.03 * top, 1.1 * top))
     ax.set(xlabel="FDR level", ylabel=f"Features selected, with r = {selector.r_:.3g}")
-    ax.legend(loc="best" if totals[-1] == 0 else "lower right")
+    ax.legend(loc="lower right" if selected.any() else "upper center")
 
 
 def _volcano(ax: Any, selector: TargetDecoySelector, selected: Array) -> None:
