@@ -1,5 +1,6 @@
 """What the selector and the search have in common as scikit-learn estimators."""
 
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from copy import copy
@@ -12,6 +13,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags, Tags, check_array
 from sklearn.utils.validation import validate_data
 
+from ._params import listing
 from ._validation import as_numeric_table
 from .scorers._base import Scorer
 
@@ -41,7 +43,17 @@ class BaseSelector(SelectorMixin, BaseEstimator):
     def _draft(self, X: Any) -> Any:
         """Return a copy to fit, which knows the features of X. See `_adopt`."""
         draft = copy(self)
-        validate_data(draft, X, skip_check_array=True)
+        try:
+            validate_data(draft, X, skip_check_array=True)
+        except ValueError as error:
+            # Recent versions of scikit-learn refuse repeated names, without a remedy.
+            counts = Counter(getattr(X, "columns", ()))
+            if repeated := [name for name, count in counts.items() if count > 1]:
+                raise ValueError(
+                    f"X has repeated column names: {listing(repeated)}. Name the features by a "
+                    "unique identifier, such as the probe, or pass X.to_numpy()."
+                ) from error
+            raise
         return draft
 
     def _adopt(self, draft: "BaseSelector") -> None:

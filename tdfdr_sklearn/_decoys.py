@@ -69,8 +69,8 @@ def run_duels(
         return duels
     assert isinstance(scorer, BlockScorer)
 
-    _keep_memory_between_blocks()
     design = draw_design(study, plan.labellings, plan.t, rng)
+    _keep_memory_between_blocks()
     with _scoring_context(scorer), np.errstate(all="ignore"):
         scorer = scorer._prepared(table, columns, study, draw_seed(rng))
         width = max(1, scorer._block_width(table, len(columns), design))

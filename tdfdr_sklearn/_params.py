@@ -88,4 +88,5 @@ def draw_seed(rng: np.random.Generator) -> int:
 def listing(items: Iterable[Any], most: int = 5) -> str:
     """Quote the first few items for a message."""
     first = [x.item() if isinstance(x, np.generic) else x for x in islice(items, most + 1)]
-    return ", ".join(map(repr, first[:most])) + (", ..." if len(first) > most else "")
+    quoted = (text if len(text) <= 80 else text[:77] + "..." for text in map(repr, first[:most]))
+    return ", ".join(quoted) + (", ..." if len(first) > most else "")

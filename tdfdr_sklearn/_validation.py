@@ -147,6 +147,8 @@ def _not_numbers(names: Any, columns: Any, example: Any) -> ValueError:
             'If that is a decimal comma, read the file with decimal=","; '
             'if it separates thousands, with thousands=",".'
         )
+    elif names is not None and len(names) == 1 and re.search("[,;\t]", str(names[0])):
+        remedy = "The columns were not split: give the file's separator in sep=."
     else:
         remedy = (
             "Drop identifiers, labels and annotations, or move them to the index (index_col=). "
@@ -226,7 +228,7 @@ def _check_length(name: str, length: int, X: Any) -> None:
     elif name == "y" and length < shape[1] < shape[0]:
         remedy = "If the features are in rows, drop the annotation columns and pass X.T."
     else:
-        remedy = "X needs one row for each label."
+        remedy = "X needs one row for each label. Drop any rows of annotations."
     raise ValueError(
         f"Found inconsistent numbers of samples: X has {shape[0]} rows and {shape[1]} columns, "
         f"but {name} has {length} labels. {remedy}"

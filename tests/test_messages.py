@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from scipy import stats
 from sklearn.ensemble import ExtraTreesClassifier
-from sklearn.feature_selection import chi2, f_regression
+from sklearn.feature_selection import SelectFdr, chi2, f_regression
 from sklearn.neighbors import KNeighborsClassifier
 
 from tdfdr_sklearn import (
@@ -54,6 +54,10 @@ MISTAKES = {
     "decimal commas": (
         {"X": pd.read_csv(io.StringIO(X.to_csv(sep=";", decimal=",")), sep=";", index_col=0)},
         '60 columns.*decimal=","',
+    ),
+    "wrong separator": (
+        {"X": pd.read_csv(io.StringIO(X.to_csv(sep=";")))},
+        "^.{0,300}separator in sep=",
     ),
     "text in a list": ({"X": [[1.5, "a"]] * 30}, "column 1, such as 'a'"),
     "features as rows": ({"X": X.T}, r"X\.T"),
@@ -131,6 +135,17 @@ def test_errors(run, mistake):
 def test_warnings(run, arguments, message):
     with pytest.warns(UserWarning, match=message):
         run(**arguments)
+
+
+def test_repeated_names_work_as_in_selectfdr_or_get_a_remedy():
+    repeated = X.rename(columns={"g1": "g0"})
+    try:
+        SelectFdr().fit(repeated, Y)
+    except ValueError:
+        with pytest.raises(ValueError, match="repeated column names: 'g0'.*unique"):
+            TargetDecoySelector().fit(repeated, Y)
+    else:
+        assert_same_result(*(TargetDecoySelector().fit(table, Y) for table in (repeated, X)))
 
 
 def test_a_lower_alpha_that_nothing_can_pass_warns():

@@ -26,7 +26,7 @@ def assert_identical(found, expected):
         assert_array_equal(getattr(found, name), getattr(expected, name))
 
 
-@pytest.mark.parametrize("backend", [None, "threading", "loky"])
+@pytest.mark.parametrize("backend", [None, "threading", "loky", "sequential"])
 @pytest.mark.parametrize(
     ("score_func", "m"), [(f_classif, 9000), ("moderated_t", 9000), (mean_gap, 200)]
 )

@@ -18,6 +18,7 @@ from sklearn.feature_selection import (
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import get_tags
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn.scorers import (
@@ -305,6 +306,8 @@ def test_scorers_work_in_selectkbest():
     ],
 )
 def test_importance_takes_trees_linear_models_and_sparse_input(model, container):
+    if container is not np.array and not get_tags(model).input_tags.sparse:
+        pytest.skip("scikit-learn 1.6.0 does not yet tag which models take sparse input")
     X, y = small_study(40, 16)
     X = container(np.maximum(X, 0))
     selector = TargetDecoySelector(Importance(model)).fit(X, y)
