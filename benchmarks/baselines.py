@@ -2,11 +2,14 @@
 
 import numpy as np
 from scipy import stats
+from scipy.interpolate import make_smoothing_spline
 from statsmodels.stats.multitest import local_fdr
 
 from tdfdr_sklearn._typing import Array
 
 _POOLED_PERMUTATIONS = 10
+_CUTOFFS = np.arange(1, 20) / 20
+_SMOOTHING = 0.01572  # gives a spline on these cutoffs three degrees of freedom
 
 
 def one_sided_pvalues(X: Array, y: Array, rng: np.random.Generator) -> dict[str, Array]:
@@ -24,8 +27,9 @@ def one_sided_pvalues(X: Array, y: Array, rng: np.random.Generator) -> dict[str,
 
 
 def null_share(pvalues: Array) -> float:
-    """Storey's estimate, from the p-values above 0.5."""
-    return min(1.0, 2 * float(np.mean(pvalues > 0.5)))
+    """Storey's estimate at several cutoffs, smoothed as in R's qvalue."""
+    shares = np.mean(pvalues >= _CUTOFFS[:, None], axis=1) / (1 - _CUTOFFS)
+    return min(1.0, float(make_smoothing_spline(_CUTOFFS, shares, lam=_SMOOTHING)(_CUTOFFS[-1])))
 
 
 def storey(pvalues: Array) -> Array:
