@@ -148,6 +148,7 @@ def _discoveries(ax: Any, selector: TargetDecoySelector, selected: Array) -> Non
     ax.axvline(selector.alpha, color="black", linestyle="--", label=label)
     ax.plot(selector.alpha, selected.sum(), "o", color="black")
     _count_axis(ax)
+    ax.locator_params(axis="x", nbins=5)
     top = max(totals[-1], 1)
     ax.set(xlim=(0, highest), ylim=(-0.03 * top, 1.1 * top))
     ax.set(xlabel="FDR level", ylabel=f"Features selected, with r = {selector.r_:.3g}")
@@ -173,7 +174,7 @@ def _volcano(ax: Any, selector: TargetDecoySelector, selected: Array) -> None:
     top = top[np.argsort(-scores[top], kind="stable")[:_N_NAMED]]
     names = getattr(selector, "feature_names_in_", None)
     labels = [f"x{j}" if names is None else names[j] for j in top]
-    ax.margins(x=0.35 if len(top) else 0.1)
+    ax.margins(x=0.45 if len(top) else 0.1)
     _name_points(ax, np.column_stack([effects[top], scores[top]]), labels)
 
 

@@ -181,10 +181,18 @@ def _check_groups(levels: Array, codes: Array) -> None:
             f"{counted} ({listing(levels)}), too many to be groups. Pass the column of group "
             "labels, not identifiers; for a measurement, pass numbers and use f_regression."
         )
-    if levels.dtype.kind in "iuf" and len(levels) > 10 and np.bincount(codes).min() <= 2:
+    sizes = np.bincount(codes)
+    if levels.dtype.kind in "iuf" and len(levels) > 10 and sizes.min() <= 2:
         warnings.warn(
             f"{counted}, and each counts as a group. If y is continuous, "
             "use score_func=f_regression.",
+            UserWarning,
+            stacklevel=4,
+        )
+    elif len(levels) > 2 and sizes.min() == 1:
+        warnings.warn(
+            f"y has {len(levels)} groups, with only one sample in {listing(levels[sizes == 1])}. "
+            "If that label is mistyped, correct it.",
             UserWarning,
             stacklevel=4,
         )

@@ -148,6 +148,11 @@ def test_repeated_names_work_as_in_selectfdr_or_get_a_remedy():
         assert_same_result(*(TargetDecoySelector().fit(table, Y) for table in (repeated, X)))
 
 
+def test_a_mistyped_label_warns():
+    with pytest.warns(UserWarning, match="only one sample in 'csae'"):
+        TargetDecoySelector().fit(X, Y.mask(Y.index == "s0", "csae"))
+
+
 def test_a_lower_alpha_that_nothing_can_pass_warns():
     selector = TargetDecoySelector().fit(X, Y).set_params(alpha=1e-4)
     with pytest.warns(UserWarning, match="No discovery is possible"):
