@@ -23,6 +23,9 @@ from ._table import Table, as_slice, split
 from ._typing import Array, Matrix
 from .scorers._base import BlockScorer, BlockScores, JointScorer, Scorer
 
+# This many blocks of a fast score are done before threads would repay their start.
+_FEW_BLOCKS = 4
+
 
 @dataclass(frozen=True)
 class Duels:
@@ -78,7 +81,8 @@ def run_duels(
         work = partial(_duel_block, scorer, design, Effects(study), plan.rules)
         # Drawn here, in column order, so they depend on neither the blocks nor the workers.
         jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
-        n_jobs = 1 if len(parts) == 1 and scorer._uses_blas else n_jobs
+        if scorer._uses_blas and len(parts) <= (_FEW_BLOCKS if n_jobs is None else 1):
+            n_jobs = 1
         with run_jobs(jobs, n_jobs, scorer._uses_blas) as results:
             for result, part in zip(results, parts, strict=True):
                 duels.put(as_slice(part), result)
