@@ -25,6 +25,8 @@ from .scorers._base import BlockScorer, BlockScores, JointScorer, Scorer
 
 # This many blocks of a fast score are done before threads would repay their start.
 _FEW_BLOCKS = 4
+# Each thread holds a few copies of a column, which from this length on is much memory.
+_LONG_COLUMN = 2**18
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def run_duels(
         work = partial(_duel_block, scorer, design, Effects(study), plan.rules)
         # Drawn here, in column order, so they depend on neither the blocks nor the workers.
         jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
-        if scorer._uses_blas and len(parts) <= (_FEW_BLOCKS if n_jobs is None else 1):
+        if scorer._uses_blas and _is_better_alone(n_jobs, len(parts), table.n_samples):
             n_jobs = 1
         with run_jobs(jobs, n_jobs, scorer._uses_blas) as results:
             for result, part in zip(results, parts, strict=True):
@@ -89,6 +91,12 @@ def run_duels(
                 report(len(part))
     scorer._finish_scores(duels.scores, table, columns, study)
     return duels
+
+
+def _is_better_alone(n_jobs: int | None, n_blocks: int, n_samples: int) -> bool:
+    if n_jobs is None:
+        return n_blocks <= _FEW_BLOCKS or n_samples > _LONG_COLUMN
+    return n_blocks == 1
 
 
 def _keep_memory_between_blocks() -> None:

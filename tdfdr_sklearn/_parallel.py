@@ -1,10 +1,9 @@
 """Running jobs through joblib, with a progress bar and without oversubscribing BLAS."""
 
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -30,8 +29,8 @@ def run_jobs(
             # The threads that BLAS would have used do more good on whole blocks.
             n_threads = min(single_threaded_blas.threads_spared, _MOST_DEFAULT_THREADS)
         # joblib looks for results every 10 ms, which is longer than many fits take.
-        with ThreadPoolExecutor(max(1, n_threads - 1)) as pool:
-            yield _share_out(jobs, pool, n_threads)
+        with closing(_share_out(jobs, n_threads)) as results:
+            yield results
         return
 
     # A job travels as one opaque object. Array arguments would be scattered to Dask workers,
@@ -45,20 +44,39 @@ def run_jobs(
 
 
 def _share_out(
-    jobs: Iterable[Callable[[], Result]], pool: ThreadPoolExecutor, n_threads: int
-) -> Iterator[Result]:
-    """Deal the jobs in turn to the pool and to this thread, which is already running."""
-    pending: deque[Future[Result]] = deque()
-    for turn, job in enumerate(jobs, start=1):
-        if turn % n_threads:
-            pending.append(pool.submit(job))
-        else:
-            pending.append(Future())
-            pending[-1].set_result(job())
-        while pending and (pending[0].done() or len(pending) > 2 * n_threads):
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
+    jobs: Iterable[Callable[[], Result]], n_threads: int
+) -> Generator[Result, None, None]:
+    """Let this thread and its helpers each take the next job, so that none waits for another."""
+    numbered, lock, stop = enumerate(jobs), threading.Lock(), threading.Event()
+    finished: dict[int, Result] = {}
+
+    def run_next() -> bool:
+        with lock:
+            index, job = next(numbered, (0, None))
+        if job is not None:
+            finished[index] = job()
+        return job is not None
+
+    def help_out() -> None:
+        try:
+            while not stop.is_set() and run_next():
+                pass
+        finally:
+            stop.set()  # out of jobs, or failed
+
+    with ThreadPoolExecutor(n_threads) as pool:
+        try:
+            helpers = [pool.submit(help_out) for _ in range(n_threads - 1)]
+            position = 0
+            while not stop.is_set() and run_next():
+                while position in finished:
+                    yield finished.pop(position)
+                    position += 1
+        finally:
+            stop.set()
+    for helper in helpers:
+        helper.result()  # raises if its job did
+    yield from (finished[index] for index in sorted(finished))
 
 
 def _call(job: Callable[[], Result]) -> Result:

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 import tracemalloc
 
 import joblib
@@ -28,7 +29,7 @@ def assert_identical(found, expected):
 
 @pytest.mark.parametrize("backend", [None, "threading", "loky", "sequential"])
 @pytest.mark.parametrize(
-    ("score_func", "m"), [(f_classif, 9000), ("moderated_t", 9000), (mean_gap, 200)]
+    ("score_func", "m"), [(f_classif, 15_000), ("moderated_t", 15_000), (mean_gap, 200)]
 )
 def test_the_result_depends_on_neither_n_jobs_nor_backend(score_func, m, backend):
     X, y = small_study(20, m)
@@ -58,6 +59,27 @@ def test_blas_has_one_thread_during_a_fit_and_its_own_after():
     TargetDecoySelector(Spy(), n_jobs=2).fit(*small_study(10, 9000))
     assert during == {1}
     assert blas_threads() == before
+
+
+@pytest.mark.parametrize("in_main_thread", [True, False])
+def test_a_failure_in_any_thread_ends_the_fit(in_main_thread):
+    failed, calls = threading.Event(), []
+
+    class Fails(FastScorer):
+        def score_labellings(self, X, design):
+            calls.append(X.shape)
+            if (threading.current_thread() is threading.main_thread()) == in_main_thread:
+                failed.set()
+                raise KeyError("oops")
+            assert failed.wait(60)
+            return design.group_sums(X)[1]
+
+    X, y = small_study(10, 300_000)  # over a hundred blocks
+    n_threads = threading.active_count()
+    with pytest.raises(ValueError, match="oops"):
+        TargetDecoySelector(Fails(), n_jobs=2).fit(X, y)
+    assert sum(width for _, width in calls) < X.shape[1]
+    assert threading.active_count() <= n_threads
 
 
 @pytest.fixture
