@@ -17,10 +17,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse, stats
-from sklearn.feature_selection import SelectFdr, chi2, f_classif, f_regression
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.feature_selection import SelectFdr, chi2, f_classif, f_regression, r_regression
 
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
-from tdfdr_sklearn.scorers import ModeratedT, TwoSample
+from tdfdr_sklearn.scorers import Importance, ModeratedT, TwoSample
 
 from .common import Row, make_parser, print_table
 
@@ -119,6 +120,7 @@ def variants(shrink: int) -> Iterator[Row]:
         "ModeratedT(trend=True)": fit(select(ModeratedT(trend=True)), X, y),
         "chi2": fit(select(chi2), np.abs(X), y),
         "f_regression": fit(select(f_regression), X, rng.normal(size=40)),
+        "r_regression": fit(select(r_regression), X, rng.normal(size=40)),
         "10% NaN": fit(select(), holed, y),
         "20 pairs": fit(select(), X, y, blocks=pairs),
         "4 batches, 10% NaN": fit(select(), holed, y, blocks=batches),
@@ -126,6 +128,7 @@ def variants(shrink: int) -> Iterator[Row]:
         "the search, default grid": fit(TargetDecoySearchCV(), X, y),
         "plain callable (gap of means)": fit(select(mean_gap), X, y),
         "TwoSample(ttest_ind)": fit(select(TwoSample(stats.ttest_ind)), X, y),
+        "Importance(ExtraTreesClassifier())": fit(select(Importance(ExtraTreesClassifier())), X, y),
         "scipy.stats.permutation_test (gap of means)": scipy_test,
     }
     for case, task in cases.items():
