@@ -69,6 +69,7 @@ def test_a_small_design_gives_scipys_exact_pvalues():
     assert_allclose(TargetDecoySelector(GREATER).fit(X, [0] * 3 + [1] * 5).pvalues_, exact.pvalue)
 
 
+@pytest.mark.filterwarnings("ignore:y has 3 groups")
 def test_labellings_are_different_and_stay_within_blocks():
     y, blocks = np.array([0, 1, 0, 0, 1, 1, 0, 2]), np.array([0, 0, 1, 1, 1, 2, 3, 3])
     labellings = np.array([draw(y, blocks, 12).labelling(i) for i in range(12)])
