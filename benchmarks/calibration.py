@@ -142,13 +142,16 @@ def main() -> None:
     report(
         "Normal values",
         {
-            f"{size} v {size}, {k} differ": partial(normal, size, k, effects=effects)
-            for size, k, effects in [
-                (10, 0, [1]),
-                (10, 1, [3]),
-                (10, 100, [1, 2, 3, 4]),
-                (10, 500, [1, 2, 3, 4]),
-                (3, 100, [4, 8]),
+            f"{size} v {size}, {k} differ, by {name}": partial(normal, size, k, effects=effects)
+            for size, k, name, effects in [
+                (10, 0, "0", [0]),
+                (10, 1, "2.5", [2.5]),
+                (10, 1, "3", [3]),
+                (10, 100, "1 to 4", [1, 2, 3, 4]),
+                (10, 500, "1 to 4", [1, 2, 3, 4]),
+                (3, 1, "30", [30]),
+                (3, 10, "10", [10]),
+                (3, 100, "4 or 8", [4, 8]),
             ]
         },
     )
