@@ -55,7 +55,8 @@ class TargetDecoySelector(BaseSelector):
         The group that "greater" and a positive effect refer to; by default the last in sorted
         order. Note that "case" sorts before "control".
     n_jobs : int, default=None
-        Workers, through joblib. The result does not depend on it.
+        Workers, through joblib. The result does not depend on it. With None, fast scorers use
+        the threads that BLAS may use, up to four.
     random_state : int, RandomState, Generator or None, default=0
         None draws fresh entropy. Trying seeds and keeping the longest list voids the guarantee.
     verbose : int, default=0

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from scipy.stats import ttest_ind
-from sklearn import clone
+from sklearn.base import BaseEstimator
 from sklearn.tree import DecisionTreeClassifier
 
 import tdfdr_sklearn
@@ -50,7 +50,10 @@ def test_stored_estimators_load_with_the_same_selection():
         assert estimator.get_support(indices=True).tolist() == selected
         assert (estimator.transform(X) == X[:, selected]).all()
         assert estimator.summary()["selected"].sum() == len(selected)
-        assert not hasattr(clone(estimator), "n_features_in_")
+        # A parameter added since would be missing. scikit-learn's own models may miss some.
+        for part in (estimator, getattr(estimator, "score_func", None)):
+            if isinstance(part, BaseEstimator):
+                assert part.get_params(deep=False).keys() <= vars(part).keys()
 
 
 if __name__ == "__main__":
