@@ -15,7 +15,7 @@ from sklearn.feature_selection import SelectFdr
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._typing import Array
-from tdfdr_sklearn.datasets import load_golub, make_case_control
+from tdfdr_sklearn.datasets import make_case_control
 
 from .common import Row, false_share, make_parser, print_table, repeat, with_error
 from .studies import read_studies
@@ -70,16 +70,12 @@ def random_split(group: Array, share_different: float, rng: np.random.Generator)
 
 def real_groups(folder: Path | None) -> Iterator[tuple[str, Array]]:
     """The largest group of each study, if it is large enough to split."""
-    if folder is None:
-        golub = load_golub()
-        studies = [("golub", golub.data, golub.target_names[golub.target])]
-    else:
-        studies = [(study.name, study.X, study.y) for study in read_studies(folder)]
-    for name, X, y in studies:
-        labels, sizes = np.unique(y, return_counts=True)
+    for study in read_studies(folder):
+        labels, sizes = np.unique(study.y, return_counts=True)
         if sizes.max() >= 2 * SPLIT_SIZE:
-            group = X[y == labels[sizes.argmax()]]
-            yield f"{name} ({labels[sizes.argmax()]})", group[:, np.ptp(group, axis=0) > 0]
+            largest = labels[sizes.argmax()]
+            group = study.X[study.y == largest]
+            yield f"{study.name} ({largest})", group[:, np.ptp(group, axis=0) > 0]
 
 
 def selectors(scorers: tuple[str, ...]) -> dict[str, Any]:

@@ -20,7 +20,6 @@ from sklearn.feature_selection import SelectFdr, f_classif
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._typing import Array
-from tdfdr_sklearn.datasets import load_golub
 from tdfdr_sklearn.scorers import ModeratedT
 
 from .common import Row, make_parser, print_table
@@ -113,11 +112,7 @@ def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     arguments = parser.parse_args()
-    if arguments.folder:
-        studies = read_studies(arguments.folder)
-    else:
-        X, y = load_golub(return_X_y=True)
-        studies = [RealStudy("golub", X, y, None, None)]
+    studies = read_studies(arguments.folder)
     if not (with_r := has_r()):
         print(
             "Skipping limma and qvalue: install R with both (Debian: r-bioc-limma r-bioc-qvalue).\n"

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tdfdr_sklearn._typing import Array
+from tdfdr_sklearn.datasets import load_golub
 
 # Published as counts, which would let sequencing depth pass for a group difference.
 _COUNTS = {"yeast48", "throat_microbiome"}
@@ -26,7 +27,11 @@ class RealStudy:
     truth: Array | None
 
 
-def read_studies(folder: Path) -> list[RealStudy]:
+def read_studies(folder: Path | None) -> list[RealStudy]:
+    """Without a folder, the Golub data alone."""
+    if folder is None:
+        golub = load_golub()
+        return [RealStudy("golub", golub.data, golub.target_names[golub.target], None, None)]
     paths = sorted(folder.glob("*.csv.gz"))
     if not paths:
         raise SystemExit(f"{folder} holds no NAME.csv.gz file. Give a folder like this:\n{__doc__}")
