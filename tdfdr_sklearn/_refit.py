@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn import config_context, get_config
 from sklearn.feature_selection import f_regression, mutual_info_regression, r_regression
 
@@ -10,12 +9,12 @@ from ._base import BaseSelector
 from ._pipelines import Path
 from ._study import Study, Target, make_study
 from ._typing import Array
-from ._validation import read_matrix, read_samples
+from ._validation import read_matrix, read_samples, shape_of
 
 
 def check_inputs(selector: Any, X: Any, y: Any, blocks: Any) -> tuple[Array, Array | None, Study]:
     """Check the labels once, on all samples. X is left to the steps, which may clean it."""
-    if len(X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape) != 2:
+    if len(shape_of(X)) != 2:
         read_matrix(X)  # raises, with the cause
     y, blocks = read_samples(X, y, blocks)
     return y, blocks, make_study(y, blocks, _target_of(selector))

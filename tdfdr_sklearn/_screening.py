@@ -19,7 +19,7 @@ from ._pipelines import Path, find_selector, fitted_selector, names_reaching
 from ._refit import check_inputs, fit_with_params
 from ._study import Study
 from ._typing import Array
-from ._validation import check_alignment, is_pandas, read_vector
+from ._validation import check_alignment, is_pandas, read_vector, shape_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,15 +103,16 @@ def cross_val_selection(
     groups = None if groups is None else read_vector("groups", groups, X)
     params = {name: _read_param(name, value, X) for name, value in (params or {}).items()}
     X = X.tocsr() if sparse.issparse(X) else X
+    names = _input_names(X)
 
     folds = Parallel(n_jobs)(
-        delayed(_run_fold)(clone(estimator), path, X, y, params, scorer, train, test)
+        delayed(_run_fold)(clone(estimator), path, X, names, y, params, scorer, train, test)
         for train, test in _splits(cv, X, y, groups, study)
     )
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it may have been used up.")
     supports, scores = zip(*folds, strict=True)
-    selections = _by_name(supports, _input_names(X))
+    selections = _by_name(supports, names)
     n_selected = selections.to_numpy().sum(axis=1)
     if not n_selected.all():
         warnings.warn(
@@ -162,7 +163,7 @@ def _rows(table: Any, rows: Array) -> Any:
 def _input_names(X: Any) -> Array:
     columns = list(getattr(X, "columns", ()))
     if not columns or not all(isinstance(name, str) for name in columns):
-        columns = [f"x{j}" for j in range(X.shape[1] if hasattr(X, "shape") else len(X[0]))]
+        columns = [f"x{j}" for j in range(shape_of(X)[1])]
     return np.array(columns, dtype=object)
 
 
@@ -170,6 +171,7 @@ def _run_fold(
     estimator: Any,
     path: Path,
     X: Any,
+    input_names: Array,
     y: Array,
     params: dict[str, Any],
     scorer: Any,
@@ -193,7 +195,7 @@ def _run_fold(
         else:
             if scorer:
                 score = scorer(estimator, _rows(X, test), y[test])
-    names = names_reaching(estimator, path, _input_names(X))
+    names = names_reaching(estimator, path, input_names)
     return (names, fitted_selector(estimator, path).get_support()), score
 
 

@@ -47,6 +47,11 @@ def is_pandas(value: Any) -> bool:
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
+def shape_of(X: Any) -> tuple[int, ...]:
+    """The shape of unchecked input, even a list of uneven rows."""
+    return X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
+
+
 def name_columns(names: Any, positions: Any) -> str:
     shown = [int(j) if names is None else names[j] for j in positions[:6]]
     if len(positions) == 1:
@@ -220,7 +225,7 @@ def _tidy_objects(name: str, vector: Array) -> Array:
 
 
 def _check_length(name: str, length: int, X: Any) -> None:
-    shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
+    shape = shape_of(X)
     if len(shape) != 2 or shape[0] in (length, 0):
         return
     if name == "y" and shape[1] == length:
