@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -49,6 +48,7 @@ def _share_out(
     """Let this thread and its helpers each take the next job, so that none waits for another."""
     numbered, lock, stop = enumerate(jobs), threading.Lock(), threading.Event()
     finished: dict[int, Result] = {}
+    errors: list[BaseException] = []
 
     def run_next() -> bool:
         with lock:
@@ -61,21 +61,28 @@ def _share_out(
         try:
             while not stop.is_set() and run_next():
                 pass
-        finally:
-            stop.set()  # out of jobs, or failed
+        except BaseException as error:
+            errors.append(error)
+        stop.set()  # out of jobs, or failed
 
-    with ThreadPoolExecutor(n_threads) as pool:
-        try:
-            helpers = [pool.submit(help_out) for _ in range(n_threads - 1)]
-            position = 0
-            while not stop.is_set() and run_next():
-                while position in finished:
-                    yield finished.pop(position)
-                    position += 1
-        finally:
-            stop.set()
-    for helper in helpers:
-        helper.result()  # raises if its job did
+    # A pool would have to wake each helper once more, only to end it.
+    helpers: list[threading.Thread] = []
+    try:
+        for _ in range(n_threads - 1):
+            helper = threading.Thread(target=help_out)
+            helper.start()
+            helpers.append(helper)
+        position = 0
+        while not stop.is_set() and run_next():
+            while position in finished:
+                yield finished.pop(position)
+                position += 1
+    finally:
+        stop.set()
+        for helper in helpers:
+            helper.join()
+    if errors:
+        raise errors[0]
     yield from (finished[index] for index in sorted(finished))
 
 
@@ -84,9 +91,9 @@ def _call(job: Callable[[], Result]) -> Result:
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    # Finding the libraries takes milliseconds.
-    return ThreadpoolController().select(user_api="blas")
+def _blas_libraries() -> list[Any]:
+    # Finding them takes milliseconds.
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class _SingleThreadedBlas:
@@ -95,21 +102,28 @@ class _SingleThreadedBlas:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
-        self.threads_spared = 1
+        self._own_threads: dict[Any, int] = {}
+
+    @property
+    def threads_spared(self) -> int:
+        return min(self._own_threads.values(), default=1)
 
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limit = _controller().limit(limits=1)
-                self.threads_spared = self._limit.get_original_num_threads().get("blas") or 1
+                self._own_threads = {
+                    blas: blas.get_num_threads() or 1 for blas in _blas_libraries()
+                }
+                for blas in self._own_threads:
+                    blas.set_num_threads(1)
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                for blas, n_threads in self._own_threads.items():
+                    blas.set_num_threads(n_threads)
 
 
 single_threaded_blas = _SingleThreadedBlas()
