@@ -15,7 +15,7 @@ _LOG_COUNTLESS = 25
 def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array:
     """Return `count` independent permutations that keep every sample in its block."""
     n_samples = len(blocks)
-    permutations = np.tile(np.arange(n_samples, dtype=np.int32), (count, 1))
+    permutations = np.arange(n_samples, dtype=np.int32)[None].repeat(count, axis=0)
     if not blocks.any():
         return rng.permuted(permutations, axis=1, out=permutations)
     by_block = np.argsort(blocks, kind="stable")
@@ -81,6 +81,8 @@ class Labellings:
         while len(seen) < t:
             drawn = shuffle_within(study.blocks, t + 16, rng)
             labels, new = codes[drawn], []
+            if not seen and self._surely_unrelated(labels[:t]):
+                return drawn[:t]
             keys = zip(_row_keys(labels), _row_keys(self._canonical(labels)), strict=True)
             for row, (key, kind) in enumerate(keys):
                 if key not in seen and twins.get(kind, 0) < most_twins:
@@ -90,11 +92,18 @@ class Labellings:
             kept.append(drawn[new])
         return np.concatenate(kept)[:t]
 
+    def _surely_unrelated(self, labels: Array) -> bool:
+        """A quick test: in twins, the same samples share the first one's label."""
+        labels = self._movable(labels)
+        return len(set(_row_keys(labels == labels[:, :1]))) == len(labels)
+
+    def _movable(self, labels: Array) -> Array:
+        study = self._study
+        return labels[:, study.is_mixed[study.blocks]] if study.n_blocks > 1 else labels
+
     def _canonical(self, labels: Array) -> Array:
         """Rewrite each row so that twins become equal."""
-        study = self._study
-        if study.n_blocks > 1:
-            labels = labels[:, study.is_mixed[study.blocks]]
+        study, labels = self._study, self._movable(labels)
         rows = np.arange(len(labels))[:, None]
         if self._reversible:
             reverse = study.n_levels - 1 - labels
