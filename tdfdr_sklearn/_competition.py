@@ -14,6 +14,7 @@ PROCEDURES = ("complete", "standard", "simplified")
 TARGET, UNUSED, DECOY = 1, 0, -1
 # An estimate that equals alpha selects, so the comparison must outweigh rounding.
 _SLACK = 1 + 1e-12
+_NEIGHBOURS = np.array([[-1], [1]])
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,13 @@ class Tolerance:
     """Scores tie when they differ by at most `relative * max(|score|, floor)`."""
 
     relative: float = 1e-12
-    floor: float = 0.0
+    floor: Array | float = 0.0  # or one for each feature
+
+    def of(self, features: Any) -> "Tolerance":
+        """The tolerance for some of the features."""
+        if isinstance(self.floor, float):
+            return self
+        return Tolerance(self.relative, self.floor[features])
 
     def ties(self, low: Array, high: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -83,24 +90,33 @@ class Standings:
 def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings:
     """Place `scores[j, slots[j]]` within row j. Sorts `scores` in place."""
     n_features, t = scores.shape
-    row_starts = np.arange(0, n_features * t, t)
-    target = scores.take(row_starts + slots)
-    scores.sort(axis=1)
-    with_nan = np.isnan(scores[:, -1])
-    if with_nan.any():
-        scores[with_nan] = np.sort(np.fmax(scores[with_nan], -np.inf), axis=1)
-    lowered = np.fmax(target, -np.inf)
+    flat, row_starts = scores.ravel(), np.arange(0, n_features * t, t)
+    target = lowered = flat.take(row_starts + slots)
+    if _sort_rows(scores):
+        lowered = np.fmax(target, -np.inf)
+    places = _bisect_rows(flat, row_starts, t, lowered)
+    n_above = row_starts + (t - 1) - places
+    n_tied = np.ones(n_features, dtype=np.intp)
+    is_clear = _stands_alone(flat, places, lowered, tolerance)
+    if not is_clear.all():
+        near = np.flatnonzero(~is_clear)
+        start, stop = _run_of_ties(scores[near], t - 1 - n_above[near], tolerance.of((near, None)))
+        n_above[near], n_tied[near] = t - stop, stop - start
+    return Standings(scores, target, n_above, n_tied)
 
-    start = _bisect_rows(scores.ravel(), row_starts, t, lowered)
-    stop = start + 1
-    # A generous look at the two neighbours spares most features the search for a run of ties.
-    neighbours = scores.take(row_starts + start + [[-1], [1]], mode="wrap")
-    with np.errstate(invalid="ignore", over="ignore"):
-        reach = 2 * tolerance.relative * (np.abs(lowered) + tolerance.floor)
-        near = np.flatnonzero(~(np.abs(neighbours - lowered) > reach).all(axis=0))
-    if len(near):
-        start[near], stop[near] = _run_of_ties(scores[near], start[near], tolerance)
-    return Standings(scores, target, t - stop, stop - start)
+
+def _sort_rows(scores: Array) -> bool:
+    """Sort in place, with NaN as -inf. Returns whether any row needed a second look."""
+    if np.signbit(scores[0]).any():
+        scores.sort(axis=1)
+        redo = np.isnan(scores[:, -1])
+    else:
+        # Floats without a sign are in the order of their bits, and integers sort faster.
+        scores.view(np.int64).sort(axis=1)
+        redo = np.signbit(scores[:, 0]) | np.isnan(scores[:, -1])
+    if found := bool(redo.any()):
+        scores[redo] = np.sort(np.fmax(scores[redo], -np.inf), axis=1)
+    return found
 
 
 def _bisect_rows(flat: Array, row_starts: Array, t: int, values: Array) -> Array:
@@ -110,7 +126,15 @@ def _bisect_rows(flat: Array, row_starts: Array, t: int, values: Array) -> Array
         half = t // 2
         places += (flat[half:].take(places) <= values) * half
         t -= half
-    return places - row_starts
+    return places
+
+
+def _stands_alone(ascending: Array, places: Array, values: Array, tolerance: Tolerance) -> Array:
+    """A generous look at the two neighbours, which spares most values the search for ties."""
+    neighbours = ascending.take(places + _NEIGHBOURS, mode="wrap")
+    with np.errstate(invalid="ignore", over="ignore"):
+        gap = np.minimum(*np.abs(neighbours - values))
+        return gap > 2 * tolerance.relative * (np.abs(values) + tolerance.floor)
 
 
 def _run_of_ties(ascending: Array, place: Array, tolerance: Tolerance) -> tuple[Array, Array]:
@@ -144,7 +168,8 @@ def decide(standings: Standings, rule: Rule, uniform: Array) -> tuple[Array, Arr
     outcomes = wins.astype(np.int8) - loses
     # Whatever could not be scored leaves the competition, target and decoy alike.
     outcomes[final == -np.inf] = UNUSED
-    return outcomes, np.where(outcomes == UNUSED, -np.inf, final)
+    final[outcomes == UNUSED] = -np.inf
+    return outcomes, final
 
 
 def estimate_qvalues(
@@ -156,17 +181,31 @@ def estimate_qvalues(
         qvalues = np.ones(len(outcomes))
         qvalues[used] = estimate_qvalues(outcomes[used], final[used], r, alpha, tolerance, seed)
         return qvalues
-    order = _best_first(final, tolerance, seed)
-    ranked = outcomes[order]
     # The estimate falls only at a target, so its running minimum needs no other place.
-    places = np.flatnonzero(ranked == TARGET)
+    targets, places = _place_targets(outcomes == TARGET, final, tolerance, seed)
     n_targets = np.arange(1, len(places) + 1)
     n_decoys = places + 1 - n_targets
     estimate = (n_decoys + 1) / (r * n_targets)
     estimate[(estimate > alpha) & (estimate <= alpha * _SLACK)] = alpha
     qvalues = np.ones(len(outcomes))
-    qvalues[order[places]] = np.minimum(np.minimum.accumulate(estimate[::-1])[::-1], 1)
+    qvalues[targets] = np.minimum(np.minimum.accumulate(estimate[::-1])[::-1], 1)
     return qvalues
+
+
+def _place_targets(
+    is_target: Array, final: Array, tolerance: Tolerance, seed: int
+) -> tuple[Array, Array]:
+    """Return the targets, best first, and how many features come before each."""
+    # Sorting values is much faster than sorting features, and is enough unless a target is tied.
+    targets = np.flatnonzero(is_target)
+    targets = targets[np.argsort(final[targets])[::-1]]
+    own, ascending = final[targets], np.sort(final)
+    at = np.searchsorted(ascending, own)
+    if _stands_alone(ascending, at, own, tolerance).all():
+        return targets, len(final) - 1 - at
+    order = _best_first(final, tolerance, seed)
+    places = np.flatnonzero(is_target[order])
+    return order[places], places
 
 
 def _best_first(final: Array, tolerance: Tolerance, seed: int) -> Array:
