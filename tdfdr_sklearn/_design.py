@@ -23,7 +23,8 @@ from ._typing import Array, Matrix
 _MANY_SAMPLES = 4096
 # Tables of weights are kept while they total at most this many cells (32 MB).
 _CACHE_CELLS = 2**22
-_STRIP_CELLS = 2**18
+# Of a table of weights or of products that is built for one use.
+_PRODUCT_CELLS = 2**18
 _MOST_FOLD = 64
 
 
@@ -106,7 +107,7 @@ class Design:
         else:
             places = self._orders[slots].astype(np.intp) * row_step
         places += np.arange(n_features)[:, None] * column_step
-        return X.ravel(order="K").take(places, mode="wrap").T
+        return X.ravel(order="A").take(places, mode="wrap").T
 
     def _new_rows(self, rows: Array, slots: Array) -> Array:
         return self._cached("inverse", lambda: _invert(self._orders))[slots, rows]
@@ -130,7 +131,7 @@ class Design:
             samples, rows = np.unique(X.indices, return_inverse=True)
             X = sparse.csc_array((X.data, rows, X.indptr), (len(samples), X.shape[1])).tocsr()
         total = np.zeros((X.shape[1], self.n_labellings))
-        step = max(1, _STRIP_CELLS // self.n_labellings)
+        step = max(1, _PRODUCT_CELLS // self.n_labellings)
         for start in range(0, len(samples), step):
             strip = slice(start, start + step)
             total += X[strip].T @ self._weights_at(weights, samples[strip])
@@ -177,8 +178,12 @@ class RotationDesign(Design):
         n_samples, n_features = X.shape
         t = self.n_labellings
         fold = min(max(8, -(-(t - 1) // 4)), _MOST_FOLD)
-        ring = self._ring(weights)
         n_shifts = -(-(t - 1) // fold) + 1
+        step = max(1, _PRODUCT_CELLS // (n_shifts * fold**2))
+        if n_features > step:
+            starts = range(0, n_features, step)
+            return np.hstack([self._dot(X[:, start : start + step], weights) for start in starts])
+        ring = self._ring(weights)
         body = n_samples // fold * fold
         folded = X[:body].T.reshape(n_features, -1, fold).transpose(0, 2, 1)
         products = np.concatenate(

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ._design import Design
 from ._labellings import shuffle_within
 from ._params import is_auto
 from ._study import Study, by_appearance
-from ._table import Table
+from ._table import Table, split
 from ._typing import Array, Matrix
 
 _PAPER_SIZE = 5
@@ -33,17 +34,23 @@ class Split:
 class PartTable(Table):
     """One part of a split table, gathered a piece at a time."""
 
-    def __init__(self, whole: Table, split: Split, rows: Array) -> None:
+    def __init__(self, whole: Table, drawn: Split, rows: Array) -> None:
         super().__init__(whole._X, whole.column_names)
-        self._split, self._rows = split, rows
+        self._whole, self._split, self._rows = whole, drawn, rows
         self.n_samples = len(rows)
 
     def views(self) -> Iterator[Matrix]:
         return self.pieces(np.arange(self.n_features))
 
     def take(self, columns: Array) -> Matrix:
-        swapped = self._split.swaps._rearrange(super().take(columns), self._split.turns[columns])
-        return swapped[self._rows]
+        # All samples are swapped, so a piece that suits this part may be too large to do at once.
+        pieces = [self._swap(some)[self._rows] for some in split(columns, self._whole.width())]
+        if len(pieces) == 1:
+            return pieces[0]
+        return sparse.csc_array(sparse.hstack(pieces)) if self.is_sparse else np.hstack(pieces)
+
+    def _swap(self, columns: Array) -> Matrix:
+        return self._split.swaps._rearrange(self._whole.take(columns), self._split.turns[columns])
 
 
 def draw_split(
