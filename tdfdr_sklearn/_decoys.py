@@ -17,14 +17,18 @@ from ._effects import Effects
 from ._parallel import run_jobs, single_threaded_blas
 from ._params import draw_seed
 from ._plan import Plan
-from ._sparse import as_float, densify
+from ._sparse import as_float
 from ._study import Study
-from ._table import Table, as_slice, split
+from ._survey import Survey
+from ._table import Table, as_slice, even_width, split
 from ._typing import Array, Matrix
 from .scorers._base import BlockScorer, BlockScores, JointScorer, Scorer
+from .scorers._block import Block
 
-# This many blocks of a fast score are done before threads would repay their start.
-_FEW_BLOCKS = 4
+# This many strips of a fast score are done before threads would repay their start.
+_FEW_STRIPS = 6
+# A block of several strips holds its values, and about 30 other numbers for each feature.
+_BLOCK_CELLS, _NOTES_PER_FEATURE = 5 * 2**17, 30
 # Each thread holds a few copies of a column, which from this length on is much memory.
 _LONG_COLUMN = 2**18
 
@@ -56,7 +60,7 @@ class Duels:
 
 def run_duels(
     table: Table,
-    columns: Array,
+    found: Survey,
     study: Study,
     scorer: Scorer,
     plan: Plan,
@@ -64,7 +68,8 @@ def run_duels(
     n_jobs: int | None,
     report: Callable[[int], object],
 ) -> Duels:
-    """Let each of `columns` compete with its decoys. The other columns stay unused."""
+    """Let each varying column compete with its decoys. The other columns stay unused."""
+    columns = found.varying
     duels = Duels.unused(table.n_features, len(plan.rules))
     report(table.n_features - len(columns))
     if isinstance(scorer, JointScorer):
@@ -78,12 +83,15 @@ def run_duels(
     _keep_memory_between_blocks()
     with _scoring_context(scorer), np.errstate(all="ignore"):
         scorer = scorer._prepared(table, columns, study, draw_seed(rng))
-        width = max(1, scorer._block_width(table, len(columns), design))
+        strip_width = width = max(1, scorer._strip_width(table, len(columns), design))
+        if scorer._works_in_strips and not (table.is_sparse or len(found.with_nan)):
+            width = _widen(strip_width, len(columns), table.n_samples)
         parts = split(columns, width)
-        work = partial(_duel_block, scorer, design, Effects(study), plan.rules)
+        work = partial(_duel_block, scorer, design, strip_width, Effects(study), plan.rules)
         # Drawn here, in column order, so they depend on neither the blocks nor the workers.
         jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
-        if scorer._uses_blas and _is_better_alone(n_jobs, len(parts), table.n_samples):
+        alone = len(columns) <= _FEW_STRIPS * strip_width or table.n_samples > _LONG_COLUMN
+        if scorer._uses_blas and (len(parts) == 1 or (n_jobs is None and alone)):
             n_jobs = 1
         with run_jobs(jobs, n_jobs, scorer._uses_blas) as results:
             for result, part in zip(results, parts, strict=True):
@@ -93,10 +101,15 @@ def run_duels(
     return duels
 
 
-def _is_better_alone(n_jobs: int | None, n_blocks: int, n_samples: int) -> bool:
-    if n_jobs is None:
-        return n_blocks <= _FEW_BLOCKS or n_samples > _LONG_COLUMN
-    return n_blocks == 1
+def _widen(strip_width: int, n_features: int, n_samples: int) -> int:
+    """Return the width of blocks whose strips share the bookkeeping, which is slow in Python."""
+    most = _BLOCK_CELLS // (n_samples + _NOTES_PER_FEATURE)
+    if most < 2 * strip_width:
+        return strip_width
+    if n_features <= most:
+        return most
+    # In pairs, so that of two threads neither is left with a whole block at the end.
+    return even_width(-(-n_features // 2), most)
 
 
 def _keep_memory_between_blocks() -> None:
@@ -113,6 +126,7 @@ def _scoring_context(scorer: BlockScorer) -> AbstractContextManager[None]:
 def _duel_block(
     scorer: BlockScorer,
     design: Design,
+    strip_width: int,
     effect_of: Effects,
     rules: list[Rule],
     X: Matrix,
@@ -120,10 +134,10 @@ def _duel_block(
 ) -> Duels:
     slots = (uniform[:, 2] * design.n_labellings).astype(np.intp)
     with _scoring_context(scorer), np.errstate(all="ignore"):
-        X = as_float(X if scorer._keeps_sparse else densify(X))
+        X = scorer._readable(X)
         effects = effect_of(X)
-        X = design._rearrange(X, slots)
-        return _judge(scorer._score_block(X, design), slots, uniform, rules, effects)
+        scored = scorer._score_block(Block(X, design, slots, strip_width))
+        return _judge(scored, slots, uniform, rules, effects)
 
 
 def _duel_jointly(
@@ -135,7 +149,7 @@ def _duel_jointly(
     rng: np.random.Generator,
 ) -> Duels:
     scores = scorer._score_jointly(table, columns, study, plan.t, rng)
-    scored = BlockScores(scores.T, tolerance=scorer._final_tolerance)
+    scored = BlockScores([scores.T], tolerance=scorer._final_tolerance)
     effect_of = Effects(study)
     with np.errstate(all="ignore"):
         effects = np.concatenate([effect_of(as_float(X)) for X in table.pieces(columns)])
@@ -146,13 +160,22 @@ def _duel_jointly(
 def _judge(
     scored: BlockScores, slots: Array, uniform: Array, rules: list[Rule], effects: Array
 ) -> Duels:
-    standings = rank_targets(np.ascontiguousarray(scored.keys.T), slots, scored.tolerance)
-    verdicts = [decide(standings, rule, uniform) for rule in rules]
-    outcomes, keys = map(np.array, zip(*verdicts, strict=True))
-    scores = scored.to_score(standings.target)
-    final = scored.to_score(keys)
+    target, pvalues = np.empty((2, len(slots)))
+    final = np.empty((len(rules), len(slots)))
+    outcomes = np.empty(final.shape, dtype=np.int8)
+    strip = slice(0, 0)
+    for keys in scored.strips:
+        strip = slice(strip.stop, strip.stop + keys.shape[1])
+        standings = rank_targets(
+            np.ascontiguousarray(keys.T), slots[strip], scored.tolerance.of(strip)
+        )
+        target[strip], pvalues[strip] = standings.target, standings.pvalues
+        for row, rule in enumerate(rules):
+            outcomes[row, strip], final[row, strip] = decide(standings, rule, uniform[strip])
+        del keys, standings  # the next strip gets their memory, which is in the cache
+    scores, final = scored.to_score(target), scored.to_score(final)
     # A formula can fail where the keys did not, as when no degree of freedom is left.
     outcomes[np.isnan(final)] = UNUSED
     final[outcomes == UNUSED] = -np.inf
-    pvalues = np.where(np.isnan(scores), 1.0, standings.pvalues)
+    pvalues[np.isnan(scores)] = 1.0
     return Duels(scores, pvalues, effects, outcomes, final)

@@ -199,8 +199,8 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         plan = make_plan(study, scorer, alpha, first.procedure, rs, n_decoys)
         # The same draws for every candidate, so that luck decides less between them.
         rng = make_rng(seed, "search")
-        columns = survey(table, study).varying
-        duels = run_duels(table, columns, study, scorer, plan, rng, self._n_jobs(first), report)
+        found = survey(table, study)
+        duels = run_duels(table, found, study, scorer, plan, rng, self._n_jobs(first), report)
         fit_time = (time.perf_counter() - started) / len(family)
 
         results = []

@@ -161,7 +161,7 @@ class TargetDecoySelector(BaseSelector):
         scorer._check_values(table, found)
         n_competing, tie_seed = len(found.varying), draw_seed(rng)
         with progress(table.n_features, "Scoring", verbose) as report:
-            duels = run_duels(table, found.varying, study, scorer, plan, rng, n_jobs, report)
+            duels = run_duels(table, found, study, scorer, plan, rng, n_jobs, report)
         warn_if_hopeless(rule, alpha, n_competing, plan.resolution)
         warn_if_coarse(rule, plan.resolution)
         warn_if_unscored(scorer._name, duels.scores[found.varying])

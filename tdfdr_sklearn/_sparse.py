@@ -6,6 +6,8 @@ from scipy import sparse
 from ._study import Study
 from ._typing import Array, Matrix
 
+LONG_ROW = 256
+
 
 class Cells:
     """The stored values of X, gathered by column and block. Empty cells are left out."""
@@ -51,6 +53,12 @@ def densify(X: Matrix) -> Array:
 
 
 def as_float(X: Matrix) -> Matrix:
-    """Return X as float64, contiguous in the memory order that it has."""
+    """Return X as float64, in the memory order that it has and with no short runs in memory."""
     X = X.astype(float, copy=False)
-    return X if sparse.issparse(X) or X.flags.forc else X.copy(order="K")
+    return X if sparse.issparse(X) or X.flags.forc or has_long_rows(X) else X.copy(order="K")
+
+
+def has_long_rows(X: Array) -> bool:
+    """Whether NumPy and BLAS work along the rows of X at full speed, without a copy."""
+    row_step, column_step = X.strides
+    return X.shape[1] >= LONG_ROW and column_step == X.itemsize and row_step > 0

@@ -46,7 +46,7 @@ def _differ(low: Array, high: Array, rounding: float) -> Array:
 def _varies(X: Array, rounding: float) -> Array:
     """Reduce over the samples, which are on the last axis but one."""
     low, high = np.fmin.reduce(X, axis=-2), np.fmax.reduce(X, axis=-2)
-    return _differ(low.astype(float), high.astype(float), rounding)
+    return _differ(low.astype(float, copy=False), high.astype(float, copy=False), rounding)
 
 
 def _inspect_dense(X: Array, study: Study, rounding: float) -> Array:

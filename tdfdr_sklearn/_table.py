@@ -47,6 +47,12 @@ def split(columns: Array, width: int) -> list[Array]:
     return [columns[start : start + width] for start in range(0, len(columns), width)]
 
 
+def even_width(total: int, most: int) -> int:
+    """The width, about `most` or less, that cuts `total` columns into equal parts."""
+    width = -(-total // max(1, -(-total // most)))
+    return -(-width // 8) * 8 if width > 64 else max(1, width)  # whole cache lines
+
+
 def as_slice(columns: Array) -> Array | slice:
     """Turn ascending columns into a slice if they are adjacent."""
     first, last = int(columns[0]), int(columns[-1])

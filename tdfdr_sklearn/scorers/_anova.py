@@ -3,15 +3,19 @@
 Student's t, F, the rank sum, chi-squared and correlation are all increasing functions of it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
+from itertools import starmap
 
 import numpy as np
 
+from .._competition import Tolerance
 from .._design import Design
 from .._study import Study
 from .._typing import Array, Matrix
-from ._base import BlockScores, orient
+from ._base import STANDARDISED, BlockScores, orient
+from ._block import Block
 from ._moments import Centred, centre
 
 # Less than this share of a sum of squares is what rounding leaves of nothing.
@@ -22,8 +26,9 @@ NEGLIGIBLE = 1e-13
 class Anova:
     """A least-squares fit of each feature on blocks and each labelling."""
 
-    # The root of the explained share, (n_labellings, n_features). Signed if df_groups is 1.
-    correlation: Array
+    # Root of the explained sum of squares, in strips of shape (n_labellings, a few features).
+    # Signed if df_groups is 1.
+    projections: Iterable[Array]
     df_groups: Array | int  # an array if missing values can empty a group
     centred: Centred
 
@@ -33,50 +38,59 @@ class Anova:
 
     def root_f(self, correlation: Array) -> Array:
         """Student's t for two groups; the root of F in general."""
-        df = np.where(self.df_residual > 0, self.df_residual, np.nan)
-        return correlation * np.sqrt(df / self.df_groups / unexplained(correlation))
+        return correlation * np.sqrt(self._df_ratio / unexplained(correlation))
+
+    def f(self, correlation: Array) -> Array:
+        return correlation**2 * self._df_ratio / unexplained(correlation)
+
+    @property
+    def _df_ratio(self) -> Array:
+        return np.where(self.df_residual > 0, self.df_residual, np.nan) / self.df_groups
 
     def scores(self, formula: Callable[[Array], Array], alternative: str) -> BlockScores:
-        keys = orient(self.correlation, alternative)
-        if np.ndim(self.df_groups):
-            return BlockScores(formula(keys))  # no longer one function for all labellings
-        return BlockScores(keys, formula)
+        """Score by an increasing function of the correlation: the root of the explained share."""
+        strips = map(partial(orient, alternative=alternative), self.projections)
+        norm = np.sqrt(self.centred.squares)
+        if isinstance(self.df_groups, np.ndarray):  # no longer one function for all labellings
+            return BlockScores([formula(np.hstack(list(strips)) / norm)])
+        tolerance = Tolerance(STANDARDISED.relative, floor=norm)
+        return BlockScores(strips, lambda keys: formula(keys / norm), tolerance)
 
 
 def unexplained(correlation: Array) -> Array:
     share = 1 - correlation**2
-    return np.where(share < NEGLIGIBLE, 0.0, share)
+    share[share < NEGLIGIBLE] = 0.0
+    return share
 
 
-def fit_anova(X: Matrix, design: Design) -> Anova:
-    study = design._study
-    centred = centre(X, study)
+def fit_anova(block: Block) -> Anova:
+    study, design = block.study, block.design
+    centred = centre(block.X, study)
     if centred.observed is not None:
-        return _fit_with_missing(centred, centred.observed, design)
+        values, observed = block.rearrange(centred.values), block.rearrange(centred.observed)
+        projection, df_groups = _project_with_missing(values, observed, design)
+        return Anova([projection], df_groups, centred)
     contrasts = design._cached("contrasts", lambda: _contrasts(study))
-    values, scale = centred.values, 1 / np.sqrt(centred.squares)
-    # Scale whichever is smaller, the values or their sums.
-    scale_first = centred.leftover is None and len(values) < design.n_labellings * len(contrasts)
-    if scale_first:
-        values *= scale
 
-    def project(weights: Array) -> Array:
+    def weigh(strip: slice, values: Matrix, weights: Array) -> Array:
         sums = design._dot(values, weights)
         if centred.leftover is not None and study.n_blocks > 1:
             # Without blocks the weights average 0, and there is nothing to subtract.
-            sums -= centred.leftover @ (study.composition @ weights / study.block_sizes)
+            sums -= centred.leftover[strip] @ (study.composition @ weights / study.block_sizes)
         return sums
 
-    correlation = project(contrasts[0])
-    if len(contrasts) > 1:
-        correlation *= correlation
+    def project(strip: slice, values: Matrix) -> Array:
+        projection = weigh(strip, values, contrasts[0])
+        if len(contrasts) == 1:
+            return projection
+        projection *= projection
         for weights in contrasts[1:]:
-            sums = project(weights)
-            correlation += np.square(sums, out=sums)
-        np.sqrt(correlation, out=correlation)
-    if not scale_first:
-        correlation *= scale
-    return Anova(correlation, len(contrasts), centred)
+            sums = weigh(strip, values, weights)
+            projection += np.square(sums, out=sums)
+        return np.sqrt(projection, out=projection)
+
+    projections = starmap(project, block.rearrange_in_strips(centred.values))
+    return Anova(projections, len(contrasts), centred)
 
 
 def _contrasts(study: Study) -> Array:
@@ -95,25 +109,26 @@ def _contrasts(study: Study) -> Array:
     return contrasts - (contrasts @ study.group_sizes / study.n_samples)[:, None]
 
 
-def _fit_with_missing(centred: Centred, observed: Array, design: Design) -> Anova:
+def _project_with_missing(
+    values: Array, observed: Array, design: Design
+) -> tuple[Array, Array | int]:
     """Missing values travel with the labelling, so each has normal equations of its own."""
     study = design._study
-    values = centred.values / np.sqrt(centred.squares)
     if study.n_levels == 2:
         information = _information(observed, design)[0, 0]
         information[information < 1e-9] = np.nan
-        correlation = design._dot(values, np.array([0.0, 1.0]))
-        correlation /= np.sqrt(information, out=information)
-        return Anova(correlation, 1, centred)
+        projection = design._dot(values, np.array([0.0, 1.0]))
+        projection /= np.sqrt(information, out=information)
+        return projection, 1
 
     sums = design.group_sums(values)
     if study.n_blocks == 1:
         counts = design.group_sums(observed)
-        share = (sums**2 / np.maximum(counts, 1)).sum(axis=0)
+        explained = (sums**2 / np.maximum(counts, 1)).sum(axis=0)
         df_groups = (counts > 0).sum(axis=0) - 1
     else:
-        share, df_groups = _solve(_information(observed, design), sums[1:])
-    return Anova(np.where(df_groups > 0, np.sqrt(share), np.nan), df_groups, centred)
+        explained, df_groups = _solve(_information(observed, design), sums[1:])
+    return np.where(df_groups > 0, np.sqrt(explained), np.nan), df_groups
 
 
 def _information(observed: Array, design: Design) -> Array:
@@ -124,7 +139,6 @@ def _information(observed: Array, design: Design) -> Array:
     study = design._study
     n_free, n_features = study.n_levels - 1, observed.shape[1]
     present = study.block_sums(observed)
-    observed = observed.astype(float)
     if study.n_blocks == 1:  # and so two groups
         count = design._dot(observed, np.array([0.0, 1.0]))
         count *= 1 - count / present
@@ -157,15 +171,15 @@ def _solve(information: Array, sums: Array) -> tuple[Array, Array]:
 
     NumPy's stacked solvers refuse singular systems, and its pseudo-inverse is far slower.
     """
-    share = np.zeros_like(sums[0])
-    rank = np.zeros_like(share)
+    explained = np.zeros_like(sums[0])
+    rank = np.zeros_like(explained)
     for group in range(len(sums)):
         usable = information[group, group] > 1e-9
         pivot = np.where(usable, information[group, group], np.inf)
-        share += sums[group] ** 2 / pivot
+        explained += sums[group] ** 2 / pivot
         rank += usable
         later = slice(group + 1, None)
         factors = information[later, group] / pivot
         sums[later] -= factors * sums[group]
         information[later, later] -= factors[:, None] * information[group, later]
-    return share, rank
+    return explained, rank

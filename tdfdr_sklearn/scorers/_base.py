@@ -1,7 +1,7 @@
 """The scorer protocol."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,11 +18,12 @@ from .._survey import Survey, find_negatives, survey
 from .._table import Table, split
 from .._typing import Array, Matrix
 from .._validation import name_columns, read_data
+from ._block import Block
 
 # For scores made of sums of standardised values, whose rounding error is absolute.
 STANDARDISED = Tolerance(relative=1e-10, floor=1.0)
-# Values and scores of one block: small enough for the cache, large enough to hide Python's share.
-_BLOCK_CELLS = 5 * 2**16
+# Values and scores of one strip: small enough for the cache, large enough to hide Python's share.
+_STRIP_CELLS = 2**18
 
 
 def _unchanged(keys: Array) -> Array:
@@ -33,11 +34,12 @@ def _unchanged(keys: Array) -> Array:
 class BlockScores:
     """The scores of a block of features under every labelling.
 
-    Ranking needs only `keys`, of shape (n_labellings, n_features). `to_score` is increasing for
-    each feature, and is spent only on the few keys that the competition keeps.
+    Ranking needs only keys. They come in `strips` of shape (n_labellings, a few features), which
+    may be computed as they are asked for. `to_score` is increasing for each feature, and is spent
+    only on the few keys that the competition keeps.
     """
 
-    keys: Array
+    strips: Iterable[Array]
     to_score: Callable[[Array], Array] = _unchanged
     tolerance: Tolerance = STANDARDISED
 
@@ -124,6 +126,8 @@ class BlockScorer(Scorer):
     # BLAS-bound scores run in threads; scores that spend their time in Python, in processes.
     _uses_blas = True
     _keeps_sparse = False
+    # A block is one strip wide, unless the scorer cuts blocks of complete data into strips itself.
+    _works_in_strips = False
 
     def __call__(self, X: Any, y: Any) -> Array:
         """Return each column's score on the labels y, so that `SelectKBest` can use it too."""
@@ -138,16 +142,17 @@ class BlockScorer(Scorer):
         with np.errstate(all="ignore"):
             scorer = self._prepared(table, found.varying, study, 0)
             for columns in split(found.varying, table.width(dense=True)):
-                block = scorer._score_block(as_float(table.take(columns).copy()), design)
-                scores[columns] = block.to_score(block.keys)[0]
+                X = scorer._readable(table.take(columns))
+                scored = scorer._score_block(Block(X, design, np.zeros_like(columns), len(columns)))
+                scores[columns] = scored.to_score(np.hstack(list(scored.strips)))[0]
         return scores
 
     def _prepared(self, table: Table, columns: Array, study: Study, seed: int) -> "BlockScorer":
         """Return a scorer that has learnt what it needs from all features, without the labels."""
         return self
 
-    def _block_width(self, table: Table, n_features: int, design: Design) -> int:
-        """Features per block. It never depends on n_jobs, so neither does the result."""
+    def _strip_width(self, table: Table, n_features: int, design: Design) -> int:
+        """How many features to score at once. It never depends on n_jobs, nor does the result."""
         if not self._uses_blas:
             # Enough blocks to share out, each large enough to repay the cost of a call.
             most = min(table.width(dense=not self._keeps_sparse), 2**21 // design.n_labellings)
@@ -155,13 +160,17 @@ class BlockScorer(Scorer):
         dense = not (table.is_sparse and self._keeps_sparse)
         height = table.n_samples if dense else table.stored_per_column
         n_sums = design._n_weightings
-        in_cache = int(_BLOCK_CELLS / (height + design.n_labellings * min(n_sums, 4)))
-        # Narrow blocks of a tall X would waste most of each cache line and each product.
+        in_cache = int(_STRIP_CELLS / (height + design.n_labellings * min(n_sums, 4)))
+        # Narrow strips of a tall X would waste most of each cache line and each product.
         return max(1, in_cache, min(table.width(dense), 2**20 // design.n_labellings // n_sums, 64))
 
+    def _readable(self, X: Matrix) -> Matrix:
+        """Return columns of the table in the form that this score works on."""
+        return as_float(X if self._keeps_sparse else densify(X))
+
     @abstractmethod
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        """Score float64 columns, which it may overwrite, under every labelling."""
+    def _score_block(self, block: Block) -> BlockScores:
+        """Score a block's features under every labelling of its design."""
 
     def _finish_scores(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         """Amend the scores on the true labels in place. They are NaN outside `columns`."""
@@ -254,12 +263,13 @@ class FastScorer(BlockScorer):
     def _needs_two_groups(self) -> bool:
         return self.two_groups
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
+    def _score_block(self, block: Block) -> BlockScores:
+        X = block.rearrange(block.X)
+        shape = (block.design.n_labellings, X.shape[1])
         with blame(self._name):
-            scores = self.score_labellings(densify(X), design)
-        shape = (design.n_labellings, X.shape[1])
+            scores = self.score_labellings(X, block.design)
         keys = as_scores(scores, shape, self._name, "a row per labelling and a column per feature")
-        return BlockScores(keys, tolerance=Tolerance())
+        return BlockScores([keys], tolerance=Tolerance())
 
 
 @contextmanager

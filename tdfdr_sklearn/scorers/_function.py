@@ -17,6 +17,7 @@ from .._study import Study
 from .._table import Table
 from .._typing import Array, Matrix
 from ._base import BlockScorer, BlockScores, as_scores, blame
+from ._block import Block
 
 # Up to this many values (32 MB), the function is also called on all of X, as SelectFdr would.
 _WHOLE_CELLS = 2**22
@@ -85,17 +86,18 @@ class FunctionScorer(BlockScorer):
             return not np.array_equal(found, reseeded._call(X[:, some], y), equal_nan=True)
         return False
 
-    def _block_width(self, table: Table, n_features: int, design: Design) -> int:
-        return n_features if self._whole else super()._block_width(table, n_features, design)
+    def _strip_width(self, table: Table, n_features: int, design: Design) -> int:
+        return n_features if self._whole else super()._strip_width(table, n_features, design)
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
+    def _score_block(self, block: Block) -> BlockScores:
+        X, design = block.rearrange(block.X), block.design
         columns: Array | slice = slice(None)
         if self._whole:
             whole, columns = self._whole
             X = _with_columns(whole, columns, X)
-        labels = design._study.levels
+        labels = block.study.levels
         scores = [self._call(X, labels[design.labelling(i)]) for i in range(design.n_labellings)]
-        return BlockScores(np.array(scores)[:, columns], tolerance=Tolerance())
+        return BlockScores([np.array(scores)[:, columns]], tolerance=Tolerance())
 
     def _finish_scores(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         if not (self._whole or _is_small(table)):

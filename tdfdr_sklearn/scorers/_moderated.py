@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from .._design import Design
 from .._sparse import as_float
 from .._study import Study
 from .._table import Table
 from .._typing import Array, Matrix
 from ._anova import fit_anova, unexplained
 from ._base import BlockScores, SidedScorer
+from ._block import Block
 from ._moments import centre
 
 # Stands for infinitely many: variances that differ no more than chance would have them.
@@ -38,6 +38,7 @@ class ModeratedT(SidedScorer):
     """
 
     _keeps_sparse = True
+    _works_in_strips = True
 
     def __init__(self, *, alternative: str = "two-sided", trend: bool = False) -> None:
         super().__init__(alternative=alternative)
@@ -56,15 +57,15 @@ class ModeratedT(SidedScorer):
             prepared._prior = fit_prior(log_variance, df, mean, self.trend)
         return prepared
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        anova = fit_anova(X, design)
+    def _score_block(self, block: Block) -> BlockScores:
+        anova = fit_anova(block)
         centred, prior = anova.centred, self._prior
         log_squares = np.log(centred.squares) + 2 * np.log(centred.unit)
         log_prior = np.interp(centred.mean * centred.unit, prior.means, prior.log_variances)
         # As a share of the feature's own sum of squares, and through logs, so nothing overflows.
         prior_squares = np.exp(np.log(prior.df) + log_prior - log_squares)
         df = prior.df + anova.df_residual
-        power = 1 if design._study.n_levels == 2 else 2
+        power = 1 if block.study.n_levels == 2 else 2
 
         def moderated(correlation: Array) -> Array:
             variance = (prior_squares + unexplained(correlation)) / df

@@ -1,14 +1,18 @@
 """Wilcoxon's rank sum and the Kruskal-Wallis statistic."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._design import Design
-from .._sparse import densify
 from .._table import ROUNDING
-from .._typing import Array, Matrix
+from .._typing import Array
 from ._anova import fit_anova
 from ._base import BlockScores, SidedScorer
+from ._block import Block
 from ._moments import rescale
+
+# Ranking holds several copies of what it ranks.
+_RANKED_CELLS = 2**17
 
 
 class RankSum(SidedScorer):
@@ -23,14 +27,14 @@ class RankSum(SidedScorer):
         More than two groups take only "two-sided".
     """
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        study, X = design._study, densify(X)
+    def _score_block(self, block: Block) -> BlockScores:
+        study, X = block.study, block.X
         if study.n_blocks == 1:
             ranks = _mid_ranks(X, None)
         else:
             # Removing means leaves an error in proportion to the largest value, now about 1.
             ranks = _mid_ranks(study.level_blocks(rescale(X)[0]), 2 * ROUNDING)
-        anova = fit_anova(ranks, design)
+        anova = fit_anova(replace(block, X=ranks))
         root_df, power = np.sqrt(anova.centred.df), 1 if study.n_levels == 2 else 2
         return anova.scores(lambda correlation: (correlation * root_df) ** power, self.alternative)
 
@@ -38,16 +42,23 @@ class RankSum(SidedScorer):
 def _mid_ranks(X: Array, tolerance: float | None) -> Array:
     """Rank each column, keeping NaN. Unlike SciPy's, it ties values that differ by rounding."""
     n_samples, n_features = X.shape
-    by_feature = np.ascontiguousarray(X.T)
-    order = by_feature.argsort(axis=1)
-    order += np.arange(0, X.size, n_samples)[:, None]
-    ascending = by_feature.take(order).ravel()
+    ranks = np.array(X.T, order="C")
+    step = max(1, _RANKED_CELLS // n_samples)
+    for start in range(0, n_features, step):
+        rows = ranks[start : start + step]
+        order = rows.argsort(axis=1)
+        order += np.arange(0, rows.size, n_samples)[:, None]
+        starts = _starts_of_runs(rows.take(order).ravel(), n_samples, tolerance)
+        lengths = np.diff(starts, append=rows.size)
+        missing = np.isnan(rows)
+        rows.ravel()[order.ravel()] = np.repeat(starts % n_samples + (lengths + 1) / 2, lengths)
+        rows[missing] = np.nan
+    return ranks.T
+
+
+def _starts_of_runs(ascending: Array, n_samples: int, tolerance: float | None) -> Array:
     limit = ROUNDING * np.abs(ascending[1:]) if tolerance is None else tolerance
-    starts_run = np.ones(X.size, dtype=bool)
+    starts_run = np.ones(len(ascending), dtype=bool)
     starts_run[1:] = ~(np.diff(ascending) <= limit)
     starts_run[::n_samples] = True
-    starts = np.flatnonzero(starts_run)
-    lengths = np.diff(starts, append=X.size)
-    ranks = np.empty(X.size)
-    ranks[order.ravel()] = np.repeat(starts % n_samples + (lengths + 1) / 2, lengths)
-    return np.where(np.isnan(by_feature), np.nan, ranks.reshape(n_features, n_samples)).T
+    return np.flatnonzero(starts_run)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._design import Design
 from .._study import Study
 from .._table import Table, split
-from .._typing import Array, Matrix
+from .._typing import Array
 from ._anova import fit_anova
 from ._base import BlockScorer, BlockScores
+from ._block import Block
 from ._t_tests import check_residual_df
 
 
@@ -18,23 +18,25 @@ def _set_aside(table: Table, columns: Array) -> Array:
 class FClassif(BlockScorer):
     _name = "f_classif"
     _keeps_sparse = True
+    _works_in_strips = True
     _allows_nan = True
 
     def _check_study(self, study: Study) -> None:
         check_residual_df(study, self._name)
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        anova = fit_anova(X, design)
-        return anova.scores(lambda correlation: anova.root_f(correlation) ** 2, "two-sided")
+    def _score_block(self, block: Block) -> BlockScores:
+        anova = fit_anova(block)
+        return anova.scores(anova.f, "two-sided")
 
 
 class Chi2(BlockScorer):
     _name = "chi2"
     _keeps_sparse = True
+    _works_in_strips = True
     _non_negative = True
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        anova = fit_anova(X, design)
+    def _score_block(self, block: Block) -> BlockScores:
+        anova = fit_anova(block)
         # Chi-squared is the sum of squares between groups over the mean.
         largest = anova.centred.squares / anova.centred.mean * anova.centred.unit
         return anova.scores(lambda correlation: largest * correlation**2, "two-sided")
@@ -51,10 +53,12 @@ class RRegression(BlockScorer):
     _name = "r_regression"
     _target = "numbers"
     _keeps_sparse = True
+    _works_in_strips = True
     _is_symmetric = False
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        return BlockScores(fit_anova(X, design).correlation)
+    def _score_block(self, block: Block) -> BlockScores:
+        anova = fit_anova(block)
+        return anova.scores(lambda correlation: correlation, "greater")
 
     def _finish_scores(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         scores[_set_aside(table, columns)] = 0.0  # as scikit-learn does
@@ -67,7 +71,7 @@ class FRegression(RRegression):
     def _check_study(self, study: Study) -> None:
         check_residual_df(study, self._name)
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        anova = fit_anova(X, design)
+    def _score_block(self, block: Block) -> BlockScores:
+        anova = fit_anova(block)
         largest = np.finfo(float).max  # scikit-learn's score for a perfect fit
-        return anova.scores(lambda r: np.minimum(anova.root_f(r) ** 2, largest), "two-sided")
+        return anova.scores(lambda r: np.minimum(anova.f(r), largest), "two-sided")

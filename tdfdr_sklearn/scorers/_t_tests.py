@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from .._design import Design
 from .._params import listing
-from .._sparse import densify
 from .._study import Study
-from .._typing import Matrix
 from ._anova import NEGLIGIBLE, fit_anova
 from ._base import BlockScores, SidedScorer, orient
+from ._block import Block
 from ._moments import centre
 
 
@@ -27,14 +25,15 @@ class StudentT(SidedScorer):
     """
 
     _keeps_sparse = True
+    _works_in_strips = True
     _needs_two_groups = True
 
     def _check_study(self, study: Study) -> None:
         super()._check_study(study)
         check_residual_df(study, self._name)
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        anova = fit_anova(X, design)
+    def _score_block(self, block: Block) -> BlockScores:
+        anova = fit_anova(block)
         return anova.scores(anova.root_f, self.alternative)
 
 
@@ -58,9 +57,9 @@ class WelchT(SidedScorer):
             )
         check_residual_df(study, self._name)
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        study = design._study
-        centred = centre(densify(X), study)
+    def _score_block(self, block: Block) -> BlockScores:
+        study, design = block.study, block.design
+        centred = centre(block.rearrange(block.X), study)
         values = centred.values / np.sqrt(centred.squares)
         observed = np.ones((len(values), 1)) if centred.observed is None else centred.observed
         # A value alone in its block is centred to 0 and says nothing, so it is not counted.
@@ -84,7 +83,7 @@ class WelchT(SidedScorer):
             variance *= (n_counted - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
         sums *= 1 / n_first + 1 / n_last
         sums /= np.sqrt(variance, out=variance)
-        return BlockScores(orient(sums, self.alternative))
+        return BlockScores([orient(sums, self.alternative)])
 
 
 def check_residual_df(study: Study, name: str) -> None:

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._competition import Tolerance
-from .._design import Design
-from .._sparse import densify
 from .._study import Study
-from .._typing import Array, Matrix
+from .._typing import Array
 from ._base import BlockScores, SidedScorer, as_scores, blame
+from ._block import Block
 from ._function import function_name, parameters_of
 
 
@@ -61,16 +60,16 @@ class TwoSample(SidedScorer):
                 f"got {self.statistic!r}."
             )
 
-    def _score_block(self, X: Matrix, design: Design) -> BlockScores:
-        study = design._study
-        X = study.level_blocks(densify(X))[study.by_block]
+    def _score_block(self, block: Block) -> BlockScores:
+        study, design = block.study, block.design
+        X = study.level_blocks(block.rearrange(block.X))[study.by_block]
         groups = [design.labelling(i)[study.by_block] == 1 for i in range(design.n_labellings)]
         scores = np.array([self._apply(X[first], X[~first]) for first in groups])
         if self.alternative == "less":
             scores = -scores
         elif self.alternative == "two-sided":
             scores = np.fmax(scores, self._swapped(X, groups, scores))
-        return BlockScores(scores, tolerance=Tolerance())
+        return BlockScores([scores], tolerance=Tolerance())
 
     def _swapped(self, X: Array, groups: list[Array], scores: Array) -> Array:
         def evaluate(some: list[Array]) -> list[Array]:
