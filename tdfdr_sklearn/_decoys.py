@@ -25,12 +25,8 @@ from ._typing import Array, Matrix
 from .scorers._base import BlockScorer, BlockScores, JointScorer, Scorer
 from .scorers._block import Block
 
-# This many strips of a fast score are done before threads would repay their start.
-_FEW_STRIPS = 6
 # A block of several strips holds its values, and about 30 other numbers for each feature.
 _BLOCK_CELLS, _NOTES_PER_FEATURE = 5 * 2**17, 30
-# Each thread holds a few copies of a column, which from this length on is much memory.
-_LONG_COLUMN = 2**18
 
 
 @dataclass(frozen=True)
@@ -90,10 +86,10 @@ def run_duels(
         work = partial(_duel_block, scorer, design, strip_width, Effects(study), plan.rules)
         # Drawn here, in column order, so they depend on neither the blocks nor the workers.
         jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
-        alone = len(columns) <= _FEW_STRIPS * strip_width or table.n_samples > _LONG_COLUMN
-        if scorer._uses_blas and (len(parts) == 1 or (n_jobs is None and alone)):
+        n_threads = _useful_threads(len(columns) / strip_width, table.n_samples)
+        if scorer._uses_blas and (len(parts) == 1 or (n_jobs is None and n_threads == 1)):
             n_jobs = 1
-        with run_jobs(jobs, n_jobs, scorer._uses_blas) as results:
+        with run_jobs(jobs, n_jobs, scorer._uses_blas, n_threads) as results:
             for result, part in zip(results, parts, strict=True):
                 duels.put(as_slice(part), result)
                 report(len(part))
@@ -110,6 +106,14 @@ def _widen(strip_width: int, n_features: int, n_samples: int) -> int:
         return most
     # In pairs, so that of two threads neither is left with a whole block at the end.
     return even_width(-(-n_features // 2), most)
+
+
+def _useful_threads(n_strips: float, n_samples: int) -> int:
+    if n_strips <= 6:
+        return 1  # done before threads would repay their start
+    if n_samples > 2**13:
+        return 2 if n_samples <= 2**18 else 1  # each holds a few copies of long columns
+    return 4  # more would mostly wait for Python's lock
 
 
 def _keep_memory_between_blocks() -> None:

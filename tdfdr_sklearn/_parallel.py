@@ -12,21 +12,21 @@ from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 
-# Past this many, threads mostly wait for Python's lock, and each holds a block in memory.
-_MOST_DEFAULT_THREADS = 4
-
 
 @contextmanager
 def run_jobs(
-    jobs: Iterable[Callable[[], Result]], n_jobs: int | None, uses_blas: bool
+    jobs: Iterable[Callable[[], Result]], n_jobs: int | None, uses_blas: bool, most_threads: int
 ) -> Iterator[Iterator[Result]]:
-    """Yield an iterator over the results, in order, holding only a few jobs at a time."""
+    """Yield an iterator over the results, in order, holding only a few jobs at a time.
+
+    `most_threads` limits the threads taken when the user has not asked for any number.
+    """
     prefer = "threads" if uses_blas else "processes"
     if uses_blas and type(get_active_backend(prefer=prefer)[0]) is ThreadingBackend:
         n_threads = effective_n_jobs(n_jobs)
         if n_jobs is None and n_threads == 1:
             # The threads that BLAS would have used do more good on whole blocks.
-            n_threads = min(single_threaded_blas.threads_spared, _MOST_DEFAULT_THREADS)
+            n_threads = min(single_threaded_blas.threads_spared, most_threads)
         # joblib looks for results every 10 ms, which is longer than many fits take.
         with closing(_share_out(jobs, n_threads)) as results:
             yield results

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.feature_selection import chi2, f_classif
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
 from tdfdr_sklearn.scorers import FastScorer
@@ -129,6 +129,17 @@ def test_no_copy_of_X_is_made(make):
     X = np.random.default_rng(0).random((1000, 25_000), dtype=np.float32)
     X[::2, :100] += 1
     assert peak_bytes(make(n_jobs=1), X, np.arange(1000) % 2) < X.nbytes / 2
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [TargetDecoySelector(), TargetDecoySelector("rank_sum"), TargetDecoySelector(alpha=0.005)],
+    ids=repr,
+)
+def test_long_columns_take_under_100_mb_however_many_cores(estimator):
+    X = np.random.default_rng(0).random((20_000, 420), dtype=np.float32)
+    with threadpool_limits(8):
+        assert peak_bytes(estimator, X, np.arange(20_000) % 2) < 100e6
 
 
 @pytest.mark.parametrize("score_func", [f_classif, chi2, "welch"])
