@@ -100,7 +100,7 @@ def run_duels(
 def _widen(strip_width: int, n_features: int, n_samples: int) -> int:
     """Return the width of blocks whose strips share the bookkeeping, which is slow in Python."""
     most = _BLOCK_CELLS // (n_samples + _NOTES_PER_FEATURE)
-    if most < 2 * strip_width:
+    if most < 3 * strip_width:
         return strip_width
     if n_features <= most:
         return most
@@ -109,7 +109,7 @@ def _widen(strip_width: int, n_features: int, n_samples: int) -> int:
 
 
 def _useful_threads(n_strips: float, n_samples: int) -> int:
-    if n_strips <= 6:
+    if n_strips <= 4:
         return 1  # done before threads would repay their start
     if n_samples > 2**13:
         return 2 if n_samples <= 2**18 else 1  # each holds a few copies of long columns
