@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from . import _competition as competition
 from ._advice import warn_if_coarse, warn_if_hopeless
 from ._params import check_alpha, draw_seed, make_rng
+from ._ranking import Tolerance, rank_targets
 from ._typing import Array, Seed
 
 
@@ -73,8 +74,8 @@ def compete(
     warn_if_hopeless(rule, alpha, n_features, t)
     warn_if_coarse(rule, t)
 
-    tolerance = competition.Tolerance()
-    standings = competition.rank_targets(scores, np.zeros(n_features, dtype=int), tolerance)
+    tolerance = Tolerance()
+    standings = rank_targets(scores, np.zeros(n_features, dtype=int), tolerance)
     outcomes, final = competition.decide(standings, rule, rng.random((n_features, 2)))
     qvalues = competition.estimate_qvalues(
         outcomes, final, rule.r, alpha, tolerance, draw_seed(rng)

@@ -11,12 +11,13 @@ from functools import partial
 
 import numpy as np
 
-from ._competition import UNUSED, Rule, decide, rank_targets
+from ._competition import UNUSED, Rule, decide
 from ._design import Design, draw_design
 from ._effects import Effects
 from ._parallel import run_jobs, single_threaded_blas
 from ._params import draw_seed
 from ._plan import Plan
+from ._ranking import rank_targets
 from ._sparse import as_float
 from ._study import Study
 from ._survey import Survey

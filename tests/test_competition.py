@@ -8,6 +8,7 @@ from scipy import stats
 
 from tdfdr_sklearn import TargetDecoySelector, compete
 from tdfdr_sklearn import _competition as competition
+from tdfdr_sklearn._ranking import Tolerance, rank_targets
 from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import StudentT
 
@@ -31,8 +32,8 @@ def test_agrees_with_the_literal_algorithms_given_the_same_draws(procedure, r, t
         strict=True,
     )
 
-    tolerance = competition.Tolerance()
-    standings = competition.rank_targets(scores, np.zeros(400, dtype=int), tolerance)
+    tolerance = Tolerance()
+    standings = rank_targets(scores, np.zeros(400, dtype=int), tolerance)
     outcomes, final = competition.decide(standings, competition.Rule(procedure, r), uniform)
     assert outcomes.tolist() == [{"T": 1, "D": -1, "U": 0}[label] for label in labels]
     assert_array_equal(final, finals)
@@ -87,21 +88,6 @@ def test_a_target_that_ties_with_a_decoy_comes_first_half_the_time():
     target, decoys = [0.1 + 0.2, 0.0], [[0.0] * 20, [0.3] * 20]
     first = [compete(target, decoys, random_state=seed).selected[0] for seed in range(400)]
     assert abs(np.mean(first) - 0.5) <= binomial_margin(0.5, 400)
-
-
-@pytest.mark.parametrize("first_row", [1.0, -1.0])
-def test_ranks_with_every_kind_of_float(first_row):
-    # The signs in the first row choose the way of sorting.
-    kinds = [-np.inf, -2.0, -1.0, -0.0, 0.0, 5e-324, 1.0, 2.0, np.inf, np.nan, -np.nan]
-    rng = np.random.default_rng(0)
-    scores, slots = rng.choice(kinds, size=(3000, 4)), rng.integers(4, size=3000)
-    scores[0] = first_row
-    lowered = np.where(np.isnan(scores), -np.inf, scores)
-    own = lowered[np.arange(3000), slots, None]
-    standings = competition.rank_targets(scores, slots, competition.Tolerance())
-    assert_array_equal(standings.ascending, np.sort(lowered))
-    assert_array_equal(standings.n_above, (lowered > own).sum(axis=1))
-    assert_array_equal(standings.n_tied, (lowered == own).sum(axis=1))
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.03, 0.07, 0.013, 1 / 3, 1 / 49, 0.11])

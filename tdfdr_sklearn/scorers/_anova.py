@@ -10,8 +10,8 @@ from itertools import starmap
 
 import numpy as np
 
-from .._competition import Tolerance
 from .._design import Design
+from .._ranking import Tolerance
 from .._study import Study
 from .._typing import Array, Matrix
 from ._base import STANDARDISED, BlockScores, orient

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._competition import Tolerance
 from .._design import Design, true_design
 from .._params import check_choice, listing
+from .._ranking import Tolerance
 from .._sparse import as_float, densify
 from .._study import Study, Target, make_study
 from .._survey import Survey, find_negatives, survey

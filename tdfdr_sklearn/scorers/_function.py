@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._competition import Tolerance
 from .._design import Design
+from .._ranking import Tolerance
 from .._study import Study
 from .._table import Table
 from .._typing import Array, Matrix

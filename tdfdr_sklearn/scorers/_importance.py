@@ -7,10 +7,10 @@ from scipy import sparse
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.utils import get_tags
 
-from .._competition import Tolerance
 from .._design import Design
 from .._labellings import shuffle_within
 from .._params import MAX_CELLS, draw_seed
+from .._ranking import Tolerance
 from .._sparse import as_float, densify
 from .._study import Study, Target
 from .._table import Table, split

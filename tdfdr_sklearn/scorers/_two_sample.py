@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._competition import Tolerance
+from .._ranking import Tolerance
 from .._study import Study
 from .._typing import Array
 from ._base import BlockScores, SidedScorer, as_scores, blame
