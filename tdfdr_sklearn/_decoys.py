@@ -110,7 +110,7 @@ def _widen(strip_width: int, n_features: int, n_samples: int) -> int:
 
 
 def _useful_threads(n_strips: float, n_samples: int) -> int:
-    if n_strips <= 4:
+    if n_strips <= 3:
         return 1  # done before threads would repay their start
     if n_samples > 2**13:
         return 2 if n_samples <= 2**18 else 1  # each holds a few copies of long columns

@@ -6,8 +6,6 @@ from scipy import sparse
 from ._study import Study
 from ._typing import Array, Matrix
 
-LONG_ROW = 256
-
 
 class Cells:
     """The stored values of X, gathered by column and block. Empty cells are left out."""
@@ -53,7 +51,7 @@ def densify(X: Matrix) -> Array:
 
 
 def as_float(X: Matrix) -> Matrix:
-    """Return X as float64, in the memory order that it has and with no short runs in memory."""
+    """Return X as float64, in the memory order that it has. Only long rows may have gaps."""
     X = X.astype(float, copy=False)
     return X if sparse.issparse(X) or X.flags.forc or has_long_rows(X) else X.copy(order="K")
 
@@ -61,4 +59,4 @@ def as_float(X: Matrix) -> Matrix:
 def has_long_rows(X: Array) -> bool:
     """Whether NumPy and BLAS work along the rows of X at full speed, without a copy."""
     row_step, column_step = X.strides
-    return X.shape[1] >= LONG_ROW and column_step == X.itemsize and row_step > 0
+    return X.shape[1] > len(X) and column_step == X.itemsize and row_step > 0

@@ -6,7 +6,6 @@ Student's t, F, the rank sum, chi-squared and correlation are all increasing fun
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from itertools import starmap
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from .._study import Study
 from .._typing import Array, Matrix
 from ._base import STANDARDISED, BlockScores, orient
 from ._block import Block
-from ._moments import Centred, centre
+from ._moments import Centred
 
 # Less than this share of a sum of squares is what rounding leaves of nothing.
 NEGLIGIBLE = 1e-13
@@ -65,32 +64,30 @@ def unexplained(correlation: Array) -> Array:
 
 def fit_anova(block: Block) -> Anova:
     study, design = block.study, block.design
-    centred = centre(block.X, study)
+    centred, strips = block.centre_in_strips()
     if centred.observed is not None:
-        values, observed = block.rearrange(centred.values), block.rearrange(centred.observed)
-        projection, df_groups = _project_with_missing(values, observed, design)
+        projection, df_groups = _project_with_missing(centred.values, centred.observed, design)
         return Anova([projection], df_groups, centred)
     contrasts = design._cached("contrasts", lambda: _contrasts(study))
 
-    def weigh(strip: slice, values: Matrix, weights: Array) -> Array:
+    def weigh(values: Matrix, weights: Array) -> Array:
         sums = design._dot(values, weights)
         if centred.leftover is not None and study.n_blocks > 1:
             # Without blocks the weights average 0, and there is nothing to subtract.
-            sums -= centred.leftover[strip] @ (study.composition @ weights / study.block_sizes)
+            sums -= centred.leftover @ (study.composition @ weights / study.block_sizes)
         return sums
 
-    def project(strip: slice, values: Matrix) -> Array:
-        projection = weigh(strip, values, contrasts[0])
+    def project(values: Matrix) -> Array:
+        projection = weigh(values, contrasts[0])
         if len(contrasts) == 1:
             return projection
         projection *= projection
         for weights in contrasts[1:]:
-            sums = weigh(strip, values, weights)
+            sums = weigh(values, weights)
             projection += np.square(sums, out=sums)
         return np.sqrt(projection, out=projection)
 
-    projections = starmap(project, block.rearrange_in_strips(centred.values))
-    return Anova(projections, len(contrasts), centred)
+    return Anova(map(project, strips), len(contrasts), centred)
 
 
 def _contrasts(study: Study) -> Array:
@@ -139,6 +136,7 @@ def _information(observed: Array, design: Design) -> Array:
     study = design._study
     n_free, n_features = study.n_levels - 1, observed.shape[1]
     present = study.block_sums(observed)
+    observed = observed.astype(float)
     if study.n_blocks == 1:  # and so two groups
         count = design._dot(observed, np.array([0.0, 1.0]))
         count *= 1 - count / present

@@ -23,7 +23,7 @@ from ._block import Block
 # For scores made of sums of standardised values, whose rounding error is absolute.
 STANDARDISED = Tolerance(relative=1e-10, floor=1.0)
 # Values and scores of one strip: small enough for the cache, large enough to hide Python's share.
-_STRIP_CELLS = 2**18
+_STRIP_CELLS = 5 * 2**16
 
 
 def _unchanged(keys: Array) -> Array:
@@ -264,7 +264,7 @@ class FastScorer(BlockScorer):
         return self.two_groups
 
     def _score_block(self, block: Block) -> BlockScores:
-        X = block.rearrange(block.X)
+        X = block.rearranged()
         shape = (block.design.n_labellings, X.shape[1])
         with blame(self._name):
             scores = self.score_labellings(X, block.design)

@@ -1,12 +1,16 @@
 """What a scorer is given: some features, and the way to hide their true labels among decoys."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._design import Design
+from .._sparse import has_long_rows
 from .._study import Study
 from .._table import even_width
 from .._typing import Array, Matrix
+from ._moments import Centred, centre
 
 
 @dataclass(frozen=True)
@@ -20,22 +24,29 @@ class Block:
     X: Matrix  # may be the caller's own data
     design: Design
     slots: Array
-    strip_width: int
+    strip_width: int  # less than the width of X only if that is dense
 
     @property
     def study(self) -> Study:
         return self.design._study
 
-    def rearrange(self, values: Matrix) -> Matrix:
-        """Return a rearranged copy of X, or of a table of its shape."""
-        return self.design._rearrange(values, self.slots)
+    def rearranged(self) -> Matrix:
+        """Return a copy, which the scorer may overwrite."""
+        return self.design._rearrange(self.X, self.slots)
 
-    def rearrange_in_strips(self, values: Matrix) -> Iterator[tuple[slice, Matrix]]:
-        """Likewise, a few columns at a time, so that their scores fit in the cache."""
-        width = even_width(len(self.slots), self.strip_width)
-        if width >= len(self.slots):  # slicing would copy a sparse table
-            yield slice(None), self.rearrange(values)
-            return
-        for start in range(0, len(self.slots), width):
-            strip = slice(start, start + width)
-            yield strip, self.design._rearrange(values[:, strip], self.slots[strip])
+    def centre_in_strips(self) -> tuple[Centred, Iterable[Matrix]]:
+        """Return the centred features, and their rearranged values a few columns at a time.
+
+        With missing values there is one strip, and `Centred` is rearranged too.
+        """
+        n_features = len(self.slots)
+        if n_features > self.strip_width:
+            # Always by rows, so that the memory order of X changes no digit.
+            X = self.X if has_long_rows(self.X) else np.ascontiguousarray(self.X)
+            centred, width = centre(X, self.study), even_width(n_features, self.strip_width)
+            if centred.observed is None:
+                values, rearrange = centred.values, self.design._rearrange
+                strips = (slice(start, start + width) for start in range(0, n_features, width))
+                return centred, (rearrange(values[:, s], self.slots[s]) for s in strips)
+        centred = centre(self.rearranged(), self.study)
+        return centred, [centred.values]

@@ -90,7 +90,7 @@ class FunctionScorer(BlockScorer):
         return n_features if self._whole else super()._strip_width(table, n_features, design)
 
     def _score_block(self, block: Block) -> BlockScores:
-        X, design = block.rearrange(block.X), block.design
+        X, design = block.rearranged(), block.design
         columns: Array | slice = slice(None)
         if self._whole:
             whole, columns = self._whole

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._sparse import LONG_ROW, Cells, densify, has_long_rows
+from .._sparse import Cells, densify
 from .._study import Study
 from .._typing import Array, Matrix
 
@@ -27,9 +27,6 @@ class Centred:
 def centre(X: Matrix, study: Study) -> Centred:
     if sparse.issparse(X) and np.isnan(X.data).any():
         X = X.toarray()
-    if not (sparse.issparse(X) or has_long_rows(X)):
-        # NumPy is slow along short runs. Nor may the caller's memory order change a digit.
-        X = np.asarray(X, order="C" if X.shape[1] >= min(len(X), LONG_ROW) else "F")
     method = _centre_sparse if sparse.issparse(X) else _centre_dense
     centred = method(X, study)
     if centred.squares.min() > 1e-100 and centred.squares.max() < 1e100:

@@ -59,7 +59,7 @@ class WelchT(SidedScorer):
 
     def _score_block(self, block: Block) -> BlockScores:
         study, design = block.study, block.design
-        centred = centre(block.rearrange(block.X), study)
+        centred = centre(block.rearranged(), study)
         values = centred.values / np.sqrt(centred.squares)
         observed = np.ones((len(values), 1)) if centred.observed is None else centred.observed
         # A value alone in its block is centred to 0 and says nothing, so it is not counted.

@@ -62,7 +62,7 @@ class TwoSample(SidedScorer):
 
     def _score_block(self, block: Block) -> BlockScores:
         study, design = block.study, block.design
-        X = study.level_blocks(block.rearrange(block.X))[study.by_block]
+        X = study.level_blocks(block.rearranged())[study.by_block]
         groups = [design.labelling(i)[study.by_block] == 1 for i in range(design.n_labellings)]
         scores = np.array([self._apply(X[first], X[~first]) for first in groups])
         if self.alternative == "less":
