@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -42,7 +41,8 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
     def _draft(self, X: Any) -> Any:
         """Return a copy to fit, which knows the features of X. See `_adopt`."""
-        draft = copy(self)
+        draft = object.__new__(type(self))
+        draft.__dict__ = dict(self.__dict__)
         try:
             validate_data(draft, X, skip_check_array=True)
         except ValueError as error:

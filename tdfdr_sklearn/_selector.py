@@ -183,7 +183,8 @@ class TargetDecoySelector(BaseSelector):
         }
 
     def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
+        if not hasattr(self, "qvalues_"):  # the check itself is slow beside a small fit
+            check_is_fitted(self)
         alpha, fitted = check_alpha(self.alpha), self._fitted_with
         if alpha < fitted["alpha"]:
             rule = competition.Rule(fitted["procedure"], self.r_)
