@@ -100,4 +100,4 @@ def _side_by_side(target: ArrayLike, decoys: ArrayLike) -> Array:
             f"decoys must have shape ({len(target)}, n_decoys), a row for each target score "
             f"and at least one column; got {decoys.shape}.{hint}"
         )
-    return np.ascontiguousarray(np.column_stack([target, decoys]))
+    return np.column_stack([target, decoys])

@@ -28,6 +28,10 @@ class Rule:
         """The top share of a feature's scores in which its target must fall to win."""
         return 1 / (self.r + 1) if self.procedure == "complete" else 1 / (2 * self.r)
 
+    def draw_ranks(self, t: int, uniform: Array) -> Array:
+        """Winning ranks, from 0, whose scores go to features that lose. Not for "simplified"."""
+        return (uniform[:, 1] * (t * self.winning_share)).astype(np.intp)
+
     def shortest_list(self, alpha: float) -> float:
         return float(np.ceil(1 / (self.r * alpha * _SLACK)))
 
@@ -55,20 +59,18 @@ def choose_rule(procedure: str, r: Any, alpha: float, resolution: float = math.i
 
 def decide(standings: Standings, rule: Rule, uniform: Array) -> tuple[Array, Array]:
     """Return each feature's outcome and final score, given two draws on [0, 1) for each."""
-    n_features, t = standings.ascending.shape
+    t = standings.t
     # One draw both breaks the target's ties and places it within its rank.
     depth = standings.n_above + uniform[:, 0] * standings.n_tied
     own_rank = np.minimum(depth.astype(np.intp), t - 1)
-    cutoff = t * rule.winning_share
-    wins = depth < cutoff
+    wins = depth < t * rule.winning_share
     loses = depth >= t / 2 if rule.procedure == "standard" else ~wins
     if rule.procedure == "simplified":
         half = math.ceil(t / 2)
         decoy_rank = np.where(own_rank >= half, own_rank - half, own_rank)
     else:
-        decoy_rank = (uniform[:, 1] * cutoff).astype(np.intp)
-    rank = np.where(wins, own_rank, decoy_rank)
-    final = standings.ascending.take(np.arange(t - 1, n_features * t, t) - rank)
+        decoy_rank = rule.draw_ranks(t, uniform)
+    final = standings.score_at(np.where(wins, own_rank, decoy_rank))
     outcomes = wins.astype(np.int8) - loses
     # Whatever could not be scored leaves the competition, target and decoy alike.
     outcomes[final == -np.inf] = UNUSED

@@ -6,18 +6,16 @@ is kept.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ._competition import UNUSED, Rule, decide
 from ._design import Design, draw_design
+from ._duels import Duels, judge, rank_block, rank_strips
 from ._effects import Effects
 from ._parallel import run_jobs, single_threaded_blas
 from ._params import draw_seed
 from ._plan import Plan
-from ._ranking import rank_targets
 from ._sparse import as_float
 from ._study import Study
 from ._survey import Survey
@@ -28,31 +26,6 @@ from .scorers._block import Block
 
 # A block of several strips holds its values, and about 30 other numbers for each feature.
 _BLOCK_CELLS, _NOTES_PER_FEATURE = 5 * 2**17, 30
-
-
-@dataclass(frozen=True)
-class Duels:
-    """How features fared against their own decoys. The last axis runs over features."""
-
-    scores: Array
-    pvalues: Array
-    effects: Array
-    outcomes: Array  # a row per rule
-    final_scores: Array  # a row per rule
-
-    @classmethod
-    def unused(cls, n_features: int, n_rules: int) -> "Duels":
-        return cls(
-            np.full(n_features, np.nan),
-            np.ones(n_features),
-            np.full(n_features, np.nan),
-            np.zeros((n_rules, n_features), dtype=np.int8),
-            np.full((n_rules, n_features), -np.inf),
-        )
-
-    def put(self, columns: Array | slice, part: "Duels") -> None:
-        for name, values in vars(part).items():
-            getattr(self, name)[..., columns] = values
 
 
 def run_duels(
@@ -84,7 +57,7 @@ def run_duels(
         if scorer._works_in_strips and not (table.is_sparse or len(found.with_nan)):
             width = _widen(strip_width, len(columns), table.n_samples)
         parts = split(columns, width)
-        work = partial(_duel_block, scorer, design, strip_width, Effects(study), plan.rules)
+        work = partial(_duel_block, scorer, design, strip_width, Effects(study), plan)
         # Drawn here, in column order, so they depend on neither the blocks nor the workers.
         jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
         n_threads = _useful_threads(len(columns) / strip_width, table.n_samples)
@@ -133,7 +106,7 @@ def _duel_block(
     design: Design,
     strip_width: int,
     effect_of: Effects,
-    rules: list[Rule],
+    plan: Plan,
     X: Matrix,
     uniform: Array,
 ) -> Duels:
@@ -141,8 +114,9 @@ def _duel_block(
     with _scoring_context(scorer), np.errstate(all="ignore"):
         X = scorer._readable(X)
         effects = effect_of(X)
-        scored = scorer._score_block(Block(X, design, slots, strip_width))
-        return _judge(scored, slots, uniform, rules, effects)
+        block = Block(X, design, slots, strip_width)
+        scored = scorer._score_block(block)
+        return judge(scored, rank_block(scored, block, plan, uniform), plan.rules, uniform, effects)
 
 
 def _duel_jointly(
@@ -158,29 +132,5 @@ def _duel_jointly(
     effect_of = Effects(study)
     with np.errstate(all="ignore"):
         effects = np.concatenate([effect_of(as_float(X)) for X in table.pieces(columns)])
-    slots = np.zeros(len(columns), dtype=np.intp)
-    return _judge(scored, slots, rng.random((len(columns), 2)), plan.rules, effects)
-
-
-def _judge(
-    scored: BlockScores, slots: Array, uniform: Array, rules: list[Rule], effects: Array
-) -> Duels:
-    target, pvalues = np.empty((2, len(slots)))
-    final = np.empty((len(rules), len(slots)))
-    outcomes = np.empty(final.shape, dtype=np.int8)
-    strip = slice(0, 0)
-    for keys in scored.strips:
-        strip = slice(strip.stop, strip.stop + keys.shape[1])
-        standings = rank_targets(
-            np.ascontiguousarray(keys.T), slots[strip], scored.tolerance.of(strip)
-        )
-        target[strip], pvalues[strip] = standings.target, standings.pvalues
-        for row, rule in enumerate(rules):
-            outcomes[row, strip], final[row, strip] = decide(standings, rule, uniform[strip])
-        del keys, standings  # the next strip gets their memory, which is in the cache
-    scores, final = scored.to_score(target), scored.to_score(final)
-    # A formula can fail where the keys did not, as when no degree of freedom is left.
-    outcomes[np.isnan(final)] = UNUSED
-    final[outcomes == UNUSED] = -np.inf
-    pvalues[np.isnan(scores)] = 1.0
-    return Duels(scores, pvalues, effects, outcomes, final)
+    ranked = rank_strips(scored, np.zeros(len(columns), dtype=np.intp))
+    return judge(scored, ranked, plan.rules, rng.random((len(columns), 2)), effects)

@@ -1,6 +1,7 @@
 """Where each feature's target stands among its own scores, ties included. NumPy only."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,19 +34,20 @@ class Tolerance:
 
 @dataclass(frozen=True)
 class Standings:
-    ascending: Array  # (n_features, t), NaN replaced by -inf
+    t: int
     target: Array
     n_above: Array
     n_tied: Array  # the target included
+    score_at: Callable[[Array], Array]  # a rank for each feature, from 0; -inf stands for NaN
 
     @property
     def pvalues(self) -> Array:
-        return (self.n_above + self.n_tied) / self.ascending.shape[1]
+        return (self.n_above + self.n_tied) / self.t
 
 
 def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings:
-    """Place `scores[j, slots[j]]` within row j. Sorts `scores` in place."""
-    t = scores.shape[1]
+    """Place `scores[j, slots[j]]` within row j. May overwrite `scores`."""
+    scores, t = np.ascontiguousarray(scores), scores.shape[1]
     row_starts = np.arange(0, scores.size, t)
     target = lowered = scores.take(row_starts + slots)
     if _sort_rows(scores):
@@ -56,7 +58,8 @@ def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Standings
     if len(near):
         first, last[near] = _find_ties(scores, last[near], tolerance.of(near))
         n_tied[near] += last[near] - first
-    return Standings(scores, target, row_starts + (t - 1) - last, n_tied)
+    row_ends = row_starts + (t - 1)
+    return Standings(t, target, row_ends - last, n_tied, lambda rank: scores.take(row_ends - rank))
 
 
 def _sort_rows(scores: Array) -> bool:

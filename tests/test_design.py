@@ -102,16 +102,16 @@ def test_products_and_rearrangement(monkeypatch, n, t, n_blocks, container, cach
 @pytest.mark.parametrize("sizes", [(3, 12), (5, 40), (100, 4000)])
 @pytest.mark.parametrize("score_func", [f_classif, "rank_sum"])
 def test_a_null_targets_rank_is_uniform_with_heavy_ties(monkeypatch, score_func, sizes):
-    from tdfdr_sklearn import _decoys
+    from tdfdr_sklearn import _duels
 
     ranks = []
-    original = _decoys.decide
+    original = _duels.decide
 
     def spy(standings, rule, uniform):
         ranks.extend((standings.n_above + uniform[:, 0] * standings.n_tied).astype(int))
         return original(standings, rule, uniform)
 
-    monkeypatch.setattr(_decoys, "decide", spy)
+    monkeypatch.setattr(_duels, "decide", spy)
     y = np.repeat([0, 1], sizes)
     X = 0.1 * np.random.default_rng(1).poisson(
         8 / len(y), size=(len(y), 2_000_000 // max(len(y), 100) * 4)

@@ -17,7 +17,7 @@ def test_ranks_with_every_kind_of_float(first_row):
     lowered = np.where(np.isnan(scores), -np.inf, scores)
     own = lowered[np.arange(3000), slots, None]
     standings = rank_targets(scores, slots, Tolerance())
-    assert_array_equal(standings.ascending, np.sort(lowered))
+    assert_array_equal([standings.score_at(rank) for rank in (3, 2, 1, 0)], np.sort(lowered).T)
     assert_array_equal(standings.n_above, (lowered > own).sum(axis=1))
     assert_array_equal(standings.n_tied, (lowered == own).sum(axis=1))
 

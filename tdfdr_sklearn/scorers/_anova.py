@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._design import Design
+from .._grades import AbsoluteSums
 from .._ranking import Tolerance
 from .._study import Study
 from .._typing import Array, Matrix
@@ -30,6 +31,8 @@ class Anova:
     projections: Iterable[Array]
     df_groups: Array | int  # an array if missing values can empty a group
     centred: Centred
+    # Weights per label that give the projections, if `centred` is still to be rearranged.
+    contrast: Array | None = None
 
     @property
     def df_residual(self) -> Array | int:
@@ -53,7 +56,10 @@ class Anova:
         if isinstance(self.df_groups, np.ndarray):  # no longer one function for all labellings
             return BlockScores([formula(np.hstack(list(strips)) / norm)])
         tolerance = Tolerance(STANDARDISED.relative, floor=norm)
-        return BlockScores(strips, lambda keys: formula(keys / norm), tolerance)
+        sums = None
+        if self.contrast is not None and alternative == "two-sided":
+            sums = AbsoluteSums(self.centred.values, norm, self.contrast)
+        return BlockScores(strips, lambda keys: formula(keys / norm), tolerance, sums)
 
 
 def unexplained(correlation: Array) -> Array:
@@ -87,7 +93,8 @@ def fit_anova(block: Block) -> Anova:
             projection += np.square(sums, out=sums)
         return np.sqrt(projection, out=projection)
 
-    return Anova(map(project, strips), len(contrasts), centred)
+    contrast = contrasts[0] if block.is_wide and len(contrasts) == 1 else None
+    return Anova(map(project, strips), len(contrasts), centred, contrast)
 
 
 def _contrasts(study: Study) -> Array:

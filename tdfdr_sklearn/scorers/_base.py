@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._design import Design, true_design
+from .._grades import AbsoluteSums
 from .._params import check_choice, listing
 from .._ranking import Tolerance
 from .._sparse import as_float, densify
@@ -42,6 +43,7 @@ class BlockScores:
     strips: Iterable[Array]
     to_score: Callable[[Array], Array] = _unchanged
     tolerance: Tolerance = STANDARDISED
+    sums: AbsoluteSums | None = None  # the same keys, if they can be put that way
 
 
 class Scorer(BaseEstimator, ABC):

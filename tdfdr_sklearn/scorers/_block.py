@@ -30,6 +30,10 @@ class Block:
     def study(self) -> Study:
         return self.design._study
 
+    @property
+    def is_wide(self) -> bool:
+        return len(self.slots) > self.strip_width
+
     def rearranged(self) -> Matrix:
         """Return a copy, which the scorer may overwrite."""
         return self.design._rearrange(self.X, self.slots)
@@ -37,10 +41,10 @@ class Block:
     def centre_in_strips(self) -> tuple[Centred, Iterable[Matrix]]:
         """Return the centred features, and their rearranged values a few columns at a time.
 
-        With missing values there is one strip, and `Centred` is rearranged too.
+        `Centred` is rearranged too, unless the block is wide and has no missing value.
         """
         n_features = len(self.slots)
-        if n_features > self.strip_width:
+        if self.is_wide:
             # Always by rows, so that the memory order of X changes no digit.
             X = self.X if has_long_rows(self.X) else np.ascontiguousarray(self.X)
             centred, width = centre(X, self.study), even_width(n_features, self.strip_width)

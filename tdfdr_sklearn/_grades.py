@@ -1,0 +1,112 @@
+"""A shortcut past the sort: rank by coarse grades, and compute only the two scores that are kept.
+
+A grade is a score in whole steps of 1 / 32,000 of the largest possible one, from a float32
+product. Rounding moves that product by at most (n_samples + 2) / 2**24 of the largest score, which
+is under a fifth of a step. So scores whose grades differ by 2 or more are surely in that order,
+and not tied. A feature with a closer call is scored in float64 and sorted. No grade reaches a
+result.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ._design import Design
+from ._ranking import Standings, Tolerance, rank_targets
+from ._table import even_width
+from ._typing import Array
+
+_STEPS = 32_000
+# Past these, sorting is as fast. The bound on rounding and the counts in bytes rely on them too.
+_MOST_SAMPLES, _MOST_LABELLINGS, _MOST_RANKS = 48, 255, 6
+# About as many grades, and as many products before they are graded, as stay in the cache.
+_STRIP_GRADES, _PRODUCTS = 550_000, 90_000
+
+
+@dataclass(frozen=True)
+class AbsoluteSums:
+    """Keys that are the absolute sums of columns, with a weight per label."""
+
+    values: Array  # not yet rearranged
+    norms: Array  # of their columns
+    weights: Array
+
+
+def is_worth_grading(sums: AbsoluteSums, t: int, n_ranks: float) -> bool:
+    n_samples, n_features = sums.values.shape
+    if n_samples > _MOST_SAMPLES or t > _MOST_LABELLINGS or n_ranks > min(_MOST_RANKS, t / 10):
+        return False
+    # Repeated values, as in counts, give tied scores, and each tie is a close call.
+    some = np.sort(sums.values.T[:: max(1, n_features // 16)])
+    return bool(np.count_nonzero(some[:, 1:] == some[:, :-1]) < len(some) / 4)
+
+
+def rank_by_grades(
+    sums: AbsoluteSums, design: Design, slots: Array, tolerance: Tolerance, ranks: Array
+) -> Standings:
+    """Like `rank_targets`, but `score_at` knows only the target's rank and the one in `ranks`."""
+    t, n_features = design.n_labellings, len(slots)
+    weights = design._weights_at(sums.weights, slice(None)).T.copy()  # a row per labelling
+    steps, scale = _STEPS / np.sqrt(weights[0] @ weights[0]), 1 / sums.norms
+    coarse_weights = (weights * steps).astype(np.float32)
+    target = np.abs(sums.weights[design._study.codes] @ sums.values)
+    target_grades = (target * scale * steps).astype(np.uint16)
+
+    n_above, n_tied = np.empty(n_features, dtype=np.intp), np.ones(n_features, dtype=np.intp)
+    chosen, is_sure = np.empty(n_features), np.empty(n_features, dtype=bool)
+    width = even_width(n_features, _STRIP_GRADES // t)
+    for start in range(0, n_features, width):
+        strip = slice(start, start + width)
+        values = design._rearrange(sums.values[:, strip] * scale[strip], slots[strip])
+        grades, own = _grade(coarse_weights, values.astype(np.float32)), target_grades[strip]
+        n_above[strip] = above = _count(grades > own + 1)
+        is_alone = _count(grades >= own - 1) == above + 1
+        labellings, is_clear = _find_ranked(grades, ranks[strip])
+        is_sure[strip] = is_alone & is_clear
+        chosen[strip] = np.einsum("ij,ji->j", values, weights.take(labellings, 0, mode="clip"))
+        del values, grades  # the next strip gets their memory, which is in the cache
+    chosen = np.abs(chosen) * sums.norms
+
+    # The first feature is always among them, which spares a case for none.
+    is_sure[0] = False
+    close = np.flatnonzero(~is_sure)
+    keys = design._rearrange(sums.values.take(close, axis=1), slots[close]).T @ weights.T
+    exact = rank_targets(np.abs(keys, out=keys), slots[close], tolerance.of(close))
+    target[close], n_above[close], n_tied[close] = exact.target, exact.n_above, exact.n_tied
+
+    def score_at(rank: Array) -> Array:
+        scores = np.where(rank == n_above, target, chosen)
+        scores[close] = exact.score_at(rank[close])
+        return scores
+
+    return Standings(t, target, n_above, n_tied, score_at)
+
+
+def _grade(weights: Array, values: Array) -> Array:
+    grades = np.empty((len(weights), values.shape[1]), dtype=np.int16)
+    step = even_width(values.shape[1], _PRODUCTS // len(weights))
+    for start in range(0, values.shape[1], step):
+        grades[:, start : start + step] = weights @ values[:, start : start + step]
+    return np.abs(grades, out=grades).view(np.uint16)
+
+
+def _find_ranked(grades: Array, ranks: Array) -> tuple[Array, Array]:
+    """Return the row that has the given rank in each column, and whether that is beyond doubt."""
+    n_features = len(ranks)
+    highest = np.empty((ranks.max() + 1, n_features), dtype=np.uint16)
+    highest[0] = grades.max(axis=0)
+    for higher, lower in pairwise(highest):
+        # Unsigned differences wrap round, so the largest belongs to the next grade down.
+        lower[:] = (grades - higher).max(axis=0) + higher
+    grade = highest.take(ranks * n_features + np.arange(n_features))
+    is_clear = (highest[:-1] > highest[1:] + 1).all(axis=0)
+    is_clear &= _count(grades >= grade - 1) == ranks + 1  # no grade was there twice
+    rows = (grades == grade).view(np.uint8)
+    rows *= np.arange(len(grades), dtype=np.uint8)[:, None]
+    return _count(rows), is_clear
+
+
+def _count(flags: Array) -> Array:
+    """Sum each column in bytes, which is several times faster than in integers."""
+    return np.add.reduce(flags.view(np.uint8), axis=0, dtype=np.uint8)
