@@ -95,16 +95,28 @@ def _find_ranked(grades: Array, ranks: Array) -> tuple[Array, Array]:
     """Return the row that has the given rank in each column, and whether that is beyond doubt."""
     n_features = len(ranks)
     highest = np.empty((ranks.max() + 1, n_features), dtype=np.uint16)
-    highest[0] = grades.max(axis=0)
+    finalists = _knock_out(_knock_out(grades))
+    highest[0] = finalists.max(axis=0)
     for higher, lower in pairwise(highest):
         # Unsigned differences wrap round, so the largest belongs to the next grade down.
-        lower[:] = (grades - higher).max(axis=0) + higher
+        lower[:] = (finalists - higher).max(axis=0) + higher
     grade = highest.take(ranks * n_features + np.arange(n_features))
     is_clear = (highest[:-1] > highest[1:] + 1).all(axis=0)
-    is_clear &= _count(grades >= grade - 1) == ranks + 1  # no grade was there twice
+    is_clear &= _count(grades >= grade - 1) == ranks + 1  # none was missed, or there twice
     rows = (grades == grade).view(np.uint8)
     rows *= np.arange(len(grades), dtype=np.uint8)[:, None]
     return _count(rows), is_clear
+
+
+def _knock_out(grades: Array) -> Array:
+    """Pair the rows, and keep the winners and the best loser: nearly always all of the top few."""
+    half = len(grades) // 2
+    first, second, unpaired = grades[:half], grades[half : 2 * half], grades[2 * half :]
+    kept = np.empty((half + len(unpaired) + 1, grades.shape[1]), dtype=grades.dtype)
+    kept[-1] = np.minimum(first, second, out=kept[:half]).max(axis=0)
+    np.maximum(first, second, out=kept[:half])
+    kept[half:-1] = unpaired
+    return kept
 
 
 def _count(flags: Array) -> Array:
