@@ -66,7 +66,9 @@ def peak_mb(task: Task) -> float:
 def beside_selectfdr(case: str, X: Any, y: Any, score_func: Any, seconds: float) -> Row:
     peer = fit(SelectFdr(score_func), X, y)
     ours, *others = (fit(TargetDecoySelector(score_func, n_jobs=k), X, y) for k in (None, 1, 2))
-    times = race(peer, ours, *others, seconds=seconds)
+    # Each of our fits follows the peer's, or ours would find its code in the cache more often.
+    turns = race(*(task for own in (ours, *others) for task in (peer, own)), seconds=seconds)
+    times = [np.median(turns[::2]), *turns[1::2]]
     return {
         "Data": case,
         "SelectFdr, ms": f"{times[0] * 1e3:.1f}",
@@ -83,6 +85,8 @@ def defaults(shrink: int) -> Iterator[Row]:
     for n, m in [(20, 10_000), (100, 20_000), (1000, 20_000), (20, 1_000_000), (100_000, 100)]:
         n, m = (n, m // shrink) if m > n else (n // shrink, m)
         yield beside_selectfdr(f"{n:,} x {m:,}", *draw(n, m), f_classif, 4 / shrink)
+    m = 10_000 // shrink
+    yield beside_selectfdr(f"10 x {m:,}, all 252 labellings", *draw(10, m), f_classif, 4 / shrink)
     n, m = 20_000, 100_000 // shrink
     rng = np.random.default_rng(0)
     rows, columns = np.divmod(rng.choice(n * m, n * m // 1000, replace=False), m)
@@ -121,6 +125,7 @@ def variants(shrink: int) -> Iterator[Row]:
         "chi2": fit(select(chi2), np.abs(X), y),
         "f_regression": fit(select(f_regression), X, rng.normal(size=40)),
         "r_regression": fit(select(r_regression), X, rng.normal(size=40)),
+        "counts, whose scores tie": fit(select(), np.round(np.exp(X)), y),
         "10% NaN": fit(select(), holed, y),
         "20 pairs": fit(select(), X, y, blocks=pairs),
         "4 batches, 10% NaN": fit(select(), holed, y, blocks=batches),
