@@ -18,7 +18,7 @@ from ._table import even_width
 from ._typing import Array
 
 _STEPS = 32_000
-# Past these, sorting is as fast. The bound on rounding and the counts in bytes rely on them too.
+# Past these, sorting can be as fast. The bound on rounding and the counts in bytes need them too.
 _MOST_SAMPLES, _MOST_LABELLINGS, _MOST_RANKS = 48, 255, 6
 # About as many grades, and as many products before they are graded, as stay in the cache.
 _STRIP_GRADES, _PRODUCTS = 550_000, 90_000

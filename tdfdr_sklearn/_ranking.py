@@ -68,7 +68,7 @@ def _sort_rows(scores: Array) -> bool:
         scores.sort(axis=1)
         redo = np.isnan(scores[:, -1])
     else:
-        # Floats without a sign are in the order of their bits, and integers sort faster.
+        # Floats without a sign are in the order of their bits. With AVX-512, integers sort faster.
         scores.view(np.int64).sort(axis=1)
         redo = np.signbit(scores[:, 0]) | np.isnan(scores[:, -1])
     if found := bool(redo.any()):
