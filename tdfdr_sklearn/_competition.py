@@ -14,6 +14,8 @@ PROCEDURES = ("complete", "standard", "simplified")
 TARGET, UNUSED, DECOY = 1, 0, -1
 # An estimate that equals alpha selects, so the comparison must outweigh rounding.
 _SLACK = 1 + 1e-12
+# Keeps the temporaries small when there are millions of features.
+_TIES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -81,54 +83,59 @@ def decide(standings: Standings, rule: Rule, uniform: Array) -> tuple[Array, Arr
 def estimate_qvalues(
     outcomes: Array, final: Array, r: float, alpha: float, tolerance: Tolerance, seed: int
 ) -> Array:
-    """Return the lowest estimated FDR at which each target is selected, and 1 for the rest."""
-    used = outcomes != UNUSED
-    if not used.all():  # left out first, so that a constant feature shifts no random draw
-        qvalues = np.ones(len(outcomes))
-        qvalues[used] = estimate_qvalues(outcomes[used], final[used], r, alpha, tolerance, seed)
-        return qvalues
+    """Return the lowest estimated FDR at which each target is selected, and 1 for the rest.
+
+    The final score of an unused feature must be -inf.
+    """
     # The estimate falls only at a target, so its running minimum needs no other place.
-    targets, places = _place_targets(outcomes == TARGET, final, tolerance, seed)
-    n_targets = np.arange(1, len(places) + 1)
-    n_decoys = places + 1 - n_targets
-    estimate = (n_decoys + 1) / (r * n_targets)
+    targets = np.flatnonzero(outcomes == TARGET)
+    placed = _place_untied(targets, final, tolerance)
+    targets, n_decoys = placed or _place_by_lot(targets, outcomes, final, tolerance, seed)
+    estimate = (n_decoys + 1) / (r * np.arange(1, len(targets) + 1))
     estimate[(estimate > alpha) & (estimate <= alpha * _SLACK)] = alpha
     qvalues = np.ones(len(outcomes))
     qvalues[targets] = np.minimum(np.minimum.accumulate(estimate[::-1])[::-1], 1)
     return qvalues
 
 
-def _place_targets(
-    is_target: Array, final: Array, tolerance: Tolerance, seed: int
-) -> tuple[Array, Array]:
-    """Return the targets, best first, and how many features come before each."""
-    # Sorting values is much faster than sorting features, and is enough unless a target is tied.
-    targets = np.flatnonzero(is_target)
-    targets = targets[np.argsort(final[targets])[::-1]]
+def _place_untied(targets: Array, final: Array, tolerance: Tolerance) -> tuple[Array, Array] | None:
+    """Return the targets, best first, and the number of decoys above each; None if one is tied."""
+    # Sorting values is much faster than sorting features.
+    targets = _best_first(targets, final)
     own, ascending = final[targets], np.sort(final)
     at = np.searchsorted(ascending, own)
-    if stands_apart(ascending, at, at, own, tolerance).all():
-        return targets, len(final) - 1 - at
-    order = _best_first(final, tolerance, seed)
-    places = np.flatnonzero(is_target[order])
-    return order[places], places
+    if not stands_apart(ascending, at, at, own, tolerance).all():
+        return None
+    return targets, len(final) - 1 - at - np.arange(len(targets))
 
 
-def _best_first(final: Array, tolerance: Tolerance, seed: int) -> Array:
-    order = np.argsort(final)
-    joined = np.zeros(len(final) + 1, dtype=bool)
-    step = 2**16  # keeps the temporaries small when there are millions of features
-    for start in range(0, len(final), step):
-        part = final[order[start : start + step + 1]]
-        joined[start + 1 : start + len(part)] = tolerance.ties(part[:-1], part[1:])
-    tied = np.flatnonzero(joined[:-1] | joined[1:])
-    if len(tied):
-        # A feature's lot follows its column, so rounding within a run changes nothing.
-        features = order[tied]
-        lots = np.random.default_rng(seed).random(len(final))[features]
-        lots += 2 * np.cumsum(~joined[tied])
-        order[tied] = features[np.argsort(lots)]
-    return order[::-1]
+def _place_by_lot(
+    targets: Array, outcomes: Array, final: Array, tolerance: Tolerance, seed: int
+) -> tuple[Array, Array]:
+    keys = _break_ties(final, outcomes != UNUSED, tolerance, seed)
+    targets, decoys = _best_first(targets, keys), keys[outcomes == DECOY]
+    decoys.sort()
+    return targets, len(decoys) - np.searchsorted(decoys, keys[targets])
+
+
+def _best_first(features: Array, keys: Array) -> Array:
+    return features[np.argsort(keys[features])[::-1]]
+
+
+def _break_ties(final: Array, used: Array, tolerance: Tolerance, seed: int) -> Array:
+    """Return a key for each feature: in the order of `final`, and at random where that ties."""
+    # A lot follows the feature's column, so rounding within a run changes nothing. Unused features
+    # draw none, so a constant one shifts no draw.
+    keys, n_used = np.zeros(len(final)), np.count_nonzero(used)
+    keys[used] = np.random.default_rng(seed).random(n_used)
+    order, last_run = np.argsort(final)[len(final) - n_used :], 0
+    for start in range(0, n_used - 1, _TIES_AT_ONCE):
+        features = order[start : start + _TIES_AT_ONCE + 1]
+        scores = final[features]
+        runs = last_run + np.cumsum(~tolerance.ties(scores[:-1], scores[1:]))
+        keys[features[1:]] += 2 * runs  # a gap, which rounding cannot close
+        last_run = runs[-1]
+    return keys
 
 
 def select(outcomes: Array, qvalues: Array, alpha: float) -> Array:

@@ -165,6 +165,7 @@ class TargetDecoySelector(BaseSelector):
         warn_if_hopeless(rule, alpha, n_competing, plan.resolution)
         warn_if_coarse(rule, plan.resolution)
         warn_if_unscored(scorer._name, duels.scores[found.varying])
+        del found  # with millions of features, the q-values need its room
 
         self.scores_, self.pvalues_, self.effects_ = duels.scores, duels.pvalues, duels.effects
         self.outcomes_, self.final_scores_ = duels.outcomes[0], duels.final_scores[0]

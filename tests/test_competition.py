@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from tdfdr_sklearn import TargetDecoySelector, compete
@@ -81,6 +81,26 @@ def test_tied_final_scores_are_not_ordered_by_column():
         result = compete(target[order], 1 - target[order], procedure="simplified")
         assert not result.selected.any()
         assert result.qvalues.min() > 0.1
+
+
+@pytest.mark.parametrize("at_once", [1, 7, 2**16])
+def test_tied_features_follow_their_lots_and_unused_ones_draw_none(monkeypatch, at_once):
+    monkeypatch.setattr(competition, "_TIES_AT_ONCE", at_once)
+    rng = np.random.default_rng(0)
+    level, used = rng.integers(1, 40, size=600), rng.random(600) < 0.8
+    outcomes = np.where(rng.random(600) < level / 45, 1, -1) * used
+    final = np.where(used, level * (1 + 1e-14 * rng.random(600)), -np.inf)
+    qvalues = competition.estimate_qvalues(outcomes, final, 2, 0.05, Tolerance(), seed=3)
+
+    lots = np.random.default_rng(3).random(used.sum())
+    order = np.flatnonzero(used)[np.lexsort((lots, level[used]))[::-1]]
+    targets, decoys = np.cumsum(outcomes[order] == 1), np.cumsum(outcomes[order] == -1)
+    estimates = (decoys + 1) / (2 * np.maximum(targets, 1))
+    expected = np.ones(600)
+    for place, feature in enumerate(order):
+        if outcomes[feature] == 1:
+            expected[feature] = min(1, estimates[place:].min())
+    assert_allclose(qvalues, expected, rtol=1e-11)
 
 
 def test_a_target_that_ties_with_a_decoy_comes_first_half_the_time():
