@@ -40,9 +40,9 @@ def run_duels(
 ) -> Duels:
     """Let each varying column compete with its decoys. The other columns stay unused."""
     columns = found.varying
-    duels = Duels.unused(table.n_features, len(plan.rules))
     report(table.n_features - len(columns))
     if isinstance(scorer, JointScorer):
+        duels = Duels.unused(table.n_features, len(plan.rules))
         if len(columns):
             duels.put(columns, _duel_jointly(table, columns, study, scorer, plan, rng))
         report(len(columns))
@@ -53,6 +53,7 @@ def run_duels(
     _keep_memory_between_blocks()
     with _scoring_context(scorer), np.errstate(all="ignore"):
         scorer = scorer._prepared(table, columns, study, draw_seed(rng))
+        duels = Duels.unused(table.n_features, len(plan.rules))  # now that preparing is over
         strip_width = width = max(1, scorer._strip_width(table, len(columns), design))
         if scorer._works_in_strips and not (table.is_sparse or len(found.with_nan)):
             width = _widen(strip_width, len(columns), table.n_samples)

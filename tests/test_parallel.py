@@ -142,6 +142,16 @@ def test_long_columns_take_under_100_mb_however_many_cores(estimator):
         assert peak_bytes(estimator, X, np.arange(20_000) % 2) < 100e6
 
 
+@pytest.mark.parametrize("score_func", [f_classif, "moderated_t"])
+def test_two_million_features_take_under_20_bytes_each_beyond_their_results(score_func):
+    # That is 100 MB on 20 x 5,000,000. Counts give tied scores and a few constant features.
+    X = np.random.default_rng(0).integers(3, size=(6, 2_000_000)).astype(np.float32)
+    selector = TargetDecoySelector(score_func, n_jobs=1)
+    peak = peak_bytes(selector, X, np.arange(6) % 2)
+    results = sum(getattr(value, "nbytes", 0) for value in vars(selector).values())
+    assert peak - results < 20 * X.shape[1]
+
+
 @pytest.mark.parametrize("score_func", [f_classif, chi2, "welch"])
 def test_sparse_X_is_not_made_dense(score_func):
     rng = np.random.default_rng(0)

@@ -30,7 +30,7 @@ from tdfdr_sklearn.scorers import (
     TwoSample,
     WelchT,
 )
-from tdfdr_sklearn.scorers._moderated import fit_prior
+from tdfdr_sklearn.scorers._moderated import _fit_trend, fit_prior
 
 from .helpers import assert_same_result, small_study
 
@@ -186,6 +186,16 @@ def test_the_prior_recovers_the_law_of_the_variances(slope):
         estimates.append([prior.df, *np.interp([2, 8], prior.means, prior.log_variances)])
     error = np.mean(estimates, axis=0) - [8, 1 + 2 * slope, 1 + 8 * slope]
     assert (np.abs(error) <= 3.5 * stats.sem(estimates)).all()
+
+
+def test_a_trend_fitted_in_pieces_is_the_least_squares_polynomial():
+    rng = np.random.default_rng(0)
+    mean = rng.lognormal(size=40_000)
+    values = np.sin(mean) + rng.normal(size=len(mean))
+    knots, fitted, degree = _fit_trend(values, mean)
+    places = np.arange(len(knots))
+    expected = np.polynomial.Polynomial.fit(np.interp(mean, knots, places), values, degree)
+    assert_allclose(fitted, expected(places), atol=1e-10)
 
 
 def test_a_trend_finds_the_quiet_features():

@@ -19,6 +19,7 @@ from ._moments import centre
 _MOST_PRIOR_DF = 1e8
 # Each coefficient of the trend, a polynomial of at most degree 4, needs this many features.
 _FEATURES_PER_COEFFICIENT = 20
+_ROWS_AT_ONCE = 2**14
 
 
 class ModeratedT(SidedScorer):
@@ -52,8 +53,7 @@ class ModeratedT(SidedScorer):
     def _prepared(self, table: Table, columns: Array, study: Study, seed: int) -> "ModeratedT":
         prepared = copy(self)
         if len(columns):
-            moments = [_moments(piece, study) for piece in table.pieces(columns)]
-            log_variance, df, mean = np.concatenate(moments, axis=1)
+            log_variance, df, mean = np.hstack([_moments(X, study) for X in table.pieces(columns)])
             prepared._prior = fit_prior(log_variance, df, mean, self.trend)
         return prepared
 
@@ -91,8 +91,8 @@ class Prior:
 
 def fit_prior(log_variance: Array, df: Array, mean: Array, trend: bool) -> Prior:
     """Match the first two moments of the log variances, as in Smyth (2004)."""
-    distinct_df, which = np.unique(df, return_inverse=True)
-    unbiased = log_variance - _log_bias(distinct_df)[which]
+    distinct_df, counts = np.unique(df, return_counts=True)
+    unbiased = log_variance - _log_bias(distinct_df)[np.searchsorted(distinct_df, df)]
     means, level, degree = np.zeros(1), unbiased.mean(keepdims=True), 0
     if trend and len(mean) >= 2 * _FEATURES_PER_COEFFICIENT:
         means, level, degree = _fit_trend(unbiased, mean)
@@ -100,7 +100,7 @@ def fit_prior(log_variance: Array, df: Array, mean: Array, trend: bool) -> Prior
         return Prior(0.0, means, level)
 
     spread = np.square(unbiased - np.interp(mean, means, level)).sum() / (len(mean) - degree - 1)
-    excess = spread - _log_spread(distinct_df)[which].mean()
+    excess = spread - np.average(_log_spread(distinct_df), weights=counts)
     prior_df = _MOST_PRIOR_DF
     if excess > _log_spread(_MOST_PRIOR_DF):
         prior_df = optimize.brentq(lambda d: _log_spread(d) - excess, 1e-6, _MOST_PRIOR_DF)
@@ -123,6 +123,13 @@ def _fit_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-12 * np.abs(knots)]
     places = np.linspace(-1, 1, len(knots))
     degree = min(4, len(mean) // _FEATURES_PER_COEFFICIENT - 1, (len(knots) - 1) // 2)
-    basis = np.polynomial.legendre.legvander(np.interp(mean, knots, places), degree)
-    coefficients = np.linalg.lstsq(basis, values, rcond=None)[0]
+    # The triangle of a QR factorisation stands for all rows so far, so few are held at once.
+    triangle = np.empty((0, degree + 2))
+    for start in range(0, len(mean), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        basis = np.polynomial.legendre.legvander(np.interp(mean[some], knots, places), degree)
+        rows = np.vstack([triangle, np.column_stack([basis, values[some]])])
+        triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+    rounding = len(mean) * np.finfo(float).eps
+    coefficients = np.linalg.lstsq(triangle[:, :-1], triangle[:, -1], rcond=rounding)[0]
     return knots, np.polynomial.legendre.legval(places, coefficients), degree
