@@ -63,6 +63,11 @@ def peak_mb(task: Task) -> float:
     return peak / 1e6
 
 
+def results_mb(fitted: Any) -> float:
+    selector = getattr(fitted, "best_estimator_", fitted)
+    return sum(getattr(value, "nbytes", 0) for value in vars(selector).values()) / 1e6
+
+
 def beside_selectfdr(case: str, X: Any, y: Any, score_func: Any, seconds: float) -> Row:
     peer = fit(SelectFdr(score_func), X, y)
     ours, *others = (fit(TargetDecoySelector(score_func, n_jobs=k), X, y) for k in (None, 1, 2))
@@ -147,7 +152,7 @@ def variants(shrink: int) -> Iterator[Row]:
 
 def memory(shrink: int) -> Iterator[Row]:
     """Peak memory on a 400 MB matrix, results included"""
-    shapes = [(1000, 50_000), (50, 1_000_000), (100_000, 500), (1_000_000, 50)]
+    shapes = [(1000, 50_000), (20, 2_500_000), (100_000, 500), (1_000_000, 50)]
     for dtype, wider in ((np.float64, 1), (np.float32, 2)):
         for n, m in shapes:
             n, m = (n, m * wider // shrink) if m > n else (n // shrink, m * wider)
@@ -155,8 +160,7 @@ def memory(shrink: int) -> Iterator[Row]:
             row = {"Data": f"{n:,} x {m:,} {X.dtype}"}
             selector = TargetDecoySelector()
             row["Ours, MB"] = f"{peak_mb(fit(selector, X, y)):.0f}"
-            kept = sum(getattr(value, "nbytes", 0) for value in vars(selector).values())
-            row["Of which results"] = f"{kept / 1e6:.0f}"
+            row["Of which results"] = f"{results_mb(selector):.0f}"
             with tempfile.TemporaryDirectory() as folder:
                 np.save(Path(folder, "X.npy"), X)
                 mapped = np.load(Path(folder, "X.npy"), mmap_mode="r")
@@ -164,6 +168,19 @@ def memory(shrink: int) -> Iterator[Row]:
                 del mapped
             row["SelectFdr, MB"] = f"{peak_mb(fit(SelectFdr(), X, y)):.0f}"
             yield row
+
+
+def widest(shrink: int) -> Iterator[Row]:
+    """Working memory on 20 x 5,000,000 float32 (400 MB), results excluded"""
+    X, y = draw(20, 5_000_000 // shrink**2, np.float32)
+    np.round(np.exp(X, out=X), out=X)
+    for estimator in (
+        *map(TargetDecoySelector, (f_classif, "welch", "rank_sum", ModeratedT(trend=True))),
+        TargetDecoySelector(procedure="simplified"),
+        TargetDecoySearchCV(),
+    ):
+        peak = peak_mb(fit(estimator, X, y))
+        yield {"On counts": f"`{estimator!r}`", "MB": f"{peak - results_mb(estimator):.0f}"}
 
 
 def growth(shrink: int) -> Iterator[Row]:
@@ -191,7 +208,7 @@ def importing(shrink: int) -> Iterator[Row]:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (defaults, variants, memory, growth, importing)}
+    sections = {f.__name__: f for f in (defaults, variants, memory, widest, growth, importing)}
     parser = make_parser(__doc__)
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(sections)}")
     arguments = parser.parse_args()
