@@ -17,6 +17,7 @@ from ._labellings import Labellings
 from ._params import MAX_CELLS
 from ._sparse import as_float
 from ._study import Study
+from ._table import slices
 from ._typing import Array, Matrix
 
 # From this many samples on, drawing a permutation per labelling costs more than it is worth.
@@ -132,8 +133,7 @@ class Design:
             X = sparse.csc_array((X.data, rows, X.indptr), (len(samples), X.shape[1])).tocsr()
         total = np.zeros((X.shape[1], self.n_labellings))
         step = max(1, _PRODUCT_CELLS // self.n_labellings)
-        for start in range(0, len(samples), step):
-            strip = slice(start, start + step)
+        for strip in slices(len(samples), step):
             total += X[strip].T @ self._weights_at(weights, samples[strip])
         return total.T
 
@@ -181,8 +181,7 @@ class RotationDesign(Design):
         n_shifts = -(-(t - 1) // fold) + 1
         step = max(1, _PRODUCT_CELLS // (n_shifts * fold**2))
         if n_features > step:
-            starts = range(0, n_features, step)
-            return np.hstack([self._dot(X[:, start : start + step], weights) for start in starts])
+            return np.hstack([self._dot(X[:, part], weights) for part in slices(n_features, step)])
         ring = self._ring(weights)
         body = n_samples // fold * fold
         folded = X[:body].T.reshape(n_features, -1, fold).transpose(0, 2, 1)

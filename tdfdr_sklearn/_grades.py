@@ -14,7 +14,7 @@ import numpy as np
 
 from ._design import Design
 from ._ranking import Standings, Tolerance, rank_targets
-from ._table import even_width
+from ._table import even_width, slices
 from ._typing import Array
 
 _STEPS = 32_000
@@ -55,9 +55,7 @@ def rank_by_grades(
 
     n_above, n_tied = np.empty(n_features, dtype=np.intp), np.ones(n_features, dtype=np.intp)
     chosen, is_sure = np.empty(n_features), np.empty(n_features, dtype=bool)
-    width = even_width(n_features, _STRIP_GRADES // t)
-    for start in range(0, n_features, width):
-        strip = slice(start, start + width)
+    for strip in slices(n_features, even_width(n_features, _STRIP_GRADES // t)):
         values = design._rearrange(sums.values[:, strip] * scale[strip], slots[strip])
         grades, own = _grade(coarse_weights, values.astype(np.float32)), target_grades[strip]
         n_above[strip] = above = _count(grades > own + 1)
@@ -86,8 +84,8 @@ def rank_by_grades(
 def _grade(weights: Array, values: Array) -> Array:
     grades = np.empty((len(weights), values.shape[1]), dtype=np.int16)
     step = even_width(values.shape[1], _PRODUCTS // len(weights))
-    for start in range(0, values.shape[1], step):
-        grades[:, start : start + step] = weights @ values[:, start : start + step]
+    for part in slices(values.shape[1], step):
+        grades[:, part] = weights @ values[:, part]
     return np.abs(grades, out=grades).view(np.uint16)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ._study import Study
+from ._table import split
 from ._typing import Array
 
 # With more labellings than e**25, random draws practically never repeat.
@@ -19,9 +20,7 @@ def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array
     if not blocks.any():
         return rng.permuted(permutations, axis=1, out=permutations)
     by_block = np.argsort(blocks, kind="stable")
-    step = max(1, 2**18 // n_samples)
-    for start in range(0, count, step):
-        rows = permutations[start : start + step]
+    for rows in split(permutations, max(1, 2**18 // n_samples)):
         rows[:, by_block] = np.argsort(2 * blocks + rng.random(rows.shape), axis=1)
     return permutations
 

@@ -43,8 +43,13 @@ class Table:
         return map(self.take, split(np.arange(self.n_features), width))
 
 
-def split(columns: Array, width: int) -> list[Array]:
-    return [columns[start : start + width] for start in range(0, len(columns), width)]
+def slices(total: int, width: int) -> list[slice]:
+    return [slice(start, start + width) for start in range(0, total, width)]
+
+
+def split(items: Array, width: int) -> list[Array]:
+    """Cut the first axis into views."""
+    return [items[part] for part in slices(len(items), width)]
 
 
 def even_width(total: int, most: int) -> int:

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from .._sparse import as_float
 from .._study import Study
-from .._table import Table
+from .._table import Table, slices
 from .._typing import Array, Matrix
 from ._anova import fit_anova, unexplained
 from ._base import BlockScores, SidedScorer
@@ -125,8 +125,7 @@ def _fit_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
     degree = min(4, len(mean) // _FEATURES_PER_COEFFICIENT - 1, (len(knots) - 1) // 2)
     # The triangle of a QR factorisation stands for all rows so far, so few are held at once.
     triangle = np.empty((0, degree + 2))
-    for start in range(0, len(mean), _ROWS_AT_ONCE):
-        some = slice(start, start + _ROWS_AT_ONCE)
+    for some in slices(len(mean), _ROWS_AT_ONCE):
         basis = np.polynomial.legendre.legvander(np.interp(mean[some], knots, places), degree)
         rows = np.vstack([triangle, np.column_stack([basis, values[some]])])
         triangle = np.asarray(np.linalg.qr(rows, mode="r"))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._table import ROUNDING
+from .._table import ROUNDING, split
 from .._typing import Array
 from ._anova import fit_anova
 from ._base import BlockScores, SidedScorer
@@ -41,11 +41,9 @@ class RankSum(SidedScorer):
 
 def _mid_ranks(X: Array, tolerance: float | None) -> Array:
     """Rank each column, keeping NaN. Unlike SciPy's, it ties values that differ by rounding."""
-    n_samples, n_features = X.shape
+    n_samples = len(X)
     ranks = np.array(X.T, order="C")
-    step = max(1, _RANKED_CELLS // n_samples)
-    for start in range(0, n_features, step):
-        rows = ranks[start : start + step]
+    for rows in split(ranks, max(1, _RANKED_CELLS // n_samples)):
         order = rows.argsort(axis=1)
         order += np.arange(0, rows.size, n_samples)[:, None]
         starts = _starts_of_runs(rows.take(order).ravel(), n_samples, tolerance)
