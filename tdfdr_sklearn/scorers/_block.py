@@ -8,7 +8,7 @@ import numpy as np
 from .._design import Design
 from .._sparse import has_long_rows
 from .._study import Study
-from .._table import even_width
+from .._table import even_width, slices
 from .._typing import Array, Matrix
 from ._moments import Centred, centre
 
@@ -24,7 +24,7 @@ class Block:
     X: Matrix  # may be the caller's own data
     design: Design
     slots: Array
-    strip_width: int  # less than the width of X only if that is dense
+    strip_width: int  # less than the width of X only if that is dense and has no NaN
 
     @property
     def study(self) -> Study:
@@ -41,16 +41,15 @@ class Block:
     def centre_in_strips(self) -> tuple[Centred, Iterable[Matrix]]:
         """Return the centred features, and their rearranged values a few columns at a time.
 
-        `Centred` is rearranged too, unless the block is wide and has no missing value.
+        `Centred` is rearranged too, unless the block is wide.
         """
-        n_features = len(self.slots)
-        if self.is_wide:
-            # Always by rows, so that the memory order of X changes no digit.
-            X = self.X if has_long_rows(self.X) else np.ascontiguousarray(self.X)
-            centred, width = centre(X, self.study), even_width(n_features, self.strip_width)
-            if centred.observed is None:
-                values, rearrange = centred.values, self.design._rearrange
-                strips = (slice(start, start + width) for start in range(0, n_features, width))
-                return centred, (rearrange(values[:, s], self.slots[s]) for s in strips)
-        centred = centre(self.rearranged(), self.study)
-        return centred, [centred.values]
+        if not self.is_wide:
+            centred = centre(self.rearranged(), self.study)
+            return centred, [centred.values]
+        # Always by rows, so that the memory order of X changes no digit.
+        X = self.X if has_long_rows(self.X) else np.ascontiguousarray(self.X)
+        centred, n_features = centre(X, self.study), len(self.slots)
+        assert centred.observed is None  # missing values must travel with the labels
+        strips = slices(n_features, even_width(n_features, self.strip_width))
+        rearrange = self.design._rearrange
+        return centred, (rearrange(centred.values[:, s], self.slots[s]) for s in strips)
