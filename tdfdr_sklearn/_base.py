@@ -41,7 +41,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
     def _draft(self, X: Any) -> Any:
         """Return a copy to fit, which knows the features of X. See `_adopt`."""
-        draft = object.__new__(type(self))
+        draft = object.__new__(type(self))  # `copy` takes a slower way, through __getstate__
         draft.__dict__ = dict(self.__dict__)
         try:
             validate_data(draft, X, skip_check_array=True)
