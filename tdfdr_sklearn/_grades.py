@@ -19,7 +19,8 @@ from ._typing import Array
 
 _STEPS = 32_000
 # Past these, sorting can be as fast. The bound on rounding and the counts in bytes need them too.
-_MOST_SAMPLES, _MOST_LABELLINGS, _MOST_RANKS = 48, 255, 6
+_MOST_SAMPLES, _MOST_LABELLINGS, _MOST_RANKS = 100, 255, 6
+_MOST_SAMPLES_WITH_AVX512 = 48  # NumPy's sort is much faster there
 # About as many grades, and as many products before they are graded, as stay in the cache.
 _STRIP_GRADES, _PRODUCTS = 550_000, 90_000
 
@@ -35,11 +36,18 @@ class AbsoluteSums:
 
 def is_worth_grading(sums: AbsoluteSums, t: int, n_ranks: float) -> bool:
     n_samples, n_features = sums.values.shape
-    if n_samples > _MOST_SAMPLES or t > _MOST_LABELLINGS or n_ranks > min(_MOST_RANKS, t / 10):
+    most_samples = _MOST_SAMPLES_WITH_AVX512 if _sorts_with_avx512() else _MOST_SAMPLES
+    if n_samples > most_samples or t > _MOST_LABELLINGS or n_ranks > min(_MOST_RANKS, t / 10):
         return False
     # Repeated values, as in counts, give tied scores, and each tie is a close call.
     some = np.sort(sums.values.T[:: max(1, n_features // 16)])
     return bool(np.count_nonzero(some[:, 1:] == some[:, :-1]) < len(some) / 4)
+
+
+def _sorts_with_avx512() -> bool:
+    simd = np.show_config(mode="dicts").get("SIMD Extensions", {})
+    in_use = {*simd.get("baseline", ()), *simd.get("found", ())}
+    return bool(in_use & {"AVX512_SKX", "X86_V4"})  # one set, renamed in NumPy 2.4
 
 
 def rank_by_grades(

@@ -45,7 +45,7 @@ def assert_grades_change_nothing(monkeypatch, selector, X, y, blocks=None):
         assert_allclose(found, expected, rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("n_samples", [14, 21, 48])
+@pytest.mark.parametrize("n_samples", [14, 21, 48, 100])
 @pytest.mark.parametrize(
     ("options", "y", "blocks"),
     [
@@ -53,7 +53,11 @@ def assert_grades_change_nothing(monkeypatch, selector, X, y, blocks=None):
         ({"alpha": 0.03}, lambda i: i % 3 == 0, None),
         ({"procedure": "standard", "score_func": chi2}, lambda i: i % 2, lambda i: i // 8),
         ({"n_decoys": 254, "r": 60, "score_func": f_regression}, lambda i: 1.3**i, None),
-        ({"r": 17.5, "score_func": "moderated_t"}, lambda i: i % 2, lambda i: i // 4),
+        (
+            {"n_decoys": 104, "r": 17.5, "score_func": "moderated_t"},
+            lambda i: i % 2,
+            lambda i: i // 4,
+        ),
     ],
 )
 def test_grades_change_no_result(monkeypatch, n_samples, options, y, blocks):
@@ -72,6 +76,24 @@ def test_grades_withstand_the_worst_rounding(monkeypatch):
     monkeypatch.setattr(_grades, "_grade", grade_badly)
     X = np.tile(awkward_table(20), 8)
     assert_grades_change_nothing(monkeypatch, TargetDecoySelector(), X, np.arange(20) % 2)
+
+
+@pytest.mark.parametrize(
+    ("simd", "most_samples"),
+    [
+        ({"baseline": ["X86_V2"], "found": ["X86_V3"], "not found": ["X86_V4"]}, 100),
+        ({"baseline": ["X86_V2"], "found": ["X86_V3", "X86_V4"]}, 48),
+        ({"baseline": ["SSE2"], "found": ["AVX2", "AVX512_SKX"]}, 48),
+        ({"baseline": ["X86_V4"]}, 48),
+        (None, 100),
+    ],
+)
+def test_grades_give_way_sooner_to_a_faster_sort(monkeypatch, simd, most_samples):
+    monkeypatch.setattr(np, "show_config", lambda mode: {"SIMD Extensions": simd} if simd else {})
+    X = np.random.default_rng(0).normal(size=(most_samples + 1, 50))
+    for values, expected in [(X[:-1], True), (X, False)]:
+        sums = _grades.AbsoluteSums(values, np.linalg.norm(values, axis=0), np.array([-1.0, 1.0]))
+        assert _grades.is_worth_grading(sums, t=105, n_ranks=5) == expected
 
 
 def test_a_rank_is_clear_only_if_no_other_grade_is_within_one():
