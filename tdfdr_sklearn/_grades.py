@@ -1,10 +1,9 @@
 """A shortcut past the sort: rank by coarse grades, and compute only the two scores that are kept.
 
-A grade is a score in whole steps of 1 / 32,000 of the largest possible one, from a float32
+A grade is a score in whole steps of 1 / 64,000 of the largest possible one, from a float32
 product. Rounding moves that product by at most (n_samples + 2) / 2**24 of the largest score, which
-is under a fifth of a step. So scores whose grades differ by 2 or more are surely in that order,
-and not tied. A feature with a closer call is scored in float64 and sorted. No grade reaches a
-result.
+is under 0.4 of a step. So scores whose grades differ by 2 or more are surely in that order, and
+not tied. A feature with a closer call is scored in float64 and sorted. No grade reaches a result.
 """
 
 from dataclasses import dataclass
@@ -17,12 +16,12 @@ from ._ranking import Standings, Tolerance, rank_targets
 from ._table import even_width, slices
 from ._typing import Array
 
-_STEPS = 32_000
+_STEPS = 64_000
 # Past these, sorting can be as fast. The bound on rounding and the counts in bytes need them too.
 _MOST_SAMPLES, _MOST_LABELLINGS, _MOST_RANKS = 100, 255, 6
 _MOST_SAMPLES_WITH_AVX512 = 48  # NumPy's sort is much faster there
-# About as many grades, and as many products before they are graded, as stay in the cache.
-_STRIP_GRADES, _PRODUCTS = 550_000, 90_000
+# About as many grades, values being rearranged, and products to be graded as stay in the cache.
+_STRIP_GRADES, _PART_VALUES, _PRODUCTS = 550_000, 130_000, 140_000
 
 
 @dataclass(frozen=True)
@@ -64,14 +63,21 @@ def rank_by_grades(
     n_above, n_tied = np.empty(n_features, dtype=np.intp), np.ones(n_features, dtype=np.intp)
     chosen, is_sure = np.empty(n_features), np.empty(n_features, dtype=bool)
     for strip in slices(n_features, even_width(n_features, _STRIP_GRADES // t)):
-        values = design._rearrange(sums.values[:, strip] * scale[strip], slots[strip])
-        grades, own = _grade(coarse_weights, values.astype(np.float32)), target_grades[strip]
+        columns, own = sums.values[:, strip], target_grades[strip]
+        parts = slices(len(own), even_width(len(own), _PART_VALUES // len(columns)))
+        grades, kept = np.empty((t, len(own)), dtype=np.uint16), []
+        for part in parts:
+            values = design._rearrange(columns[:, part] * scale[strip][part], slots[strip][part])
+            _grade(coarse_weights, values.astype(np.float32), out=grades[:, part])
+            kept.append(values)
         n_above[strip] = above = _count(grades > own + 1)
         is_alone = _count(grades >= own - 1) == above + 1
         labellings, is_clear = _find_ranked(grades, ranks[strip])
         is_sure[strip] = is_alone & is_clear
-        chosen[strip] = np.einsum("ij,ji->j", values, weights.take(labellings, 0, mode="clip"))
-        del values, grades  # the next strip gets their memory, which is in the cache
+        for part, values in zip(parts, kept, strict=True):
+            rows = weights.take(labellings[part], 0, mode="clip")
+            chosen[strip][part] = np.einsum("ij,ji->j", values, rows)
+        del kept, values, rows, grades  # the next strip gets their memory, which is in the cache
     chosen = np.abs(chosen) * sums.norms
 
     # The first feature is always among them, which spares a case for none.
@@ -89,12 +95,12 @@ def rank_by_grades(
     return Standings(t, target, n_above, n_tied, score_at)
 
 
-def _grade(weights: Array, values: Array) -> Array:
-    grades = np.empty((len(weights), values.shape[1]), dtype=np.int16)
+def _grade(weights: Array, values: Array, out: Array) -> None:
     step = even_width(values.shape[1], _PRODUCTS // len(weights))
     for part in slices(values.shape[1], step):
-        grades[:, part] = weights @ values[:, part]
-    return np.abs(grades, out=grades).view(np.uint16)
+        products = weights @ values[:, part]
+        out[:, part] = np.abs(products, out=products)
+        del products
 
 
 def _find_ranked(grades: Array, ranks: Array) -> tuple[Array, Array]:

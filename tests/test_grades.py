@@ -69,9 +69,9 @@ def test_grades_change_no_result(monkeypatch, n_samples, options, y, blocks):
 def test_grades_withstand_the_worst_rounding(monkeypatch):
     rng = np.random.default_rng(0)
 
-    def grade_badly(weights, values):
+    def grade_badly(weights, values, out):
         products = weights.astype(float) @ values
-        return np.abs(products + rng.choice([-0.2, 0.2], products.shape)).astype(np.uint16)
+        out[:] = np.abs(products + rng.choice([-0.4, 0.4], products.shape))
 
     monkeypatch.setattr(_grades, "_grade", grade_badly)
     X = np.tile(awkward_table(20), 8)
@@ -96,9 +96,10 @@ def test_grades_give_way_sooner_to_a_faster_sort(monkeypatch, simd, most_samples
         assert _grades.is_worth_grading(sums, t=105, n_ranks=5) == expected
 
 
-def test_a_rank_is_clear_only_if_no_other_grade_is_within_one():
+@pytest.mark.parametrize("top", [300, _grades._STEPS])
+def test_a_rank_is_clear_only_if_no_other_grade_is_within_one(top):
     rng = np.random.default_rng(0)
-    grades = rng.integers(rng.integers(1, 300, size=20_000), size=(12, 20_000)).astype(np.uint16)
+    grades = rng.integers(rng.integers(1, top, size=20_000), size=(12, 20_000)).astype(np.uint16)
     ranks = rng.integers(5, size=20_000)
     rows, is_clear = _grades._find_ranked(grades, ranks)
     order = np.argsort(-grades.astype(int), axis=0)
@@ -109,9 +110,9 @@ def test_a_rank_is_clear_only_if_no_other_grade_is_within_one():
     assert is_clear.mean() > 0.4
 
 
-def test_rounding_moves_a_product_by_under_a_fifth_of_a_step():
-    assert (_grades._MOST_SAMPLES + 2) / 2**24 * _grades._STEPS < 0.2
-    assert np.iinfo(np.int16).max > _grades._STEPS + 1
+def test_rounding_moves_a_product_by_under_two_fifths_of_a_step():
+    assert (_grades._MOST_SAMPLES + 2) / 2**24 * _grades._STEPS < 0.4
+    assert np.iinfo(np.uint16).max > _grades._STEPS + 1
     assert np.iinfo(np.uint8).max >= _grades._MOST_LABELLINGS
 
 
