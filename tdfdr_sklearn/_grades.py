@@ -54,7 +54,10 @@ def rank_by_grades(
 ) -> Standings:
     """Like `rank_targets`, but `score_at` knows only the target's rank and the one in `ranks`."""
     t, n_features = design.n_labellings, len(slots)
-    weights = design._weights_at(sums.weights, slice(None)).T.copy()  # a row per labelling
+    weights = design._cached(
+        ("a row per labelling", sums.weights.tobytes()),
+        lambda: design._weights_at(sums.weights, slice(None)).T.copy(),
+    )
     steps, scale = _STEPS / np.sqrt(weights[0] @ weights[0]), 1 / sums.norms
     coarse_weights = (weights * steps).astype(np.float32)
     target = np.abs(sums.weights[design._study.codes] @ sums.values)
