@@ -80,7 +80,9 @@ def _widen(strip_width: int, n_features: int, n_samples: int) -> int:
     if n_features <= most:
         return most
     # In pairs, so that of two threads neither is left with a whole block at the end.
-    return even_width(-(-n_features // 2), most)
+    half = -(-n_features // 2)
+    # A single pair may be larger: it saves bookkeeping, and no more than two are held at once.
+    return even_width(half, half if half <= 2 * most else most)
 
 
 def _useful_threads(n_strips: float, n_samples: int) -> int:
