@@ -13,7 +13,7 @@ import numpy as np
 from ._design import Design, draw_design
 from ._duels import Duels, judge, rank_block, rank_strips
 from ._effects import Effects
-from ._parallel import run_jobs, single_threaded_blas
+from ._parallel import count_threads, run_jobs, single_threaded_blas
 from ._params import draw_seed
 from ._plan import Plan
 from ._sparse import as_float
@@ -58,12 +58,15 @@ def run_duels(
         if scorer._works_in_strips and not (table.is_sparse or len(found.with_nan)):
             width = _widen(strip_width, len(columns), table.n_samples)
         parts = split(columns, width)
-        work = partial(_duel_block, scorer, design, strip_width, Effects(study), plan)
-        # Drawn here, in column order, so they depend on neither the blocks nor the workers.
-        jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
         n_threads = _useful_threads(len(columns) / strip_width, table.n_samples)
+        # A lone block has the threads to itself.
+        threads_within = count_threads(n_jobs, n_threads) if len(parts) == 1 else 1
         if scorer._uses_blas and (len(parts) == 1 or (n_jobs is None and n_threads == 1)):
             n_jobs = 1
+        effect_of = Effects(study)
+        work = partial(_duel_block, scorer, design, strip_width, effect_of, plan, threads_within)
+        # Drawn here, in column order, so they depend on neither the blocks nor the workers.
+        jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
         with run_jobs(jobs, n_jobs, scorer._uses_blas, n_threads) as results:
             for result, part in zip(results, parts, strict=True):
                 duels.put(as_slice(part), result)
@@ -110,6 +113,7 @@ def _duel_block(
     strip_width: int,
     effect_of: Effects,
     plan: Plan,
+    n_threads: int,
     X: Matrix,
     uniform: Array,
 ) -> Duels:
@@ -119,7 +123,8 @@ def _duel_block(
         effects = effect_of(X)
         block = Block(X, design, slots, strip_width)
         scored = scorer._score_block(block)
-        return judge(scored, rank_block(scored, block, plan, uniform), plan.rules, uniform, effects)
+        ranked = rank_block(scored, block, plan, uniform, n_threads)
+        return judge(scored, ranked, plan.rules, uniform, effects)
 
 
 def _duel_jointly(

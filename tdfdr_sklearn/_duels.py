@@ -41,14 +41,18 @@ class Duels:
             getattr(self, name)[..., columns] = values
 
 
-def rank_block(scored: BlockScores, block: Block, plan: Plan, uniform: Array) -> Ranked:
+def rank_block(
+    scored: BlockScores, block: Block, plan: Plan, uniform: Array, n_threads: int
+) -> Ranked:
     """Rank by grades where that is faster, and all else by sorting."""
     sums, rule, t = scored.sums, plan.rules[0], plan.t
     # Grades find one decoy score for each feature, and cannot tell twins apart.
     is_plain = len(plan.rules) == 1 and rule.procedure != "simplified" and plan.resolution == t
     if sums and is_plain and is_worth_grading(sums, t, t * rule.winning_share):
         ranks = rule.draw_ranks(t, uniform)
-        standings = rank_by_grades(sums, block.design, block.slots, scored.tolerance, ranks)
+        standings = rank_by_grades(
+            sums, block.design, block.slots, scored.tolerance, ranks, n_threads
+        )
         return [(slice(None), standings)]
     return rank_strips(scored, block.slots)
 

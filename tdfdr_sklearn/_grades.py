@@ -7,11 +7,13 @@ not tied. A feature with a closer call is scored in float64 and sorted. No grade
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ._design import Design
+from ._parallel import run_in_threads
 from ._ranking import Standings, Tolerance, rank_targets
 from ._table import even_width, slices
 from ._typing import Array
@@ -50,7 +52,12 @@ def _sorts_with_avx512() -> bool:
 
 
 def rank_by_grades(
-    sums: AbsoluteSums, design: Design, slots: Array, tolerance: Tolerance, ranks: Array
+    sums: AbsoluteSums,
+    design: Design,
+    slots: Array,
+    tolerance: Tolerance,
+    ranks: Array,
+    n_threads: int,
 ) -> Standings:
     """Like `rank_targets`, but `score_at` knows only the target's rank and the one in `ranks`."""
     t, n_features = design.n_labellings, len(slots)
@@ -58,19 +65,21 @@ def rank_by_grades(
         ("a row per labelling", sums.weights.tobytes()),
         lambda: design._weights_at(sums.weights, slice(None)).T.copy(),
     )
-    steps, scale = _STEPS / np.sqrt(weights[0] @ weights[0]), 1 / sums.norms
+    steps = _STEPS / np.sqrt(weights[0] @ weights[0])
     coarse_weights = (weights * steps).astype(np.float32)
-    target = np.abs(sums.weights[design._study.codes] @ sums.values)
-    target_grades = (target * scale * steps).astype(np.uint16)
-
+    true_weights = sums.weights[design._study.codes]
+    target, chosen = np.empty(n_features), np.empty(n_features)
     n_above, n_tied = np.empty(n_features, dtype=np.intp), np.ones(n_features, dtype=np.intp)
-    chosen, is_sure = np.empty(n_features), np.empty(n_features, dtype=bool)
-    for strip in slices(n_features, even_width(n_features, _STRIP_GRADES // t)):
-        columns, own = sums.values[:, strip], target_grades[strip]
+    is_sure = np.empty(n_features, dtype=bool)
+
+    def rank_strip(strip: slice) -> None:
+        columns, scale = sums.values[:, strip], 1 / sums.norms[strip]
+        target[strip] = np.abs(true_weights @ columns)
+        own = (target[strip] * scale * steps).astype(np.uint16)
         parts = slices(len(own), even_width(len(own), _PART_VALUES // len(columns)))
         grades, kept = np.empty((t, len(own)), dtype=np.uint16), []
         for part in parts:
-            values = design._rearrange(columns[:, part] * scale[strip][part], slots[strip][part])
+            values = design._rearrange(columns[:, part] * scale[part], slots[strip][part])
             _grade(coarse_weights, values.astype(np.float32), out=grades[:, part])
             kept.append(values)
         n_above[strip] = above = _count(grades > own + 1)
@@ -80,7 +89,9 @@ def rank_by_grades(
         for part, values in zip(parts, kept, strict=True):
             rows = weights.take(labellings[part], 0, mode="clip")
             chosen[strip][part] = np.einsum("ij,ji->j", values, rows)
-        del kept, values, rows, grades  # the next strip gets their memory, which is in the cache
+
+    strips = slices(n_features, even_width(n_features, _STRIP_GRADES // t))
+    run_in_threads([partial(rank_strip, strip) for strip in strips], n_threads)
     chosen = np.abs(chosen) * sums.norms
 
     # The first feature is always among them, which spares a case for none.

@@ -1,11 +1,12 @@
 """Running jobs through joblib, with a progress bar and without oversubscribing BLAS."""
 
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
@@ -21,25 +22,46 @@ def run_jobs(
 
     `most_threads` limits the threads taken when the user has not asked for any number.
     """
-    prefer = "threads" if uses_blas else "processes"
-    if uses_blas and type(get_active_backend(prefer=prefer)[0]) is ThreadingBackend:
-        n_threads = effective_n_jobs(n_jobs)
-        if n_jobs is None and n_threads == 1:
-            # The threads that BLAS would have used do more good on whole blocks.
-            n_threads = min(single_threaded_blas.threads_spared, most_threads)
+    if uses_blas and _backend_is_threads():
         # joblib looks for results every 10 ms, which is longer than many fits take.
-        with closing(_share_out(jobs, n_threads)) as results:
+        with closing(_share_out(jobs, count_threads(n_jobs, most_threads))) as results:
             yield results
         return
 
     # A job travels as one opaque object. Array arguments would be scattered to Dask workers,
     # and scattered data is lost with its worker, where a task is simply run again.
     calls = (delayed(_call)(job) for job in jobs)
+    prefer = "threads" if uses_blas else "processes"
     try:
         parallel = Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # the multiprocessing backend cannot stream results
         parallel = Parallel(n_jobs, prefer=prefer)
     yield iter(parallel(calls))
+
+
+def run_in_threads(jobs: Sequence[Callable[[], None]], n_threads: int) -> None:
+    """Run a few jobs to their end, with NumPy's warnings off in every thread."""
+
+    def quietly(job: Callable[[], None]) -> None:
+        with np.errstate(all="ignore"):
+            job()
+
+    list(_share_out((partial(quietly, job) for job in jobs), min(n_threads, len(jobs))))
+
+
+def count_threads(n_jobs: int | None, most_threads: int) -> int:
+    """How many threads this process may use for work on BLAS. Arguments as in `run_jobs`."""
+    if not _backend_is_threads():
+        return 1
+    n_threads: int = effective_n_jobs(n_jobs)
+    if n_jobs is None and n_threads == 1:
+        # The threads that BLAS would have used do more good on whole blocks or strips.
+        return min(single_threaded_blas.threads_spared, most_threads)
+    return n_threads
+
+
+def _backend_is_threads() -> bool:
+    return type(get_active_backend(prefer="threads")[0]) is ThreadingBackend
 
 
 def _share_out(

@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.feature_selection import chi2, f_classif
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
+from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, _grades
 from tdfdr_sklearn.scorers import FastScorer
 
 from .helpers import small_study
@@ -37,6 +37,38 @@ def test_the_result_depends_on_neither_n_jobs_nor_backend(score_func, m, backend
     with joblib.parallel_config(**({"backend": backend} if backend else {})):
         for n_jobs in (None, 2):
             assert_identical(TargetDecoySelector(score_func, n_jobs=n_jobs).fit(X, y), expected)
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "blas_threads", "backend", "n_threads"),
+    [
+        (2, 1, "threading", 2),
+        (1, 2, "threading", 1),
+        (None, 1, "threading", 1),
+        (2, 2, "sequential", 1),
+    ],
+)
+def test_a_lone_block_takes_the_threads_it_is_allowed(
+    monkeypatch, n_jobs, blas_threads, backend, n_threads
+):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(20, 10_000)), np.arange(20) % 2
+    X[y == 1, ::50] += 3
+    expected = TargetDecoySelector(n_jobs=1).fit(X, y)
+    find_ranked, seen, all_there = _grades._find_ranked, set(), threading.Barrier(n_threads)
+
+    def watched(grades, ranks):
+        if threading.get_ident() not in seen:
+            seen.add(threading.get_ident())
+            all_there.wait(60)  # or one thread could finish before the other starts
+        return find_ranked(grades, ranks)
+
+    monkeypatch.setattr(_grades, "_find_ranked", watched)
+    with threadpool_limits(blas_threads), joblib.parallel_config(backend=backend):
+        found = TargetDecoySelector(n_jobs=n_jobs).fit(X, y)
+    assert len(seen) == n_threads
+    assert found.get_support().sum() > 150
+    assert_identical(found, expected)
 
 
 def test_the_search_does_not_depend_on_n_jobs():
