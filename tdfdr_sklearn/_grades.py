@@ -67,15 +67,15 @@ def rank_by_grades(
     )
     steps = _STEPS / np.sqrt(weights[0] @ weights[0])
     coarse_weights = (weights * steps).astype(np.float32)
-    true_weights = sums.weights[design._study.codes]
-    target, chosen = np.empty(n_features), np.empty(n_features)
+    target = np.abs(sums.weights[design._study.codes] @ sums.values)
+    scales = 1 / sums.norms
+    target_grades = (target * scales * steps).astype(np.uint16)
+    chosen = np.empty(n_features)
     n_above, n_tied = np.empty(n_features, dtype=np.intp), np.ones(n_features, dtype=np.intp)
     is_sure = np.empty(n_features, dtype=bool)
 
     def rank_strip(strip: slice) -> None:
-        columns, scale = sums.values[:, strip], 1 / sums.norms[strip]
-        target[strip] = np.abs(true_weights @ columns)
-        own = (target[strip] * scale * steps).astype(np.uint16)
+        columns, scale, own = sums.values[:, strip], scales[strip], target_grades[strip]
         parts = slices(len(own), even_width(len(own), _PART_VALUES // len(columns)))
         grades, kept = np.empty((t, len(own)), dtype=np.uint16), []
         for part in parts:
