@@ -58,16 +58,16 @@ def run_duels(
         if scorer._works_in_strips and not (table.is_sparse or len(found.with_nan)):
             width = _widen(strip_width, len(columns), table.n_samples)
         parts = split(columns, width)
-        n_threads = _useful_threads(len(columns) / strip_width, table.n_samples)
+        most_threads = _useful_threads(len(columns) / strip_width, table.n_samples)
         # A lone block has the threads to itself.
-        threads_within = count_threads(n_jobs, n_threads) if len(parts) == 1 else 1
-        if scorer._uses_blas and (len(parts) == 1 or (n_jobs is None and n_threads == 1)):
+        threads_within = count_threads(n_jobs, most_threads) if len(parts) == 1 else 1
+        if scorer._uses_blas and (len(parts) == 1 or (n_jobs is None and most_threads == 1)):
             n_jobs = 1
         effect_of = Effects(study)
         work = partial(_duel_block, scorer, design, strip_width, effect_of, plan, threads_within)
         # Drawn here, in column order, so they depend on neither the blocks nor the workers.
         jobs = (partial(work, table.take(part), rng.random((len(part), 3))) for part in parts)
-        with run_jobs(jobs, n_jobs, scorer._uses_blas, n_threads) as results:
+        with run_jobs(jobs, n_jobs, scorer._uses_blas, most_threads) as results:
             for result, part in zip(results, parts, strict=True):
                 duels.put(as_slice(part), result)
                 report(len(part))

@@ -7,7 +7,6 @@ not tied. A feature with a closer call is scored in float64 and sorted. No grade
 """
 
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -91,7 +90,7 @@ def rank_by_grades(
             chosen[strip][part] = np.einsum("ij,ji->j", values, rows)
 
     strips = slices(n_features, even_width(n_features, _STRIP_GRADES // t))
-    run_in_threads([partial(rank_strip, strip) for strip in strips], n_threads)
+    run_in_threads(rank_strip, strips, n_threads)
     chosen = np.abs(chosen) * sums.norms
 
     # The first feature is always among them, which spares a case for none.

@@ -11,6 +11,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -39,14 +40,14 @@ def run_jobs(
     yield iter(parallel(calls))
 
 
-def run_in_threads(jobs: Sequence[Callable[[], None]], n_threads: int) -> None:
-    """Run a few jobs to their end, with NumPy's warnings off in every thread."""
+def run_in_threads(work: Callable[[Item], None], items: Sequence[Item], n_threads: int) -> None:
+    """Call `work` on each item, with NumPy's warnings off in every thread."""
 
-    def quietly(job: Callable[[], None]) -> None:
+    def quietly(item: Item) -> None:
         with np.errstate(all="ignore"):
-            job()
+            work(item)
 
-    list(_share_out((partial(quietly, job) for job in jobs), min(n_threads, len(jobs))))
+    list(_share_out((partial(quietly, item) for item in items), min(n_threads, len(items))))
 
 
 def count_threads(n_jobs: int | None, most_threads: int) -> int:
