@@ -1,16 +1,19 @@
 """Feature selection with false discovery rate control that needs no null distribution."""
 
 from . import datasets, scorers
-from ._compete import compete
+from ._compete import CompetitionResult, compete
 from ._display import TargetDecoyDisplay
-from ._screening import cross_val_selection
+from ._screening import CrossValSelectionResult, cross_val_selection
 from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
-from ._shuffle import shuffle_check
+from ._shuffle import ShuffleCheckResult, shuffle_check
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CompetitionResult",
+    "CrossValSelectionResult",
+    "ShuffleCheckResult",
     "TargetDecoyDisplay",
     "TargetDecoySearchCV",
     "TargetDecoySelector",

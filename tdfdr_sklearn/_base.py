@@ -1,9 +1,9 @@
 """What the selector and the search have in common as scikit-learn estimators."""
 
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any, ClassVar
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +12,12 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags, Tags, check_array
 from sklearn.utils.validation import validate_data
 
-from ._params import listing
-from ._validation import as_numeric_table
-from .scorers._base import Scorer
+from ._read.matrix import as_numeric_table
+from ._read.params import listing
+from ._typing import Matrix, TableLike
+from .scorers._base import Scorer, ScorerTags
+
+Selector = TypeVar("Selector", bound="BaseSelector")
 
 
 class BaseSelector(SelectorMixin, BaseEstimator):
@@ -31,36 +34,15 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         # Bad parameters are for fit to report.
         with suppress(AttributeError, TypeError, ValueError):
-            scorers = list(self._scorers())
-            tags.input_tags.allow_nan = all(scorer._allows_nan for scorer in scorers)
-            tags.input_tags.sparse = all(scorer._allows_sparse for scorer in scorers)
-            tags.input_tags.positive_only = any(scorer._non_negative for scorer in scorers)
-            if any(scorer._needs_two_groups for scorer in scorers):
+            scores = scorer_tags(self)
+            tags.input_tags.allow_nan = all(score.allows_nan for score in scores)
+            tags.input_tags.sparse = all(score.allows_sparse for score in scores)
+            tags.input_tags.positive_only = any(score.non_negative for score in scores)
+            if any(score.two_groups for score in scores):
                 tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags
 
-    def _draft(self, X: Any) -> Any:
-        """Return a copy to fit, which knows the features of X. See `_adopt`."""
-        draft = object.__new__(type(self))  # `copy` takes a slower way, through __getstate__
-        draft.__dict__ = dict(self.__dict__)
-        try:
-            validate_data(draft, X, skip_check_array=True)
-        except ValueError as error:
-            # Recent versions of scikit-learn refuse repeated names, without a remedy.
-            counts = Counter(getattr(X, "columns", ()))
-            if repeated := [name for name, count in counts.items() if count > 1]:
-                raise ValueError(
-                    f"X has repeated column names: {listing(repeated)}. Name the features by a "
-                    "unique identifier, such as the probe, or pass X.to_numpy()."
-                ) from error
-            raise
-        return draft
-
-    def _adopt(self, draft: "BaseSelector") -> None:
-        # One assignment, so that a failed or interrupted fit changes nothing.
-        self.__dict__ = draft.__dict__
-
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TableLike) -> Matrix:
         """Keep the selected features.
 
         Parameters
@@ -74,7 +56,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         """
         return super().transform(as_numeric_table(X))
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: TableLike) -> Matrix:
         """Put the selected features back in their columns, with zeros in the others.
 
         Parameters
@@ -89,12 +71,36 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         if sparse.issparse(X):
             return super().inverse_transform(X)
         support = self.get_support()
-        X = check_array(X, dtype=None, ensure_all_finite=False, ensure_min_features=0)
-        if X.shape[1] != support.sum():
+        kept = check_array(X, dtype=None, ensure_all_finite=False, ensure_min_features=0)
+        if kept.shape[1] != support.sum():
             raise ValueError(
-                f"X has a different shape than during fitting: {X.shape[1]} columns, where "
+                f"X has a different shape than during fitting: {kept.shape[1]} columns, where "
                 f"{support.sum()} features were selected. Pass the output of transform."
             )
-        restored = np.zeros((len(X), len(support)), dtype=X.dtype)
-        restored[:, support] = X
+        restored = np.zeros((len(kept), len(support)), dtype=kept.dtype)
+        restored[:, support] = kept
         return restored
+
+
+def scorer_tags(selector: BaseSelector) -> list[ScorerTags]:
+    return [scorer.tags for scorer in selector._scorers()]
+
+
+@contextmanager
+def fitting(selector: Selector, X: Any) -> Iterator[Selector]:
+    """Yield a copy to fit, which knows the features of X. A failed fit then changes nothing."""
+    draft = object.__new__(type(selector))  # `copy` takes a slower way, through __getstate__
+    draft.__dict__ = dict(selector.__dict__)
+    try:
+        validate_data(draft, X, skip_check_array=True)
+    except ValueError as error:
+        # Recent versions of scikit-learn refuse repeated names, without a remedy.
+        counts = Counter(getattr(X, "columns", ()))
+        if repeated := [name for name, count in counts.items() if count > 1]:
+            raise ValueError(
+                f"X has repeated column names: {listing(repeated)}. Name the features by a "
+                "unique identifier, such as the probe, or pass X.to_numpy()."
+            ) from error
+        raise
+    yield draft
+    selector.__dict__ = draft.__dict__

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ._competition import DECOY, TARGET, select
-from ._params import check_choice
+from ._compete.procedures import DECOY, TARGET
+from ._compete.qvalues import select
+from ._read.params import check_choice
 from ._search import TargetDecoySearchCV
-from ._selector import TargetDecoySelector
+from ._selector import TargetDecoySelector, record_of
 from ._typing import Array
 
 # From the colour-blind safe palette of Okabe and Ito.
@@ -167,7 +168,7 @@ def _volcano(ax: Any, selector: TargetDecoySelector, selected: Array) -> None:
     ):
         style = {"s": size, "color": colour, "marker": marker, "linewidths": 0}
         ax.scatter(effects[shown], scores[shown], label=label, rasterized=size < 10, **style)
-    ax.set(xlabel=f"Effect: {selector._fitted_with['effect']}", ylabel="Score" + note)
+    ax.set(xlabel=f"Effect: {record_of(selector).effect}", ylabel="Score" + note)
     ax.legend(loc="lower right", markerscale=np.sqrt(30 / size), fontsize="small")
 
     top = np.flatnonzero(selected)

@@ -14,18 +14,19 @@ from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
-from ._params import check_execution, is_integer
-from ._pipelines import Path, find_selector, fitted_selector, names_reaching
-from ._refit import check_inputs, fit_with_params
-from ._study import Study
+from ._design.study import Study
+from ._read.labels import check_alignment, read_vector
+from ._read.matrix import is_pandas, shape_of
+from ._read.params import check_execution, is_integer
+from ._refit.fitting import check_inputs, fit_with_params
+from ._refit.pipelines import Path, find_selector, fitted_selector, names_reaching
 from ._typing import Array
-from ._validation import check_alignment, is_pandas, read_vector, shape_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CrossValSelectionResult:
     """What `cross_val_selection` returns.
 
@@ -47,6 +48,14 @@ class CrossValSelectionResult:
     n_selected: Array
     stability: float
     scores: Array | None
+
+    def __repr__(self) -> str:
+        counts = self.n_selected
+        score = "" if self.scores is None else f"; mean score {self.scores.mean():.3g}"
+        return (
+            f"CrossValSelectionResult({counts.min():,} to {counts.max():,} selected in "
+            f"{len(counts)} folds; stability={self.stability:.3g}{score})"
+        )
 
 
 def cross_val_selection(
@@ -149,9 +158,9 @@ def _read_param(name: str, value: Any, X: Any) -> Any:
 
 def _splits(cv: Any, X: Any, y: Array, groups: Array | None, study: Study) -> Any:
     if groups is not None and is_integer(cv):
-        cv = GroupKFold(cv) if study.numeric else StratifiedGroupKFold(cv)
-    labels = y if study.numeric else study.codes
-    return check_cv(cv, labels, classifier=not study.numeric).split(X, labels, groups)
+        cv = GroupKFold(cv) if not study.outcome.is_grouping else StratifiedGroupKFold(cv)
+    labels = y if not study.outcome.is_grouping else study.outcome.codes
+    return check_cv(cv, labels, classifier=study.outcome.is_grouping).split(X, labels, groups)
 
 
 def _rows(table: Any, rows: Array) -> Any:

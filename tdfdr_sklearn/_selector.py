@@ -1,25 +1,25 @@
-"""TargetDecoySelector: wires validation, design, scoring and competition together."""
+"""TargetDecoySelector: the scikit-learn face of one fit."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.feature_selection import f_classif
 from sklearn.utils.validation import check_is_fitted
 
-from . import _competition as competition
-from ._advice import warn_if_coarse, warn_if_hopeless, warn_if_unscored
-from ._base import BaseSelector
-from ._decoys import run_duels
-from ._parallel import progress
-from ._params import MAX_DECOYS, check_alpha, check_count, check_execution, draw_seed, make_rng
-from ._plan import make_plan
-from ._study import Study, make_study
-from ._survey import survey
-from ._table import Table
-from ._typing import Array, Seed
-from ._validation import read_data
+from ._base import BaseSelector, fitting
+from ._compete.advice import warn_if_hopeless
+from ._compete.procedures import Rule, check_rule
+from ._compete.qvalues import lowest_selected, select
+from ._design.study import make_study
+from ._read.matrix import read_table
+from ._read.params import MAX_DECOYS, check_alpha, check_count, check_execution
+from ._read.samples import read_samples
+from ._select.record import FitRecord
+from ._select.run import Fit, Options, run_fits
+from ._typing import Array, Auto, Label, Seed, TableLike
 from .scorers._base import Scorer
-from .scorers._resolve import resolve_scorer
+from .scorers._resolve import ScoreFunc, resolve_scorer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,13 +97,13 @@ class TargetDecoySelector(BaseSelector):
 
     def __init__(
         self,
-        score_func: Any = f_classif,
+        score_func: ScoreFunc = f_classif,
         *,
         alpha: float = 0.05,
         procedure: str = "complete",
-        r: float | str = "auto",
-        n_decoys: int | str = "auto",
-        pos_label: Any = None,
+        r: float | Auto = "auto",
+        n_decoys: int | Auto = "auto",
+        pos_label: Label = None,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -118,7 +118,9 @@ class TargetDecoySelector(BaseSelector):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, *, blocks: Any = None) -> "TargetDecoySelector":
+    def fit(
+        self, X: TableLike, y: ArrayLike, *, blocks: ArrayLike | None = None
+    ) -> "TargetDecoySelector":
         """Run the competition.
 
         Parameters
@@ -133,69 +135,33 @@ class TargetDecoySelector(BaseSelector):
         -------
         self
         """
-        scorer = self._check_params()
-        data = read_data(X, y, blocks)
-        study = make_study(data.y, data.blocks, scorer._target, self.pos_label)
-        draft = self._draft(X)
-        draft._fit_table(Table(data.X, data.column_names), study, self.n_jobs, self.verbose)
-        self._adopt(draft)
+        options = options_of(self)
+        samples, table = read_samples(X, y, blocks), read_table(X)
+        study = make_study(samples, options.scorer.tags.kinds, self.pos_label)
+        with fitting(self, X) as draft:
+            store_fit(draft, *run_fits(table, [study], options))
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if "_fitted_with" in state:  # release 0.1.0
+            state["_record"] = FitRecord(**state.pop("_fitted_with"))
+        super().__setstate__(state)
 
     def _scorers(self) -> list[Scorer]:
         return [resolve_scorer(self.score_func)]
 
-    def _check_params(self) -> Scorer:
-        check_alpha(self.alpha)
-        competition.check_rule(self.procedure, self.r)
-        check_count("n_decoys", self.n_decoys, most=MAX_DECOYS, auto=True)
-        check_execution(self.n_jobs, self.verbose)
-        return resolve_scorer(self.score_func)
-
-    def _fit_table(self, table: Table, study: Study, n_jobs: int | None, verbose: int) -> None:
-        scorer, alpha = resolve_scorer(self.score_func), check_alpha(self.alpha)
-        rng = make_rng(self.random_state, "select")
-        scorer._check_study(study)
-        plan = make_plan(study, scorer, alpha, self.procedure, [self.r], self.n_decoys)
-        (rule,) = plan.rules
-        found = survey(table, study)
-        scorer._check_values(table, found)
-        n_competing, tie_seed = len(found.varying), draw_seed(rng)
-        with progress(table.n_features, "Scoring", verbose) as report:
-            duels = run_duels(table, found, study, scorer, plan, rng, n_jobs, report)
-        warn_if_hopeless(rule, alpha, n_competing, plan.resolution)
-        warn_if_coarse(rule, plan.resolution)
-        warn_if_unscored(scorer._name, duels.scores[found.varying])
-        del found  # with millions of features, the q-values need its room
-
-        self.scores_, self.pvalues_, self.effects_ = duels.scores, duels.pvalues, duels.effects
-        self.outcomes_, self.final_scores_ = duels.outcomes[0], duels.final_scores[0]
-        self.qvalues_ = competition.estimate_qvalues(
-            self.outcomes_, self.final_scores_, rule.r, alpha, scorer._final_tolerance, tie_seed
-        )
-        self.r_, self.n_decoys_ = rule.r, plan.t - 1
-        self.n_features_in_ = table.n_features
-        self.pos_label_ = None if study.numeric else study.levels[-1:].tolist()[0]
-        self._fitted_with: dict[str, Any] = {
-            "alpha": alpha,
-            "procedure": rule.procedure,
-            "n_competing": n_competing,
-            "resolution": plan.resolution,
-            "effect": study.describe_effect(),
-        }
-
     def _get_support_mask(self) -> Array:
-        if not hasattr(self, "qvalues_"):  # the check itself is slow beside a small fit
-            check_is_fitted(self)
-        alpha, fitted = check_alpha(self.alpha), self._fitted_with
-        if alpha < fitted["alpha"]:
-            rule = competition.Rule(fitted["procedure"], self.r_)
-            warn_if_hopeless(rule, alpha, fitted["n_competing"], fitted["resolution"])
-        return competition.select(self.outcomes_, self.qvalues_, alpha)
+        record, alpha = record_of(self), check_alpha(self.alpha)
+        if alpha < record.alpha:
+            rule = Rule(record.procedure, self.r_)
+            warn_if_hopeless(rule, alpha, record.n_competing, record.resolution)
+        return select(self.outcomes_, self.qvalues_, alpha)
 
     @property
     def threshold_(self) -> float:
         selected = self.get_support()
-        return competition.lowest_selected(self.final_scores_, selected)
+        return lowest_selected(self.final_scores_, selected)
 
     def summary(self) -> "pd.DataFrame":
         """Return the result by feature name, best first.
@@ -221,5 +187,46 @@ class TargetDecoySelector(BaseSelector):
         }
         order = np.lexsort((-self.scores_, ~selected, self.qvalues_))
         table = pd.DataFrame(columns, index=names).iloc[order]
-        table.attrs = {"effect": self._fitted_with["effect"], "pos_label": self.pos_label_}
+        table.attrs = {"effect": self._record.effect, "pos_label": self.pos_label_}
         return table
+
+
+def options_of(selector: TargetDecoySelector) -> Options:
+    """Check the parameters."""
+    alpha = check_alpha(selector.alpha)
+    check_rule(selector.procedure, selector.r)
+    check_count("n_decoys", selector.n_decoys, most=MAX_DECOYS, auto=True)
+    check_execution(selector.n_jobs, selector.verbose)
+    return Options(
+        scorer=resolve_scorer(selector.score_func),
+        alpha=alpha,
+        procedure=selector.procedure,
+        r=selector.r,
+        n_decoys=selector.n_decoys,
+        n_jobs=selector.n_jobs,
+        random_state=selector.random_state,
+        verbose=selector.verbose,
+    )
+
+
+def store_fit(selector: TargetDecoySelector, fit: Fit) -> None:
+    results = fit.results
+    selector.__dict__.update(
+        scores_=results.scores,
+        pvalues_=results.pvalues,
+        effects_=results.effects,
+        outcomes_=results.outcomes[0],
+        final_scores_=results.final_scores[0],
+        qvalues_=fit.qvalues,
+        r_=fit.r,
+        n_decoys_=fit.n_decoys,
+        pos_label_=fit.pos_label,
+        n_features_in_=len(fit.qvalues),
+        _record=fit.record,
+    )
+
+
+def record_of(selector: TargetDecoySelector) -> FitRecord:
+    if not hasattr(selector, "_record"):  # the check itself is slow beside a small fit
+        check_is_fitted(selector)
+    return selector._record

@@ -9,14 +9,14 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
-from ._labellings import shuffle_within
-from ._params import MAX_SHUFFLES, check_count, check_execution, make_rng
-from ._pipelines import Path, find_selector, fitted_selector, up_to_selector
-from ._refit import check_inputs, fit_with_params
+from ._design.labellings import shuffle_within
+from ._read.params import MAX_SHUFFLES, check_count, check_execution, make_rng
+from ._refit.fitting import check_inputs, fit_with_params
+from ._refit.pipelines import Path, find_selector, fitted_selector, up_to_selector
 from ._typing import Array, Seed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ShuffleCheckResult:
     """What `shuffle_check` returns.
 
@@ -33,6 +33,13 @@ class ShuffleCheckResult:
     n_selected: int
     null_counts: Array
     pvalue: float
+
+    def __repr__(self) -> str:
+        counts = self.null_counts
+        return (
+            f"ShuffleCheckResult({self.n_selected:,} selected; {counts.min():,} to "
+            f"{counts.max():,} in {len(counts):,} shuffles; pvalue={self.pvalue:.3g})"
+        )
 
 
 def shuffle_check(
@@ -85,7 +92,7 @@ def shuffle_check(
     head = up_to_selector(estimator, path)
 
     n_selected = _count(head, path, X, y, params)
-    shuffled = (y[shuffle_within(study.blocks, 1, rng)[0]] for _ in range(n_shuffles))
+    shuffled = (y[shuffle_within(study.adjustment.blocks, 1, rng)[0]] for _ in range(n_shuffles))
     # Filters are global, so threads that set and restore them need this around them all.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)

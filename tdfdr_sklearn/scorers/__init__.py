@@ -1,7 +1,6 @@
 """Scores for `TargetDecoySelector`. Larger is always more significant."""
 
-from .._design import Design
-from ._base import FastScorer
+from ._fast import Design, FastScorer
 from ._importance import Importance
 from ._moderated import ModeratedT
 from ._rank_sum import RankSum

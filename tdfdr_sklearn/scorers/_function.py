@@ -1,45 +1,28 @@
 """A plain `score_func(X, y)`, called once per labelling."""
 
-import inspect
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._design import Design
-from .._ranking import Tolerance
-from .._study import Study
-from .._table import Table
+from .._compete.ranking import Tolerance
+from .._design.kinds import ANY_KIND
+from .._design.permutations import PermutationDesign
+from .._design.study import Study
+from .._read.table import Table
 from .._typing import Array, Matrix
-from ._base import BlockScorer, BlockScores, as_scores, blame
-from ._block import Block
+from .._warnings import warn
+from ._base import ChunkScorer, ChunkScores, ScorerTags
+from ._foreign import as_scores, blame, function_name, parameters_of
 
 # Up to this many values (32 MB), the function is also called on all of X, as SelectFdr would.
 _WHOLE_CELLS = 2**22
 
 
-def function_name(function: Any) -> str:
-    function = function.func if isinstance(function, partial) else function
-    return getattr(function, "__name__", type(function).__name__)
-
-
-def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-
-
-class FunctionScorer(BlockScorer):
-    _target = "any"
-    _uses_blas = False
-    _keeps_sparse = True
-    _final_tolerance = Tolerance()
+class FunctionScorer(ChunkScorer):
     _seed: int | None = None
     # X and the competing columns, for a function that needs every column in its place.
     _whole: tuple[Matrix, Array] | None = None
@@ -48,33 +31,35 @@ class FunctionScorer(BlockScorer):
         self.function = function
 
     @property
-    def _name(self) -> str:
+    def name(self) -> str:
         return function_name(self.function)
 
     @property
-    def _allows_nan(self) -> bool:
-        return bool(getattr(self.function, "allow_nan", False))
+    def tags(self) -> ScorerTags:
+        return ScorerTags(
+            kinds=ANY_KIND,
+            allows_nan=bool(getattr(self.function, "allow_nan", False)),
+            joint=bool(getattr(self.function, "joint", False)),
+            keeps_sparse=True,
+            uses_blas=False,
+        )
 
-    @property
-    def _is_joint(self) -> bool:
-        return bool(getattr(self.function, "joint", False))
-
-    def _prepared(self, table: Table, columns: Array, study: Study, seed: int) -> "FunctionScorer":
+    def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "FunctionScorer":
         prepared = copy(self)
         random_state = parameters_of(self.function).get("random_state")
         if random_state is not None and random_state.default is None:
             prepared._seed = seed  # or it would draw from NumPy's global state
-        if len(columns) and (self._is_joint or _is_small(table)):
+        if len(columns) and (self.tags.joint or _is_small(table)):
             X = table.take(np.arange(table.n_features))
-            if self._is_joint or not prepared._works_in_blocks(X, columns, study):
+            if self.tags.joint or not prepared._works_in_chunks(X, columns, study):
                 prepared._whole = (X, columns)
         return prepared
 
-    def _works_in_blocks(self, X: Matrix, columns: Array, study: Study) -> bool:
+    def _works_in_chunks(self, X: Matrix, columns: Array, study: Study) -> bool:
         """False for a function tied to column positions, as by a mask of discrete features."""
         some = columns[len(columns) // 2 :][-32:]
         # Shuffled, so that the choice owes nothing to the true labels.
-        y = np.random.default_rng(0).permutation(study.y)
+        y = np.random.default_rng(0).permutation(study.outcome.y)
         expected = self._call(X, y)[some]
         with suppress(ValueError):
             found = self._call(X[:, some], y)
@@ -86,34 +71,32 @@ class FunctionScorer(BlockScorer):
             return not np.array_equal(found, reseeded._call(X[:, some], y), equal_nan=True)
         return False
 
-    def _strip_width(self, table: Table, n_features: int, design: Design) -> int:
-        return n_features if self._whole else super()._strip_width(table, n_features, design)
+    def chunk_width(self, table: Table, n_features: int, design: PermutationDesign) -> int:
+        return n_features if self._whole else super().chunk_width(table, n_features, design)
 
-    def _score_block(self, block: Block) -> BlockScores:
-        X, design = block.rearranged(), block.design
+    def score(self, summary: Matrix, design: PermutationDesign, slots: Array) -> ChunkScores:
+        X = design.rearrange(summary, slots)
         columns: Array | slice = slice(None)
         if self._whole:
             whole, columns = self._whole
             X = _with_columns(whole, columns, X)
-        labels = block.study.levels
+        labels = design.study.outcome.levels
         scores = [self._call(X, labels[design.labelling(i)]) for i in range(design.n_labellings)]
-        return BlockScores([np.array(scores)[:, columns]], tolerance=Tolerance())
+        return ChunkScores(np.array(scores)[:, columns], tolerance=Tolerance())
 
-    def _finish_scores(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
+    def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         if not (self._whole or _is_small(table)):
             return
         with np.errstate(all="ignore"):
-            own = self._call(table.take(np.arange(table.n_features)), study.y)
+            own = self._call(table.take(np.arange(table.n_features)), study.outcome.y)
             gap = np.fmax.reduce(np.abs(own - scores))
         largest = np.abs(own[np.isfinite(own)]).max(initial=0)
         if gap > max(largest / 2, 1e-9) and "random_state" not in parameters_of(self.function):
-            warnings.warn(
-                f"{self._name} scores a feature very differently once the samples are reordered "
+            warn(
+                f"{self.name} scores a feature very differently once the samples are reordered "
                 "column by column, so it depends on more than that feature and the labels, and "
                 "real differences may be missed. Use Importance for a model's importances, and "
-                "blocks= for pairs or batches.",
-                UserWarning,
-                stacklevel=6,
+                "blocks= for pairs or batches."
             )
         scores[:] = own
 
@@ -126,14 +109,14 @@ class FunctionScorer(BlockScorer):
         )
         seeding = {} if self._seed is None else {"random_state": self._seed}
         remedy = (
-            "It is called as score_func(X, y) on blocks of columns; set its attribute joint=True "
+            "It is called as score_func(X, y) on chunks of columns; set its attribute joint=True "
             "if it needs them all. Wrap a function of two samples in TwoSample."
         )
-        with blame(self._name, remedy):
+        with blame(self.name, remedy):
             result = self.function(X, y.copy(), **seeding)
         if isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]):
             result = result[0]
-        return as_scores(result, X.shape[1:], self._name, "one score per column")
+        return as_scores(result, X.shape[1:], self.name, "one score per column")
 
 
 def _is_small(table: Table) -> bool:

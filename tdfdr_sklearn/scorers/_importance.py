@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.utils import get_tags
 
-from .._design import Design
-from .._labellings import shuffle_within
-from .._params import MAX_CELLS, draw_seed
-from .._ranking import Tolerance
-from .._sparse import as_float, densify
-from .._study import Study, Target
-from .._table import Table, split
+from .._design.kinds import ANY_KIND
+from .._design.labellings import shuffle_within
+from .._design.outcome import Groups, Numbers, Outcome
+from .._design.permutations import PermutationDesign
+from .._design.study import Study
+from .._read.params import MAX_CELLS, draw_seed
+from .._read.sparse import as_float, densify
+from .._read.table import Table, split
 from .._typing import Array, Matrix
-from ._base import JointScorer, as_scores, blame
+from ._base import JointScorer, ScorerTags
+from ._foreign import as_scores, blame
 
 
 class Importance(JointScorer):
@@ -33,14 +35,11 @@ class Importance(JointScorer):
         its own that is None is seeded from the selector's.
     """
 
-    _most_auto_labellings = 21
-    _final_tolerance = Tolerance()
-
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
     @property
-    def _name(self) -> str:
+    def name(self) -> str:
         return f"Importance({type(self.estimator).__name__})"
 
     @property
@@ -53,20 +52,18 @@ class Importance(JointScorer):
         return self.estimator
 
     @property
-    def _target(self) -> Target:  # type: ignore[override]
-        if is_classifier(self._model):
-            return "groups"
-        return "numbers" if is_regressor(self._model) else "any"
+    def tags(self) -> ScorerTags:
+        model, takes = self._model, get_tags(self._model).input_tags
+        kinds = (Numbers,) if is_regressor(model) else ANY_KIND
+        return ScorerTags(
+            kinds=(Groups,) if is_classifier(model) else kinds,
+            allows_nan=takes.allow_nan,
+            allows_sparse=takes.sparse,
+            joint=True,
+            most_auto_labellings=21,
+        )
 
-    @property
-    def _allows_nan(self) -> bool:
-        return get_tags(self._model).input_tags.allow_nan
-
-    @property
-    def _allows_sparse(self) -> bool:
-        return get_tags(self._model).input_tags.sparse
-
-    def _score_jointly(
+    def score_jointly(
         self, table: Table, columns: Array, study: Study, t: int, rng: np.random.Generator
     ) -> Array:
         # A sparse column costs about 16 values' worth of bookkeeping, however empty it is.
@@ -82,10 +79,10 @@ class Importance(JointScorer):
         build = _sparse_with_copies if table.is_sparse else _dense_with_copies
         joint = build(as_float(table.take(columns)), places, study, rng)
         model = _seeded(clone(self._model), rng)
-        with blame(self._name):
-            model.fit(joint, study.y if study.numeric else _plain_labels(study))
+        with blame(self.name):
+            model.fit(joint, _plain_labels(study.outcome))
         expected = "one importance per column it is given"
-        return as_scores(self._importances(model), (places.size,), self._name, expected)[places]
+        return as_scores(self._importances(model), (places.size,), self.name, expected)[places]
 
     def _importances(self, model: Any) -> Any:
         while hasattr(model, "steps") or hasattr(model, "best_estimator_"):
@@ -100,11 +97,12 @@ class Importance(JointScorer):
         )
 
 
-def _plain_labels(study: Study) -> Array:
-    """The labels themselves, which class_weight may name, if a classifier can take them."""
-    is_text = all(isinstance(level, str) for level in study.levels)
-    is_whole = study.levels.dtype.kind in "biuf" and not (study.levels % 1).any()
-    return study.y if is_text or is_whole else study.codes
+def _plain_labels(outcome: Outcome) -> Array:
+    """The labels themselves, which class_weight may name, unless a classifier cannot take them."""
+    if not outcome.is_grouping or all(isinstance(level, str) for level in outcome.levels):
+        return outcome.y
+    is_whole = outcome.levels.dtype.kind in "biuf" and not (outcome.levels % 1).any()
+    return outcome.y if is_whole else outcome.codes
 
 
 def _seeded(model: Any, rng: np.random.Generator) -> Any:
@@ -117,11 +115,11 @@ def _seeded(model: Any, rng: np.random.Generator) -> Any:
 
 
 def _dense_with_copies(X: Array, places: Array, study: Study, rng: np.random.Generator) -> Array:
-    X = study.level_blocks(X)
+    X = study.adjustment.level(X)
     joint = np.empty((len(X), places.size), order="F")
     joint[:, places[:, 0]] = X
     for copies in places.T[1:]:
-        shuffles = shuffle_within(study.blocks, X.shape[1], rng)
+        shuffles = shuffle_within(study.adjustment.blocks, X.shape[1], rng)
         joint[:, copies] = np.take_along_axis(X, shuffles.T, axis=0)
     return joint
 
@@ -129,9 +127,11 @@ def _dense_with_copies(X: Array, places: Array, study: Study, rng: np.random.Gen
 def _sparse_with_copies(X: Matrix, places: Array, study: Study, rng: np.random.Generator) -> Matrix:
     copies = [X]
     for _ in places.T[1:]:
-        for part in split(np.arange(X.shape[1]), max(1, 2**20 // study.n_samples)):
-            shuffles = Design(study, shuffle_within(study.blocks, len(part), rng))
-            copies.append(shuffles._rearrange(X[:, part], np.arange(len(part))))
+        for chunk in split(np.arange(X.shape[1]), max(1, 2**20 // study.n_samples)):
+            orders = shuffle_within(study.adjustment.blocks, len(chunk), rng)
+            copies.append(
+                PermutationDesign(study, orders).rearrange(X[:, chunk], np.arange(len(chunk)))
+            )
     joint = sparse.csc_array(sparse.hstack(copies, format="csc"))[:, np.argsort(places.T.ravel())]
     # Trees take only 32-bit indices.
     indices, indptr = joint.indices.astype(np.int32), joint.indptr.astype(np.int32)

@@ -5,34 +5,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._sparse import Cells, densify
-from .._study import Study
+from .._design.adjustment import Adjustment
+from .._read.sparse import Cells, densify
 from .._typing import Array, Matrix
 
 
 @dataclass(frozen=True)
 class Centred:
-    """Features less their block means, in units of `unit`."""
+    """What the adjustment leaves of a chunk of features, in units of `unit`.
 
-    values: Matrix  # 0 where missing
+    Centring would fill a sparse matrix, so its values keep their block means. Weights that sum
+    to 0 in every block do not see them.
+    """
+
+    values: Matrix  # (n_samples, n_features); 0 where missing
     observed: Array | None  # None if nothing is missing
-    squares: Array  # sums of squares about the block means
+    squares: Array  # (n_features,): sums of squares of the residuals
     df: Array | int  # their degrees of freedom
     mean: Array
-    # Centring would fill a sparse matrix, so its block sums are kept for the caller to subtract.
-    leftover: Matrix = None
     unit: Array | float = 1.0
 
 
-def centre(X: Matrix, study: Study) -> Centred:
+def centre(X: Matrix, adjustment: Adjustment) -> Centred:
     if sparse.issparse(X) and np.isnan(X.data).any():
         X = X.toarray()
     method = _centre_sparse if sparse.issparse(X) else _centre_dense
-    centred = method(X, study)
+    centred = method(X, adjustment)
     if centred.squares.min() > 1e-100 and centred.squares.max() < 1e100:
         return centred
     X, unit = rescale(X)
-    return replace(method(X, study), unit=unit)
+    return replace(method(X, adjustment), unit=unit)
 
 
 def rescale(X: Matrix) -> tuple[Matrix, Array]:
@@ -52,38 +54,29 @@ def column_squares(X: Array) -> Array:
     return np.einsum("ij,ij->j", X, X)
 
 
-def _centre_dense(X: Array, study: Study) -> Centred:
-    mean = np.full(len(X), 1 / len(X)) @ X
-    if not np.isnan(mean).any():
-        values = X - mean
+def _centre_dense(X: Array, adjustment: Adjustment) -> Centred:
+    mean, observed = np.full(len(X), 1 / len(X)) @ X, None
+    if np.isnan(mean).any():
+        observed = ~np.isnan(X)
+        mean = np.where(observed, X, 0.0).sum(axis=0) / observed.sum(axis=0)
+    values = X - mean
+    if observed is None and adjustment.is_mean_only:
         squares = column_squares(values)
-        # A second pass removes block means, and what rounding left of a large offset.
-        if study.n_blocks > 1 or (len(X) * mean**2 > 1e8 * squares).any():
-            values = study.centre(values)
-            squares = column_squares(values)
-        return Centred(values, None, squares, len(X) - study.n_blocks, mean)
-    observed = ~np.isnan(X)
-    counts = study.block_sums(observed)
-    mean = np.where(observed, X, 0.0).sum(axis=0) / counts.sum(axis=0)
-    values = study.centre(X - mean, observed)
-    df = np.maximum(counts - 1, 0).sum(axis=0)
+        # A large offset leaves enough rounding to need the second pass below.
+        if not (len(X) * mean**2 > 1e8 * squares).any():
+            return Centred(values, None, squares, adjustment.df, mean)
+    values, df = adjustment.residuals(values, observed)
     return Centred(values, observed, column_squares(values), df, mean)
 
 
-def _centre_sparse(X: Matrix, study: Study) -> Centred:
-    cells = Cells(X, study)
+def _centre_sparse(X: Matrix, adjustment: Adjustment) -> Centred:
+    cells = Cells(X, adjustment.blocks, adjustment.block_sizes)
     sums = cells.reduce(np.add, cells.values)
     means = sums / cells.size
     deviations = cells.values - cells.spread(means)
     n_zeros = cells.size - cells.n_stored
     squares = cells.column_sums(cells.reduce(np.add, deviations**2) + n_zeros * means**2)
-    mean = cells.column_sums(sums) / study.n_samples
     # Only a cell without zeros can have a large offset, and centring it fills nothing.
-    full = n_zeros == 0
-    if full.any():
+    if (full := n_zeros == 0).any():
         X = cells.with_values(np.where(cells.spread(full), deviations, cells.values))
-        sums[full] = 0
-    leftover = sparse.coo_array(
-        (sums, (cells.column, cells.block)), shape=(X.shape[1], study.n_blocks)
-    )
-    return Centred(X, None, squares, study.n_samples - study.n_blocks, mean, leftover.tocsr())
+    return Centred(X, None, squares, adjustment.df, cells.column_sums(sums) / X.shape[0])

@@ -1,16 +1,21 @@
 """From whatever was given as `score_func` to a scorer."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from sklearn.feature_selection import chi2, f_classif, f_regression, r_regression
 
-from .._params import listing
+from .._read.params import listing
 from ._base import Scorer
-from ._function import FunctionScorer, function_name
+from ._fast import FastAdapter, FastScorer
+from ._foreign import function_name
+from ._function import FunctionScorer
 from ._moderated import ModeratedT
 from ._rank_sum import RankSum
 from ._sklearn import Chi2, FClassif, FRegression, RRegression
 from ._t_tests import StudentT, WelchT
+
+ScoreFunc: TypeAlias = Scorer | FastScorer | str | Callable[..., Any]
 
 _BY_NAME = {"t": StudentT, "welch": WelchT, "moderated_t": ModeratedT, "rank_sum": RankSum}
 _BY_FUNCTION = (
@@ -24,6 +29,8 @@ _BY_FUNCTION = (
 def resolve_scorer(score_func: Any) -> Scorer:
     if isinstance(score_func, Scorer):
         return score_func
+    if isinstance(score_func, FastScorer):
+        return FastAdapter(score_func)
     if isinstance(score_func, str):
         if score_func not in _BY_NAME:
             raise ValueError(

@@ -1,77 +1,76 @@
 """scikit-learn's univariate scores, on the matrix-product path."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._study import Study
-from .._table import Table, split
+from .._design.outcome import Numbers
+from .._design.permutations import PermutationDesign
+from .._design.study import Study
+from .._read.table import Table, split
 from .._typing import Array
-from ._anova import fit_anova
-from ._base import BlockScorer, BlockScores
-from ._block import Block
-from ._t_tests import check_residual_df
+from ._anova import Df, LinearScorer, f_statistic, fit_anova
+from ._base import BUILT_IN, ChunkScores, check_residual_df
+from ._moments import Centred
 
 
 def _set_aside(table: Table, columns: Array) -> Array:
     return np.delete(np.arange(table.n_features), columns)
 
 
-class FClassif(BlockScorer):
-    _name = "f_classif"
-    _keeps_sparse = True
-    _works_in_strips = True
-    _allows_nan = True
+class FClassif(LinearScorer):
+    name = "f_classif"
+    tags = BUILT_IN
 
-    def _check_study(self, study: Study) -> None:
-        check_residual_df(study, self._name)
+    def check_study(self, study: Study) -> None:
+        super().check_study(study)
+        check_residual_df(study, self.name)
 
-    def _score_block(self, block: Block) -> BlockScores:
-        anova = fit_anova(block)
-        return anova.scores(anova.f, "two-sided")
+    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+        return fit_anova(summary, design, slots).scores(f_statistic, "two-sided")
 
 
-class Chi2(BlockScorer):
-    _name = "chi2"
-    _keeps_sparse = True
-    _works_in_strips = True
-    _non_negative = True
+class Chi2(LinearScorer):
+    name = "chi2"
+    tags = replace(BUILT_IN, allows_nan=False, non_negative=True)
 
-    def _score_block(self, block: Block) -> BlockScores:
-        anova = fit_anova(block)
+    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         # Chi-squared is the sum of squares between groups over the mean.
-        largest = anova.centred.squares / anova.centred.mean * anova.centred.unit
-        return anova.scores(lambda correlation: largest * correlation**2, "two-sided")
+        largest = summary.squares / summary.mean * summary.unit
+        anova = fit_anova(summary, design, slots)
+        return anova.scores(lambda correlation, df: largest * correlation**2, "two-sided")
 
-    def _finish_scores(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
+    def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         # scikit-learn gives a constant column 0, and one of zeros NaN.
-        for part in split(_set_aside(table, columns), table.width()):
-            scores[part[(table.take(part) > 0).sum(axis=0) > 0]] = 0.0
+        for chunk in split(_set_aside(table, columns), table.width()):
+            scores[chunk[(table.take(chunk) > 0).sum(axis=0) > 0]] = 0.0
 
 
-class RRegression(BlockScorer):
+class RRegression(LinearScorer):
     """The signed correlation, so only a positive one is significant."""
 
-    _name = "r_regression"
-    _target = "numbers"
-    _keeps_sparse = True
-    _works_in_strips = True
-    _is_symmetric = False
+    name = "r_regression"
+    tags = replace(BUILT_IN, kinds=(Numbers,), allows_nan=False, symmetric=False)
 
-    def _score_block(self, block: Block) -> BlockScores:
-        anova = fit_anova(block)
-        return anova.scores(lambda correlation: correlation, "greater")
+    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+        anova = fit_anova(summary, design, slots)
+        return anova.scores(lambda correlation, df: correlation, "greater")
 
-    def _finish_scores(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
+    def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         scores[_set_aside(table, columns)] = 0.0  # as scikit-learn does
 
 
 class FRegression(RRegression):
-    _name = "f_regression"
-    _is_symmetric = True
+    name = "f_regression"
+    tags = replace(RRegression.tags, symmetric=True)
 
-    def _check_study(self, study: Study) -> None:
-        check_residual_df(study, self._name)
+    def check_study(self, study: Study) -> None:
+        super().check_study(study)
+        check_residual_df(study, self.name)
 
-    def _score_block(self, block: Block) -> BlockScores:
-        anova = fit_anova(block)
-        largest = np.finfo(float).max  # scikit-learn's score for a perfect fit
-        return anova.scores(lambda r: np.minimum(anova.f(r), largest), "two-sided")
+    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+        def finite_f(correlation: Array, df: Df) -> Array:
+            # scikit-learn's score for a perfect fit is the largest float.
+            return np.minimum(f_statistic(correlation, df), np.finfo(float).max)
+
+        return fit_anova(summary, design, slots).scores(finite_f, "two-sided")

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._ranking import Tolerance
-from .._study import Study
-from .._typing import Array
-from ._base import BlockScores, SidedScorer, as_scores, blame
-from ._block import Block
-from ._function import function_name, parameters_of
+from .._compete.ranking import Tolerance
+from .._design.permutations import PermutationDesign
+from .._design.study import Study
+from .._typing import Alternative, Array
+from ._base import ChunkScores, ScorerTags, SidedScorer
+from ._foreign import as_scores, blame, function_name, parameters_of
 
 
 class TwoSample(SidedScorer):
@@ -39,37 +39,39 @@ class TwoSample(SidedScorer):
     array([1. , 0.5])
     """
 
-    _allows_nan = False
-    _needs_two_groups = True
-    _uses_blas = False
-    _final_tolerance = Tolerance()
-
-    def __init__(self, statistic: Callable[..., Any], *, alternative: str = "two-sided") -> None:
+    def __init__(
+        self, statistic: Callable[..., Any], *, alternative: Alternative = "two-sided"
+    ) -> None:
         super().__init__(alternative=alternative)
         self.statistic = statistic
 
     @property
-    def _name(self) -> str:
+    def name(self) -> str:
         return f"TwoSample({function_name(self.statistic)})"
 
-    def _check_study(self, study: Study) -> None:
-        super()._check_study(study)
+    @property
+    def tags(self) -> ScorerTags:
+        symmetric = self.alternative == "two-sided"
+        return ScorerTags(two_groups=True, symmetric=symmetric, uses_blas=False)
+
+    def check_study(self, study: Study) -> None:
+        super().check_study(study)
         if not callable(self.statistic):
             raise TypeError(
                 "statistic must be a function of two samples, such as scipy.stats.ks_2samp; "
                 f"got {self.statistic!r}."
             )
 
-    def _score_block(self, block: Block) -> BlockScores:
-        study, design = block.study, block.design
-        X = study.level_blocks(block.rearranged())[study.by_block]
-        groups = [design.labelling(i)[study.by_block] == 1 for i in range(design.n_labellings)]
+    def score(self, summary: Array, design: PermutationDesign, slots: Array) -> ChunkScores:
+        adjustment = design.study.adjustment
+        X = adjustment.level(design.rearrange(summary, slots))[adjustment.by_block]
+        groups = [design.labelling(i)[adjustment.by_block] == 1 for i in range(design.n_labellings)]
         scores = np.array([self._apply(X[first], X[~first]) for first in groups])
         if self.alternative == "less":
             scores = -scores
         elif self.alternative == "two-sided":
             scores = np.fmax(scores, self._swapped(X, groups, scores))
-        return BlockScores([scores], tolerance=Tolerance())
+        return ChunkScores(scores, tolerance=Tolerance())
 
     def _swapped(self, X: Array, groups: list[Array], scores: Array) -> Array:
         def evaluate(some: list[Array]) -> list[Array]:
@@ -84,13 +86,13 @@ class TwoSample(SidedScorer):
         return np.array(tried + evaluate(groups[8:]))
 
     def _apply(self, a: Array, b: Array) -> Array:
-        with blame(self._name, "Check that it works on two arrays of numbers."):
+        with blame(self.name, "Check that it works on two arrays of numbers."):
             if "axis" in parameters_of(self.statistic):
                 result = _statistic_of(self.statistic(a, b, axis=0))
             else:
                 pairs = zip(a.T, b.T, strict=True)
                 result = [_statistic_of(self.statistic(*pair)) for pair in pairs]
-        return as_scores(result, a.shape[1:], self._name, "one number per feature")
+        return as_scores(result, a.shape[1:], self.name, "one number per feature")
 
 
 def _statistic_of(result: Any) -> Any:

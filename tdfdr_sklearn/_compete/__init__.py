@@ -1,0 +1,9 @@
+"""Step 4, compete: ranks become outcomes, and outcomes q-values. NumPy only.
+
+Read `ranking`, `procedures` and `qvalues` in that order, beside section 2 of the paper.
+"""
+
+# Pickles of release 0.1.0 look for the result class here.
+from .function import CompetitionResult, compete
+
+__all__ = ["CompetitionResult", "compete"]

@@ -1,0 +1,106 @@
+"""The competition alone, for people who bring their own decoy scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._read.params import check_alpha, draw_seed, make_rng
+from .._typing import Array, Auto, Seed
+from .advice import warn_if_coarse, warn_if_hopeless
+from .procedures import check_rule, choose_rule, decide
+from .qvalues import add_places, draw_lots, estimate_qvalues, lowest_selected, select
+from .ranking import Tolerance, rank_targets
+
+
+@dataclass(frozen=True, repr=False)
+class CompetitionResult:
+    """What `compete` returns. Each array has one entry per feature.
+
+    Attributes
+    ----------
+    selected : ndarray of bool
+    qvalues, pvalues, final_scores, outcomes, threshold, r
+        As the attributes of `TargetDecoySelector` with a trailing underscore.
+    """
+
+    selected: Array
+    qvalues: Array
+    pvalues: Array
+    final_scores: Array
+    outcomes: Array
+    threshold: float
+    r: float
+
+    def __repr__(self) -> str:
+        return (
+            f"CompetitionResult({self.selected.sum():,} of {len(self.selected):,} selected, "
+            f"threshold={self.threshold:.4g}, r={self.r:g})"
+        )
+
+
+def compete(
+    target: ArrayLike,
+    decoys: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    procedure: str = "complete",
+    r: float | Auto = "auto",
+    random_state: Seed = 0,
+) -> CompetitionResult:
+    """Select features from target and decoy scores computed elsewhere.
+
+    The FDR is controlled if each null feature's target is exchangeable with its decoys,
+    independently of the other features.
+
+    Parameters
+    ----------
+    target : array-like of shape (n_features,)
+        Larger is more significant. NaN is lowest, and never selected.
+    decoys : array-like of shape (n_features, n_decoys) or (n_features,)
+    alpha, procedure, r, random_state
+        As in `TargetDecoySelector`.
+
+    Returns
+    -------
+    CompetitionResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> decoys = np.random.default_rng(0).normal(size=(3, 99))
+    >>> compete([9.0, 0.1, 7.0], decoys).selected
+    array([ True, False,  True])
+    """
+    alpha = check_alpha(alpha)
+    check_rule(procedure, r)
+    rng = make_rng(random_state, "compete")
+    scores = _side_by_side(target, decoys)
+    n_features, t = scores.shape
+    rule = choose_rule(procedure, r, alpha, t)
+    warn_if_hopeless(rule, alpha, n_features, t)
+    warn_if_coarse(rule, t)
+
+    ranks = rank_targets(scores, np.zeros(n_features, dtype=int), Tolerance())
+    outcomes, final = decide(ranks, rule, rng.random((n_features, 2)))
+    keys = add_places(draw_lots(outcomes, draw_seed(rng)), final, Tolerance())
+    qvalues = estimate_qvalues(outcomes, keys, rule.r, alpha)
+    selected = select(outcomes, qvalues, alpha)
+    threshold = lowest_selected(final, selected)
+    return CompetitionResult(selected, qvalues, ranks.pvalues, final, outcomes, threshold, rule.r)
+
+
+def _side_by_side(target: ArrayLike, decoys: ArrayLike) -> Array:
+    try:
+        target, decoys = np.asarray(target, dtype=float), np.asarray(decoys, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"target and decoys must be arrays of numbers: {error}") from error
+    if target.ndim != 1 or target.size == 0:
+        raise ValueError(f"target must hold one score per feature, got shape {target.shape}.")
+    if decoys.ndim not in (1, 2) or len(decoys) != len(target) or decoys.size == 0:
+        hint = " Pass decoys.T." if decoys.shape[1:] == target.shape else ""
+        raise ValueError(
+            f"decoys must have shape ({len(target)}, n_decoys), a row for each target score "
+            f"and at least one column; got {decoys.shape}.{hint}"
+        )
+    return np.column_stack([target, decoys])

@@ -1,0 +1,1 @@
+"""Step 2, design: what y is, what is adjusted away, and which labellings make the decoys."""

@@ -1,0 +1,86 @@
+"""A first look at each column of X: whether a labelling can matter, and what it must not hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._read.matrix import name_columns
+from .._read.sparse import Cells
+from .._read.table import CHUNK_CELLS, Table, split
+from .._typing import Array, Matrix
+from .study import Study
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions of columns in the table, ascending."""
+
+    varying: Array  # the ones that compete
+    with_nan: Array
+
+
+def inspect_columns(table: Table, study: Study) -> Columns:
+    """Find the columns that a relabelling could change at all. Refuses infinities."""
+    inspect = _inspect_sparse if table.is_sparse else _inspect_dense
+    with np.errstate(invalid="ignore", over="ignore"):
+        flags = [inspect(view, study, table.rounding) for view in table.views()]
+    varying, with_nan, infinite = map(np.flatnonzero, np.concatenate(flags, axis=1))
+    if len(infinite):
+        raise ValueError(
+            f"X contains infinity in {name_columns(table.column_names, infinite)}. If it comes "
+            "from log(0), use log(x + 1), or replace it with NaN to mark the value as missing."
+        )
+    return Columns(varying, with_nan)
+
+
+def find_negatives(table: Table) -> Array:
+    return np.flatnonzero(
+        np.concatenate(
+            [(chunk < 0).sum(axis=0) for chunk in table.chunks(np.arange(table.n_features))]
+        )
+    )
+
+
+def _differ(low: Array, high: Array, rounding: float) -> Array:
+    return high - low > rounding * np.maximum(high, -low)
+
+
+def _varies(X: Array, rounding: float) -> Array:
+    """Reduce over the samples, which are on the last axis but one."""
+    low, high = np.fmin.reduce(X, axis=-2), np.fmax.reduce(X, axis=-2)
+    return _differ(low.astype(float, copy=False), high.astype(float, copy=False), rounding)
+
+
+def _inspect_dense(X: Array, study: Study, rounding: float) -> Array:
+    # One sum and a few samples of one block settle most columns.
+    some = np.flatnonzero(study.adjustment.blocks == study.is_mixed.argmax())[:3]
+    flags = np.zeros((3, X.shape[1]), dtype=bool)
+    flags[0] = _varies(X[some], rounding) & np.isfinite(X.sum(axis=0))
+    for columns in split(np.flatnonzero(~flags[0]), max(1, CHUNK_CELLS // len(X))):
+        chunk = X[:, columns]
+        varying = _varies_in_a_block(chunk, study, rounding)
+        flags[:, columns] = varying, np.isnan(chunk).any(axis=0), np.isinf(chunk).any(axis=0)
+    return flags
+
+
+def _varies_in_a_block(X: Array, study: Study, rounding: float) -> Array:
+    if not study.adjustment.has_blocks:
+        return _varies(X, rounding)
+    varying, sizes = np.zeros(X.shape[1], dtype=bool), study.adjustment.block_sizes
+    for size in np.unique(sizes[study.is_mixed]):
+        members = study.adjustment.by_block[np.repeat(study.is_mixed & (sizes == size), sizes)]
+        varying |= _varies(X[members.reshape(-1, size)], rounding).any(axis=0)
+    return varying
+
+
+def _inspect_sparse(X: Matrix, study: Study, rounding: float) -> Array:
+    cells = Cells(X, study.adjustment.blocks, study.adjustment.block_sizes)
+    zero = np.where(cells.n_stored < cells.size, 0.0, np.nan)
+    low = np.fmin(cells.reduce(np.fmin, cells.values), zero)
+    high = np.fmax(cells.reduce(np.fmax, cells.values), zero)
+    flags = (
+        _differ(low, high, rounding) & study.is_mixed[cells.block],
+        cells.reduce(np.logical_or, np.isnan(cells.values)),
+        np.isinf(low) | np.isinf(high),
+    )
+    return np.array([cells.column_sums(flag) > 0 for flag in flags])

@@ -1,0 +1,138 @@
+"""Splitting each feature's samples into a part to search on and a part to select on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._read.labels import by_appearance
+from .._read.params import is_auto
+from .._read.table import DerivedTable, Table, join_columns, split
+from .._typing import Array, Matrix
+from .._warnings import warn
+from .labellings import shuffle_within
+from .permutations import PermutationDesign
+from .study import Study
+
+_PAPER_SIZE = 5
+# Features take turns at this many splits, if there are more of them. Any splits are valid.
+_MOST_SPLITS = 4096
+_INSTEAD = 'TargetDecoySelector(r="auto") spends no samples on a search'
+
+
+@dataclass(frozen=True)
+class Split:
+    """Each feature's values are swapped among like samples, then cut at the same rows."""
+
+    search_rows: Array
+    final_rows: Array
+    swaps: PermutationDesign
+    turns: Array  # which swap each feature takes
+
+
+class PartTable(DerivedTable):
+    """One part of a split table."""
+
+    def __init__(self, whole: Table, drawn: Split, rows: Array) -> None:
+        super().__init__(whole)
+        self._split, self._rows, self.n_samples = drawn, rows, len(rows)
+
+    def take(self, columns: Array) -> Matrix:
+        # All samples are swapped, so a chunk that suits this part may be too large to do at once.
+        chunks = split(columns, self.source.width())
+        return join_columns([self._swap(chunk)[self._rows] for chunk in chunks])
+
+    def _swap(self, columns: Array) -> Matrix:
+        return self._split.swaps.rearrange(self.source.take(columns), self._split.turns[columns])
+
+
+def draw_split(
+    study: Study,
+    size: Any,
+    n_features: int,
+    varying: Array,
+    shared: bool,
+    rng: np.random.Generator,
+) -> Split:
+    """Draw a split for each feature, or one for all if `shared`."""
+    in_search = _choose_rows(study, size, rng)
+    n_splits = min(len(varying), _MOST_SPLITS, 2**20 // study.n_samples)
+    n_splits = 1 if shared else max(1, n_splits)
+    turns = np.zeros(n_features, dtype=np.int16)
+    turns[varying] = np.arange(len(varying)) % n_splits
+    swaps = PermutationDesign(study, _swap_alike(study, n_splits, rng))
+    return Split(np.flatnonzero(in_search), np.flatnonzero(~in_search), swaps, turns)
+
+
+def _choose_rows(study: Study, size: Any, rng: np.random.Generator) -> Array:
+    grouped = Study(study.outcome.strata(), study.adjustment)
+    sizes, has_blocks = grouped.outcome.sizes, study.adjustment.has_blocks
+    smallest = int(sizes.min())
+    if is_auto(size):
+        wanted = np.minimum(max(_PAPER_SIZE, smallest // 4), sizes // 2)
+    else:
+        wanted = np.full(len(sizes), min(size, study.n_samples))
+    choose = _choose_blocks if has_blocks else _choose_samples
+    in_search = choose(grouped, wanted, rng)
+
+    taken = np.bincount(grouped.outcome.codes[in_search], minlength=len(sizes))
+    possible = all(_can_score(grouped, np.flatnonzero(part)) for part in (in_search, ~in_search))
+    if not possible or (not is_auto(size) and (taken < wanted).any()):
+        whole = ", and blocks are kept whole" if has_blocks else ""
+        lower = "" if is_auto(size) else "Lower search_size, or do without: "
+        raise ValueError(
+            f"No split is possible with search_size={size!r}: the smallest group has {smallest} "
+            f"sample(s), both parts need replicates and every group{whole}. {lower}{_INSTEAD}."
+        )
+    if smallest < 2 * _PAPER_SIZE:
+        warn(
+            f"The smallest group has {smallest} samples, fewer than ten, so both parts of the "
+            f"split are weak. {_INSTEAD}."
+        )
+    return in_search
+
+
+def _can_score(study: Study, rows: Array) -> bool:
+    if len(rows) <= study.outcome.n_levels:
+        return False
+    part = study.subset(rows)
+    has_every_group = part.outcome.n_levels == study.outcome.n_levels
+    return has_every_group and bool(part.is_mixed.any()) and part.adjustment.df > 1
+
+
+def _choose_samples(study: Study, wanted: Array, rng: np.random.Generator) -> Array:
+    order = rng.permutation(study.n_samples)
+    chosen = np.zeros(study.n_samples, dtype=bool)
+    for group, count in enumerate(wanted):
+        chosen[order[study.outcome.codes[order] == group][:count]] = True
+    return chosen
+
+
+def _choose_blocks(study: Study, wanted: Array, rng: np.random.Generator) -> Array:
+    counts = study.composition.toarray()
+    mixed = rng.permutation(np.flatnonzero(study.is_mixed))
+    available = counts[mixed].sum(axis=0)
+    taken, chosen = np.zeros(study.outcome.n_levels), []
+    for block in mixed:
+        helps = (counts[block] > 0) & (taken < wanted)
+        if helps.any() and (taken + counts[block] < available).all():
+            taken += counts[block]
+            chosen.append(block)
+    return np.isin(study.adjustment.blocks, chosen)
+
+
+def _swap_alike(study: Study, count: int, rng: np.random.Generator) -> Array:
+    """Permutations that swap samples with one label, or whole blocks with the same labels."""
+    codes, adjustment = study.row_codes, study.adjustment
+    if not adjustment.has_blocks:
+        return shuffle_within(by_appearance(codes), count, rng)
+    blocks, members = adjustment.blocks, np.lexsort((codes, adjustment.blocks))
+    starts = np.cumsum(adjustment.block_sizes) - adjustment.block_sizes
+    kinds: dict[bytes, int] = {}
+    kind_of_block = [
+        kinds.setdefault(labels.tobytes(), len(kinds))
+        for labels in np.split(codes[members], starts[1:])
+    ]
+    partners = shuffle_within(np.array(kind_of_block), count, rng)
+    place_in_block = np.argsort(members) - starts[blocks]
+    return members[starts[partners[:, blocks]] + place_in_block]

@@ -1,0 +1,81 @@
+"""Deciding which kind of outcome y is, among those that the scorer takes."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._read.labels import factorize
+from .._read.params import listing
+from .._typing import Array
+from .._warnings import warn
+from .outcome import Groups, Numbers, Outcome
+
+Kinds: TypeAlias = tuple[type[Outcome], ...]
+ANY_KIND: Kinds = (Groups, Numbers)
+
+
+def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
+    levels, codes = factorize(y)
+    if len(levels) < 2:
+        raise ValueError(
+            f"y has only one group (one class): {listing(levels)}, in {len(y)} sample(s). "
+            "Selection compares at least two groups or values; check the label column."
+        )
+    if levels.dtype.kind == "f" and np.isinf(levels).any():
+        raise ValueError("y contains infinity. Give those samples a finite value, or drop them.")
+    if Numbers in kinds and (Groups not in kinds or _looks_continuous(levels, len(y))):
+        _check_numbers(levels, pos_label)
+        return Numbers(levels, codes)
+    _check_groups(levels, codes)
+    if pos_label is not None:
+        levels, codes = _move_last(levels, codes, pos_label)
+    return Groups(levels, codes)
+
+
+def _looks_continuous(levels: Array, n_samples: int) -> bool:
+    if levels.dtype.kind not in "iuf":
+        return False
+    return len(levels) > max(2, n_samples / 2) or (len(levels) > 20 and bool((levels % 1).any()))
+
+
+def _check_numbers(levels: Array, pos_label: Any) -> None:
+    if levels.dtype.kind not in "biuf":
+        raise ValueError(
+            f"This score needs a numeric y, but y holds {listing(levels)}. "
+            "Convert y to numbers, or compare groups with score_func=f_classif."
+        )
+    if pos_label is not None:
+        raise ValueError(f"pos_label={pos_label!r} means nothing for a continuous y. Leave it out.")
+
+
+def _check_groups(levels: Array, codes: Array) -> None:
+    counted = f"y has {len(levels)} distinct values in {len(codes)} samples"
+    if _looks_continuous(levels, len(codes)):
+        raise ValueError(
+            f"{counted} and looks continuous, but this score compares groups. "
+            "Use score_func=f_regression, or cut y into groups."
+        )
+    if len(levels) > max(2, len(codes) / 2):
+        raise ValueError(
+            f"{counted} ({listing(levels)}), too many to be groups. Pass the column of group "
+            "labels, not identifiers; for a measurement, pass numbers and use f_regression."
+        )
+    sizes = np.bincount(codes)
+    if levels.dtype.kind in "iuf" and len(levels) > 10 and sizes.min() <= 2:
+        warn(
+            f"{counted}, and each counts as a group. If y is continuous, "
+            "use score_func=f_regression."
+        )
+    elif len(levels) > 2 and sizes.min() == 1:
+        warn(
+            f"y has {len(levels)} groups, with only one sample in {listing(levels[sizes == 1])}. "
+            "If that label is mistyped, correct it."
+        )
+
+
+def _move_last(levels: Array, codes: Array, pos_label: Any) -> tuple[Array, Array]:
+    is_positive = [bool(np.all(level == pos_label)) for level in levels]
+    if not any(is_positive):
+        raise ValueError(f"pos_label={pos_label!r} is not in y. Use one of {listing(levels)}.")
+    order = np.argsort(is_positive, kind="stable")
+    return levels[order], np.argsort(order)[codes]

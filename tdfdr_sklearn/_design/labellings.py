@@ -1,0 +1,98 @@
+"""Which labellings a study allows, how many there are, and drawing them."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._read.table import split
+from .._typing import Array
+from .adjustment import Adjustment
+from .outcome import Symmetries
+from .study import Study
+
+# With more labellings than e**25, random draws practically never repeat.
+_LOG_COUNTLESS = 25
+
+
+def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` independent permutations that keep every sample in its block."""
+    n_samples = len(blocks)
+    permutations = np.arange(n_samples, dtype=np.int32)[None].repeat(count, axis=0)
+    if not blocks.any():
+        return rng.permuted(permutations, axis=1, out=permutations)
+    by_block = np.argsort(blocks, kind="stable")
+    for rows in split(permutations, max(1, 2**18 // n_samples)):
+        rows[:, by_block] = np.argsort(2 * blocks + rng.random(rows.shape), axis=1)
+    return permutations
+
+
+class Labellings:
+    """The labellings of a study.
+
+    To a `symmetric` score, swapping two groups of equal size changes nothing. Labellings that
+    it cannot tell apart are called twins here: 3 v 3 has 20 labellings in 10 pairs of twins.
+    """
+
+    def __init__(self, study: Study, symmetric: bool) -> None:
+        self._study = study
+        self.total = _count_arrangements(study.outcome.codes, study.adjustment)
+        self._symmetries = Symmetries()
+        if symmetric and self.total < math.inf:
+            counts = study.composition[np.flatnonzero(study.is_mixed)].toarray()
+            self._symmetries = study.outcome.symmetries(counts)
+        n_twins = math.prod(math.factorial(len(groups)) for groups in self._symmetries.swappable)
+        self._distinct = self.total / (2 if self._symmetries.reversible else n_twins)
+
+    def _most_twins(self, t: int) -> int:
+        return max(1, math.ceil(t / self._distinct))
+
+    def resolution(self, t: int) -> float:
+        """A feature that beats every other labelling is in the top 1 / resolution of t scores."""
+        return t / self._most_twins(t)
+
+    def draw(self, t: int, rng: np.random.Generator) -> Array:
+        """Return permutations of y for t different labellings, with as few twins as can be."""
+        study, blocks = self._study, self._study.adjustment.blocks
+        if self._distinct == math.inf:
+            return shuffle_within(blocks, t, rng)
+        seen: set[bytes] = set()
+        twins: dict[bytes, int] = {}
+        most_twins, kept = self._most_twins(t), []
+        codes = study.outcome.codes.astype(np.min_scalar_type(study.outcome.n_levels))
+        while len(seen) < t:
+            drawn, new = shuffle_within(blocks, t + 16, rng), []
+            keys = _row_keys(study.row_codes[drawn]), _row_keys(self._canonical(codes[drawn]))
+            for row, (key, kind) in enumerate(zip(*keys, strict=True)):
+                if key not in seen and twins.get(kind, 0) < most_twins:
+                    seen.add(key)
+                    twins[kind] = twins.get(kind, 0) + 1
+                    new.append(row)
+            kept.append(drawn[new])
+        return np.concatenate(kept)[:t]
+
+    def _canonical(self, labels: Array) -> Array:
+        """Rewrite each row so that twins become equal."""
+        study, n_levels = self._study, self._study.outcome.n_levels
+        labels = labels[:, study.is_mixed[study.adjustment.blocks]]
+        rows = np.arange(len(labels))[:, None]
+        if self._symmetries.reversible:
+            reverse = n_levels - 1 - labels
+            first = (labels != reverse).argmax(axis=1)[:, None]
+            return np.where(labels[rows, first] < reverse[rows, first], labels, reverse)
+        renamed = np.tile(np.arange(n_levels, dtype=labels.dtype), (len(labels), 1))
+        for groups in self._symmetries.swappable:
+            first_seen = (labels[:, :, None] == groups).argmax(axis=1)
+            renamed[rows, groups[first_seen.argsort(axis=1)]] = groups
+        return renamed[rows, labels]
+
+
+def _count_arrangements(codes: Array, adjustment: Adjustment) -> float:
+    """In how many ways the codes can be dealt out within their blocks; inf if countless."""
+    counts = np.unique(codes * adjustment.n_blocks + adjustment.blocks, return_counts=True)[1]
+    log_total = gammaln(adjustment.block_sizes + 1).sum() - gammaln(counts + 1).sum()
+    return round(math.exp(log_total)) if log_total < _LOG_COUNTLESS else math.inf
+
+
+def _row_keys(rows: Array) -> list[bytes]:
+    return np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel().tolist()

@@ -1,0 +1,138 @@
+"""What y is. Each kind of outcome answers the same few questions, so that nothing else asks."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from .._typing import Array, Label
+from .adjustment import Adjustment
+
+
+@dataclass(frozen=True)
+class Symmetries:
+    """Changes of the labels that a two-sided score cannot see."""
+
+    swappable: list[Array] = field(default_factory=list)  # sets of levels that may trade places
+    reversible: bool = False  # whether the order of the levels may be turned round
+
+
+@dataclass(frozen=True)
+class Outcome(ABC):
+    """y, as its distinct values and each sample's place among them."""
+
+    levels: Array  # sorted, but with pos_label last
+    codes: Array  # (n_samples,)
+
+    is_grouping: ClassVar[bool] = False
+
+    @property
+    def y(self) -> Array:
+        return self.levels[self.codes]
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.levels)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Samples per level."""
+        return np.bincount(self.codes)
+
+    @property
+    def pos_label(self) -> Label:
+        return None
+
+    @property
+    def fold_labels(self) -> Array | None:
+        """What folds are stratified by, if anything."""
+        return None
+
+    def subset(self, rows: Array) -> "Outcome":
+        kept, codes = np.unique(self.codes[rows], return_inverse=True)
+        return replace(self, levels=self.levels[kept], codes=codes)
+
+    @abstractmethod
+    def columns(self, adjustment: Adjustment) -> Array:
+        """y as a linear model sees it, of shape (n_samples, n_columns), with values of about 1."""
+
+    def contrasts(self, adjustment: Adjustment) -> Array:
+        """Orthonormal rows of sample weights that span what the adjustment leaves of `columns`."""
+        left = adjustment.residuals(self.columns(adjustment))[0]
+        sizes, directions = np.linalg.eigh(left.T @ left)
+        kept = sizes > 1e-10 * sizes[-1]
+        return (directions[:, kept] / np.sqrt(sizes[kept])).T @ left.T
+
+    def symmetries(self, counts: Array) -> Symmetries:
+        """`counts` has shape (n_blocks, n_levels), for the blocks in which labels can move."""
+        return Symmetries()
+
+    def strata(self) -> "Groups":
+        """Groups that both parts of a split must hold: by default, the lower and upper half."""
+        if self.n_levels == 2:
+            return Groups(np.arange(2), self.codes)
+        upper = np.argsort(np.argsort(self.codes, kind="stable")) >= len(self.codes) // 2
+        return Groups(np.arange(2), upper.astype(np.intp))
+
+    @abstractmethod
+    def effect_axis(self) -> Array:
+        """The number for each sample on which an effect is a slope."""
+
+    @abstractmethod
+    def describe_effect(self) -> str: ...
+
+
+class Groups(Outcome):
+    """Labels, such as case and control."""
+
+    is_grouping = True
+
+    @property
+    def pos_label(self) -> Label:
+        return self.levels[-1:].tolist()[0]
+
+    @property
+    def fold_labels(self) -> Array:
+        return self.codes
+
+    def columns(self, adjustment: Adjustment) -> Array:
+        return (self.codes[:, None] == np.arange(1, self.n_levels)).astype(float)
+
+    def symmetries(self, counts: Array) -> Symmetries:
+        alike: dict[bytes, list[int]] = {}
+        for group in np.flatnonzero(counts.any(axis=0)):
+            alike.setdefault(counts[:, group].tobytes(), []).append(int(group))
+        return Symmetries([np.array(groups) for groups in alike.values() if len(groups) > 1])
+
+    def strata(self) -> "Groups":
+        return self
+
+    def effect_axis(self) -> Array:
+        return (self.codes == self.n_levels - 1).astype(float)
+
+    def describe_effect(self) -> str:
+        other = self.levels[0] if self.n_levels == 2 else "the other groups"
+        return f"mean of {self.levels[-1]} minus mean of {other}"
+
+
+class Numbers(Outcome):
+    """A measurement, such as a dose."""
+
+    def columns(self, adjustment: Adjustment) -> Array:
+        values = self.y.astype(float)[:, None]
+        for _ in range(2):  # the second pass removes what rounding left of a large offset
+            values = adjustment.centre(np.ldexp(values, -np.frexp(np.abs(values).max())[1]))
+        return values
+
+    def symmetries(self, counts: Array) -> Symmetries:
+        gaps = np.diff(self.levels.astype(float))
+        is_even = np.array_equal(counts, counts[:, ::-1]) and np.allclose(gaps, gaps[::-1], atol=0)
+        return Symmetries(reversible=is_even)
+
+    def effect_axis(self) -> Array:
+        return self.y.astype(float)
+
+    def describe_effect(self) -> str:
+        return "change per unit of y"

@@ -1,0 +1,211 @@
+"""A fixed set of labellings, and sums under all of them by matrix products.
+
+Every feature needs decoys of its own, yet one product should score all features. So each feature
+draws a slot, and its values are rearranged until the labelling in that slot groups them as the
+true labels do. A null feature looks the same whichever slot it drew, so its target's rank is
+uniform for any fixed design, and independent of the other features' ranks.
+"""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
+
+from .._read.params import MAX_CELLS
+from .._read.sparse import as_float
+from .._read.table import slices
+from .._typing import Array, Matrix
+from .labellings import Labellings
+from .study import Study
+
+# From this many samples on, drawing a permutation per labelling costs more than it is worth.
+_MANY_SAMPLES = 4096
+# Tables of weights are kept while they total at most this many cells (32 MB).
+_CACHE_CELLS = 2**22
+# Of a table of weights or of products that is built for one use.
+_PRODUCT_CELLS = 2**18
+_MOST_FOLD = 64
+
+
+class PermutationDesign:
+    """Labelling k gives sample i the labels of sample `orders[k, i]`."""
+
+    def __init__(self, study: Study, permutations: Array) -> None:
+        self.study = study
+        self._permutations = permutations
+        self._cache: dict[Hashable, Array] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cache": {}}
+
+    @property
+    def orders(self) -> Array:
+        """Of shape (n_labellings, n_samples)."""
+        return self._permutations
+
+    @property
+    def n_labellings(self) -> int:
+        return len(self.orders)
+
+    def labelling(self, index: int) -> Array:
+        """Return each sample's place in `outcome.levels`, in one labelling."""
+        return self.study.outcome.codes[self.orders[index]]
+
+    def rearrange(self, X: Matrix, slots: Array) -> Matrix:
+        """Return a float64 copy of X whose column j has its true labels in slot `slots[j]`.
+
+        A sparse X keeps the order of its stored values.
+        """
+        if sparse.issparse(X):
+            rows = self._new_rows(X.indices, np.repeat(slots, np.diff(X.indptr)))
+            return sparse.csc_array((X.data.astype(float), rows, X.indptr), shape=X.shape)
+        X = as_float(X)
+        n_samples, n_features = X.shape
+        if n_samples >= _MANY_SAMPLES:
+            X, rearranged = np.asfortranarray(X), np.empty(X.shape, order="F")
+            for values, slot, out in zip(X.T, slots, rearranged.T, strict=True):
+                values.take(self.orders[slot], out=out, mode="wrap")
+            return rearranged
+        # One gather from the flat array is several times faster than `take_along_axis`.
+        row_step, column_step = (1, n_samples) if X.flags.f_contiguous else (n_features, 1)
+        places = np.multiply(self.orders.take(slots, axis=0), row_step, dtype=np.intp)
+        places += np.arange(n_features)[:, None] * column_step
+        return X.ravel(order="A").take(places, mode="wrap").T
+
+    def weights_at(self, weights: Array, samples: Array | slice) -> Array:
+        """The weights that these samples get, of shape (len(samples), n_labellings)."""
+        return weights[self.orders[:, samples].T]
+
+    def dot(self, X: Matrix, weights: Array) -> Array:
+        """Sum each column with `weights`, one per sample, which move with the labels.
+
+        Returns shape (n_labellings, n_features).
+        """
+        weights = weights.astype(float, copy=False)
+        if self.orders.size <= _CACHE_CELLS:
+            table = self._cached(
+                weights.tobytes(),
+                lambda: np.ascontiguousarray(self.weights_at(weights, slice(None))),
+            )
+            return (X.T @ table).T
+
+        samples = np.arange(X.shape[0])
+        if sparse.issparse(X):
+            X = X.tocsr()
+            samples = np.flatnonzero(np.diff(X.indptr))
+            X = X[samples]
+        total = np.zeros((X.shape[1], self.n_labellings))
+        for some in slices(len(samples), max(1, _PRODUCT_CELLS // self.n_labellings)):
+            total += X[some].T @ self.weights_at(weights, samples[some])
+        return total.T
+
+    def group_sums(self, X: Array) -> Array:
+        """Sum each column by group. Returns shape (n_groups, n_labellings, n_features)."""
+        outcome = self.study.outcome
+        sums = np.empty((outcome.n_levels, X.shape[1], self.n_labellings)).transpose(0, 2, 1)
+        sums[0] = X.sum(axis=0)
+        for group in range(1, outcome.n_levels):
+            sums[group] = self.dot(X, outcome.codes == group)
+            sums[0] -= sums[group]
+        return sums
+
+    def _new_rows(self, rows: Array, slots: Array) -> Array:
+        return self._inverse[slots, rows]
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return _invert(self.orders)
+
+    def _cached(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        table = self._cache.get(key)
+        if table is None:
+            table = compute()
+            if (len(self._cache) + 1) * table.size <= _CACHE_CELLS:
+                self._cache[key] = table
+        return table
+
+
+class RotationDesign(PermutationDesign):
+    """Labelling k is one shuffled copy of y, rotated by k places. For very many samples."""
+
+    def __init__(self, study: Study, shuffle: Array, t: int) -> None:
+        super().__init__(study, np.concatenate([shuffle, shuffle[: t - 1]]))
+
+    @property
+    def orders(self) -> Array:
+        return sliding_window_view(self._permutations, self.study.n_samples)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return _invert(self.orders[:1])[0]
+
+    def _new_rows(self, rows: Array, slots: Array) -> Array:
+        moved = self._inverse.take(rows) - slots.astype(np.int32)
+        moved[moved < 0] += len(self._inverse)
+        return moved
+
+    def weights_at(self, weights: Array, samples: Array | slice) -> Array:
+        places = np.arange(len(weights))[samples] if isinstance(samples, slice) else samples
+        # Only the stretch of the ring that these samples need. They are ascending.
+        ring = weights[self._permutations[places[0] : places[-1] + self.n_labellings]]
+        return sliding_window_view(ring, self.n_labellings)[places - places[0]]
+
+    def dot(self, X: Matrix, weights: Array) -> Array:
+        if sparse.issparse(X):
+            return super().dot(X, weights)
+        # The sums are a cross-correlation. Folding both vectors into rows of `fold` values
+        # turns it into matrix products whose diagonals add up to it, with no table of weights.
+        X = np.asfortranarray(X)
+        n_samples, n_features = X.shape
+        t = self.n_labellings
+        fold = min(max(8, -(-(t - 1) // 4)), _MOST_FOLD)
+        n_shifts = -(-(t - 1) // fold) + 1
+        step = max(1, _PRODUCT_CELLS // (n_shifts * fold**2))
+        if n_features > step:
+            return np.hstack([self.dot(X[:, some], weights) for some in slices(n_features, step)])
+        ring = np.concatenate([weights[self._permutations], np.zeros(2 * _MOST_FOLD)])
+        body = n_samples // fold * fold
+        folded = X[:body].T.reshape(n_features, -1, fold).transpose(0, 2, 1)
+        products = np.concatenate(
+            [
+                folded @ ring[shift : shift + body].reshape(-1, fold)
+                for shift in range(0, n_shifts * fold, fold)
+            ],
+            axis=2,
+        )
+        total = X[body:].T @ sliding_window_view(ring, t)[body:n_samples]
+        for offset in range(fold):
+            total += products[:, offset, offset : offset + t]
+        return total.T
+
+
+def _invert(permutations: Array) -> Array:
+    inverse = np.empty(permutations.shape, dtype=np.int32)
+    places = np.arange(permutations.shape[1], dtype=np.int32)
+    np.put_along_axis(inverse, permutations, places[None], axis=1)
+    return inverse
+
+
+def _can_rotate(study: Study, t: int) -> bool:
+    return not study.adjustment.has_blocks and study.n_samples >= max(_MANY_SAMPLES, t)
+
+
+def draw_design(
+    study: Study, labellings: Labellings, t: int, rng: np.random.Generator
+) -> PermutationDesign:
+    if _can_rotate(study, t):
+        return RotationDesign(study, rng.permutation(study.n_samples).astype(np.int32), t)
+    if t * study.n_samples > MAX_CELLS:
+        raise ValueError(
+            f"{t - 1:,} decoys of {study.n_samples:,} samples are past the limit of {MAX_CELLS:,} "
+            "labels in all. Lower n_decoys."
+        )
+    return PermutationDesign(study, labellings.draw(t, rng))
+
+
+def true_design(study: Study) -> PermutationDesign:
+    """The design whose only labelling is y."""
+    return PermutationDesign(study, np.arange(study.n_samples)[None])

@@ -1,0 +1,72 @@
+"""A study: an outcome, and what is adjusted away."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._read.labels import by_appearance, factorize
+from .._read.samples import Samples
+from .._typing import Array, Matrix
+from .adjustment import Adjustment
+from .kinds import Kinds, read_outcome
+from .outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Study:
+    outcome: Outcome
+    adjustment: Adjustment
+
+    @property
+    def n_samples(self) -> int:
+        return len(self.outcome.codes)
+
+    @cached_property
+    def composition(self) -> Matrix:
+        """Sparse counts of shape (n_blocks, n_levels)."""
+        places = (self.adjustment.blocks, self.outcome.codes)
+        return sparse.csr_array((np.ones(self.n_samples), places))
+
+    @cached_property
+    def is_mixed(self) -> Array:
+        """Whether each block holds two different labels, so that they can move."""
+        if not self.adjustment.has_blocks:
+            return np.array([self.outcome.n_levels > 1])
+        return np.diff(self.composition.indptr) > 1
+
+    @cached_property
+    def columns(self) -> Array:
+        """See `Outcome.columns`."""
+        return self.outcome.columns(self.adjustment)
+
+    @cached_property
+    def contrasts(self) -> Array:
+        """See `Outcome.contrasts`. Of shape (n_contrasts, n_samples)."""
+        return self.outcome.contrasts(self.adjustment)
+
+    @property
+    def row_codes(self) -> Array:
+        """Equal for samples that no labelling can tell apart."""
+        return self.outcome.codes
+
+    def subset(self, rows: Array) -> "Study":
+        return Study(self.outcome.subset(rows), self.adjustment.subset(rows))
+
+
+def make_study(samples: Samples, kinds: Kinds, pos_label: Any = None) -> Study:
+    """Read y as one of `kinds`, and refuse a study in which it cannot be tested."""
+    outcome = read_outcome(samples.y, kinds, pos_label)
+    blocks = np.zeros(len(samples.y), dtype=np.intp)
+    if samples.blocks is not None:
+        blocks = by_appearance(factorize(samples.blocks)[1])
+    study = Study(outcome, Adjustment(blocks))
+    if not study.is_mixed.any():
+        raise ValueError(
+            "No block holds two different labels, so no label can move and the groups cannot be "
+            "told from the blocks. blocks should name pairs or batches that mix the groups. If "
+            "they name repeats of one subject, average the repeats and leave blocks out."
+        )
+    return study

@@ -1,0 +1,119 @@
+"""Vectors with one label per sample: checking them, and coding them as integers."""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .._warnings import warn
+from .matrix import is_pandas, shape_of
+from .params import listing
+
+
+def read_vector(name: str, given: Any, X: Any) -> Array:
+    """Return one label per row of X, none missing."""
+    if isinstance(given, str):
+        raise ValueError(
+            f"{name} must hold one label per sample, got the string {given!r}. "
+            f"Pass the column itself, as in table[{given!r}]."
+        )
+    vector = np.asarray(given)
+    if vector.dtype.kind in "US":
+        vector = np.asarray(given, dtype=object)  # or NaN in a list would become "nan"
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        vector = vector[:, 0]
+    if vector.ndim != 1:
+        raise ValueError(
+            f"{name} must hold one label per sample, got shape {vector.shape}. "
+            "Pass a single column."
+        )
+    _check_length(name, len(vector), X)
+    check_alignment(name, given, X)
+    missing = _find_missing(vector)
+    if np.ma.isMaskedArray(given):
+        missing |= np.ma.getmaskarray(given).ravel()
+    if missing.any():
+        rows = given.index[missing] if is_pandas(given) else np.flatnonzero(missing)
+        raise ValueError(
+            f"{name} has {len(rows)} missing value(s) (NaN, None or blank), at row(s) "
+            f"{listing(rows)}. Label those samples, or drop them from X and {name}."
+        )
+    return _tidy_objects(name, vector) if vector.dtype.kind == "O" else vector
+
+
+def _find_missing(vector: Array) -> Array:
+    if vector.dtype.kind != "O":
+        return vector != vector
+    import pandas as pd
+
+    blank = [isinstance(label, str) and not label.strip() for label in vector]
+    return pd.isna(vector) | np.array(blank, dtype=bool)
+
+
+def _tidy_objects(name: str, vector: Array) -> Array:
+    distinct = dict.fromkeys(vector)
+    if all(isinstance(label, int | float | np.number | np.bool_) for label in distinct):
+        return np.array(vector.tolist())
+    spellings: dict[str, list[Any]] = {}
+    for label in distinct:
+        spellings.setdefault("".join(str(label).split()).casefold(), []).append(label)
+    alike = [listing(labels) for labels in spellings.values() if len(labels) > 1]
+    if alike:
+        warn(
+            f"{name} has labels that differ only in case, spaces or type ({'; '.join(alike[:5])}), "
+            f"and they count as different. If they are one, use {name}.str.strip().str.lower()."
+        )
+    return vector
+
+
+def _check_length(name: str, length: int, X: Any) -> None:
+    shape = shape_of(X)
+    if len(shape) != 2 or shape[0] in (length, 0):
+        return
+    if name == "y" and shape[1] == length:
+        remedy = "The features seem to be in rows: pass X.T."
+    elif name == "y" and length < shape[1] < shape[0]:
+        remedy = "If the features are in rows, drop the annotation columns and pass X.T."
+    else:
+        remedy = "X needs one row for each label. Drop any rows of annotations."
+    raise ValueError(
+        f"Found inconsistent numbers of samples: X has {shape[0]} rows and {shape[1]} columns, "
+        f"but {name} has {length} labels. {remedy}"
+    )
+
+
+def check_alignment(name: str, given: Any, X: Any) -> None:
+    """Refuse a Series whose index shows that it does not line up with the rows of X."""
+    if not (is_pandas(given) and is_pandas(X)) or given.index.equals(X.index):
+        return
+    named = given.index.dtype.kind not in "iu"
+    if named and X.ndim == 2 and given.index.equals(X.columns):
+        raise ValueError(f"The index of {name} matches the columns of X, not its rows: pass X.T.")
+    remedy = (
+        f"Rows are matched by position, so pass {name}.loc[X.index] to match them by name, "
+        f"or {name}.to_numpy() if the order is right."
+    )
+    shared = given.index.isin(X.index)
+    if shared.all() and X.index.isin(given.index).all():
+        raise ValueError(f"{name} has the index of X in another order. {remedy}")
+    # A fold of a misaligned table shares only some names. Row numbers overlap by chance.
+    if named and not given.index[shared].equals(X.index[shared]):
+        warn(f"{name} has some samples of X's index in another order. {remedy}")
+
+
+def factorize(vector: Array) -> tuple[Array, Array]:
+    """Return the sorted distinct labels, and each sample's place among them."""
+    if vector.dtype.kind != "O":
+        return np.unique(vector, return_inverse=True)
+    distinct = dict.fromkeys(vector)
+    try:
+        levels = sorted(distinct)
+    except TypeError:
+        levels = sorted(distinct, key=str)
+    code_of = {level: code for code, level in enumerate(levels)}
+    return np.fromiter(levels, dtype=object), np.array([code_of[label] for label in vector])
+
+
+def by_appearance(codes: Array) -> Array:
+    """Renumber codes in order of appearance, so that renaming labels changes no random draw."""
+    return np.argsort(np.argsort(np.unique(codes, return_index=True)[1]))[codes]

@@ -1,0 +1,145 @@
+"""What users pass as X: into a numeric table, or a message that names the cause."""
+
+import re
+import sys
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+from .._typing import Array, Matrix
+from .params import listing
+from .table import Table
+
+_NUMERIC_KINDS = "biuf"
+
+
+def read_table(X: Any) -> Table:
+    """The table keeps the numeric dtype of X, and holds the caller's own array if it can."""
+    return Table(read_matrix(X), getattr(X, "columns", None))
+
+
+def is_pandas(value: Any) -> bool:
+    # Nothing is a pandas object until pandas is imported, and importing it is slow.
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def shape_of(X: Any) -> tuple[int, ...]:
+    """The shape of unchecked input, even a list of uneven rows."""
+    return X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
+
+
+def name_columns(names: Any, positions: Any) -> str:
+    shown = [int(j) if names is None else names[j] for j in positions[:6]]
+    if len(positions) == 1:
+        return f"column {listing(shown)}"
+    return f"{len(positions)} columns ({listing(shown)})"
+
+
+def read_matrix(X: Any) -> Matrix:
+    """Return X as a numeric 2-D array, or a CSC array without duplicates. Missing is NaN."""
+    names = getattr(X, "columns", None)
+    if is_pandas(X) and X.ndim == 2:
+        X = _from_pandas(X)
+    elif isinstance(X, np.ma.MaskedArray):
+        X = np.asarray(np.ma.filled(X.astype(float), np.nan))
+    elif not sparse.issparse(X):
+        X = _from_array_like(X, names)
+    if sparse.issparse(X) or X.ndim != 2 or X.size == 0 or X.dtype.kind == "c":
+        # Shape and complex numbers get scikit-learn's own messages.
+        X = check_array(X, accept_sparse="csc", dtype=None, ensure_all_finite=False)
+    if not sparse.issparse(X):
+        return X if X.dtype.kind in _NUMERIC_KINDS else _from_objects(X, names)
+    X = sparse.csc_array(X)
+    if not X.has_canonical_format:
+        X = X.astype(X.dtype if X.dtype.kind == "f" else float, copy=True)
+        X.sum_duplicates()
+    return X
+
+
+def as_numeric_table(X: Any) -> Any:
+    """Convert X as `read_matrix` does if it holds objects or a mask. A DataFrame stays one."""
+    if is_pandas(X) and X.ndim == 2:
+        if all(dtype.kind in _NUMERIC_KINDS for dtype in set(X.dtypes)):
+            return X
+        return type(X)(read_matrix(X), index=X.index, columns=X.columns)
+    holds_objects = isinstance(X, np.ndarray) and X.dtype.kind == "O"
+    return read_matrix(X) if holds_objects or isinstance(X, list | np.ma.MaskedArray) else X
+
+
+def _from_array_like(X: Any, names: Any) -> Array:
+    for position, dtype in enumerate(getattr(X, "dtypes", ()) if names is not None else ()):
+        # polars would turn dates into numbers.
+        if hasattr(dtype, "is_temporal") and dtype.is_temporal():
+            raise _not_numbers(names, [position], X[0, position])
+    try:
+        array = np.asarray(X)
+    except ValueError as error:
+        raise ValueError(
+            "X must be a table whose rows have equal length. Fill short rows with NaN."
+        ) from error
+    # One string in a list makes NumPy write every number as text.
+    return np.asarray(X, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _from_pandas(frame: Any) -> Matrix:
+    import pandas as pd
+
+    dtypes = set(frame.dtypes)
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iufc" for dtype in dtypes):
+        return frame.to_numpy()
+    if all(isinstance(dtype, pd.SparseDtype) and dtype.fill_value == 0 for dtype in dtypes):
+        return frame.sparse.to_coo()
+    if all(dtype.kind in _NUMERIC_KINDS for dtype in dtypes):
+        return frame.to_numpy(dtype=float, na_value=np.nan)
+    return frame.to_numpy(dtype=object)
+
+
+def _from_objects(X: Array, names: Any) -> Array:
+    import pandas as pd
+
+    if X.dtype.kind != "O":
+        raise _not_numbers(names, range(X.shape[1]), X[0, 0])
+    X = np.where(pd.isna(X), np.nan, X)
+    text_types = {
+        kind
+        for kind in set(map(type, X.flat))
+        if issubclass(kind, str | bytes) or hasattr(kind, "isoformat")
+    }
+    if text_types:
+        is_text = np.vectorize(lambda value: type(value) in text_types)(X)
+        columns = np.flatnonzero(is_text.any(axis=0))
+        raise _not_numbers(names, columns, _telling(X[is_text[:, columns[0]], columns[0]]))
+    return X.astype(float)
+
+
+def _telling(texts: Array) -> Any:
+    """Pick the value that kept a reader from taking the column as numbers."""
+    for text in texts:
+        try:
+            float(text)
+        except (TypeError, ValueError):
+            return text
+    return texts[0]
+
+
+def _not_numbers(names: Any, columns: Any, example: Any) -> ValueError:
+    if re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?\s*", str(example)):
+        remedy = (
+            'If that is a decimal comma, read the file with decimal=","; '
+            'if it separates thousands, with thousands=",".'
+        )
+    elif names is not None and len(names) == 1 and re.search("[,;\t]", str(names[0])):
+        remedy = "The columns were not split: give the file's separator in sep=."
+    else:
+        remedy = (
+            "Drop identifiers, labels and annotations, or move them to the index (index_col=). "
+            "Name markers of missing values in na_values=, and convert numbers kept as text "
+            "with pandas.to_numeric."
+        )
+    return ValueError(
+        f"X must hold numbers, but there is text or dates in {name_columns(names, columns)}, "
+        f"such as {listing([example])}. {remedy}"
+    )

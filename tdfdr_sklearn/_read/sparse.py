@@ -1,0 +1,56 @@
+"""Reductions over the stored values of a CSC array, at a cost that follows their number."""
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Matrix
+
+
+class Cells:
+    """The stored values of X, gathered by column and block. Empty cells are left out."""
+
+    def __init__(self, X: Matrix, blocks: Array, block_sizes: Array) -> None:
+        self._X = X
+        per_column = np.diff(X.indptr)
+        self._order: Array | slice = slice(None)
+        if len(block_sizes) == 1:
+            self.column = np.flatnonzero(per_column)
+            self.block = np.zeros_like(self.column)
+            self._starts = X.indptr[self.column]
+        else:
+            keys = np.repeat(np.arange(X.shape[1]), per_column) * len(block_sizes)
+            keys += blocks[X.indices]
+            self._order = np.argsort(keys, kind="stable")
+            distinct, self._starts = np.unique(keys[self._order], return_index=True)
+            self.column, self.block = np.divmod(distinct, len(block_sizes))
+        self.values = X.data[self._order].astype(float, copy=False)
+        self.n_stored = np.diff(self._starts, append=len(self.values))
+        self.size = block_sizes[self.block]
+
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        return operation.reduceat(values, self._starts)
+
+    def spread(self, per_cell: Array) -> Array:
+        return np.repeat(per_cell, self.n_stored)
+
+    def column_sums(self, per_cell: Array) -> Array:
+        return np.bincount(self.column, per_cell, minlength=self._X.shape[1])
+
+    def with_values(self, values: Array) -> Matrix:
+        X = self._X
+        return sparse.csc_array((values, X.indices[self._order], X.indptr), shape=X.shape)
+
+
+def stored_values(X: Matrix) -> Array:
+    return X.data if sparse.issparse(X) else X
+
+
+def densify(X: Matrix) -> Array:
+    return X.toarray() if sparse.issparse(X) else X
+
+
+def as_float(X: Matrix) -> Matrix:
+    """Return X as float64. The memory order follows the shape alone, as it changes last digits."""
+    if sparse.issparse(X):
+        return X.astype(float, copy=False)
+    return np.asarray(X, dtype=float, order="F" if len(X) > X.shape[1] else "C")

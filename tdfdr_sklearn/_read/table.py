@@ -1,0 +1,76 @@
+"""X, read in chunks of a few columns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Matrix
+
+# Of one chunk of X in memory: 8 MB in float64.
+CHUNK_CELLS = 2**20
+# Values this close, relative to their size, differ only by rounding: a few units in the last place.
+ROUNDING, _ROUNDING_FLOAT32 = 2**-49, 2**-22
+
+
+class Table:
+    """Hands out columns of X, so that X is never copied whole and a memory map is streamed."""
+
+    def __init__(self, X: Matrix, column_names: Any = None) -> None:
+        self._X = X
+        self.column_names = column_names
+        self.n_samples, self.n_features = X.shape
+        self.is_sparse = sparse.issparse(X)
+        self.stored_per_column = X.nnz / self.n_features if self.is_sparse else self.n_samples
+        self.rounding = _ROUNDING_FLOAT32 if X.dtype == np.float32 else ROUNDING
+
+    def take(self, columns: Array) -> Matrix:
+        """Return the given ascending columns in X's dtype, as a view if they are adjacent."""
+        return self._X[:, as_slice(columns)]
+
+    def width(self, dense: bool = False) -> int:
+        """How many columns make one chunk."""
+        height = self.n_samples if dense else max(self.stored_per_column, 8)
+        return max(1, int(CHUNK_CELLS / height))
+
+    def chunks(self, columns: Array) -> Iterator[Matrix]:
+        return map(self.take, split(columns, self.width()))
+
+    def views(self) -> Iterator[Matrix]:
+        """All columns, in chunks that may be large: for reductions that make no copy."""
+        width = self.width() if self.is_sparse else 2**16
+        return map(self.take, split(np.arange(self.n_features), width))
+
+
+class DerivedTable(Table):
+    """A table whose columns are made from another's when they are asked for."""
+
+    def __init__(self, source: Table) -> None:
+        vars(self).update(vars(source))
+        self.source = source
+
+    def views(self) -> Iterator[Matrix]:
+        return self.chunks(np.arange(self.n_features))
+
+
+def join_columns(chunks: list[Matrix]) -> Matrix:
+    if len(chunks) == 1:
+        return chunks[0]
+    is_sparse = sparse.issparse(chunks[0])
+    return sparse.csc_array(sparse.hstack(chunks, format="csc")) if is_sparse else np.hstack(chunks)
+
+
+def slices(total: int, width: int) -> list[slice]:
+    return [slice(start, start + width) for start in range(0, total, width)]
+
+
+def split(items: Array, width: int) -> list[Array]:
+    """Cut the first axis into views."""
+    return [items[part] for part in slices(len(items), width)]
+
+
+def as_slice(columns: Array) -> Array | slice:
+    """Turn ascending columns into a slice if they are adjacent."""
+    first, last = int(columns[0]), int(columns[-1])
+    return slice(first, last + 1) if last - first + 1 == len(columns) else columns

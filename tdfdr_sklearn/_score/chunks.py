@@ -1,0 +1,136 @@
+"""Chunks of features through a scorer, in parallel.
+
+Each chunk is reduced to outcomes and final scores at once, so that no features-by-decoys matrix
+is kept.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._compete.procedures import Rule
+from .._design.permutations import PermutationDesign, draw_design
+from .._design.settings import Settings
+from .._design.study import Study
+from .._read.params import draw_seed
+from .._read.sparse import as_float
+from .._read.table import Table, as_slice, split
+from .._typing import Array, Matrix
+from ..scorers._base import ChunkScorer, ChunkScores, JointScorer, Scorer
+from .effects import Slopes
+from .parallel import run_jobs, single_threaded_blas
+from .results import Results, compete_chunk
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One question put to the table, with a random stream of its own."""
+
+    study: Study
+    settings: Settings
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What a worker needs of a comparison."""
+
+    design: PermutationDesign
+    rules: list[Rule]
+    effects_of: Callable[[Matrix], Array]
+
+
+def score_table(
+    table: Table,
+    columns: Array,
+    scorer: Scorer,
+    comparisons: list[Comparison],
+    n_jobs: int | None,
+    report: Callable[[int], object],
+) -> list[Results]:
+    """Let `columns` compete with their decoys, in each comparison. The others stay unused.
+
+    Comparisons must share their adjustment, as what ignores the labels is computed once for all.
+    """
+    report(table.n_features - len(columns))
+    if isinstance(scorer, JointScorer):
+        all_results = [_score_jointly(table, columns, scorer, c) for c in comparisons]
+        report(len(columns))
+        return all_results
+    assert isinstance(scorer, ChunkScorer)
+
+    study, tasks = comparisons[0].study, [_make_task(c) for c in comparisons]
+    seeds = [draw_seed(comparison.rng) for comparison in comparisons]
+    with _limit_blas(scorer) as spare_threads, np.errstate(all="ignore"):
+        scorer = scorer.prepare(table, columns, study, seeds[0])
+        all_results = [Results.unused(table.n_features, len(task.rules)) for task in tasks]
+        chunks = split(columns, max(1, scorer.chunk_width(table, len(columns), tasks[0].design)))
+
+        def jobs() -> Iterator[Callable[[], list[Results]]]:
+            for chunk in chunks:
+                # Drawn here, in column order, so they depend on neither chunks nor workers.
+                draws = [comparison.rng.random((len(chunk), 3)) for comparison in comparisons]
+                yield partial(_score_chunk, scorer, tasks, table.take(chunk), draws)
+
+        threads = spare_threads and min(spare_threads, _useful_threads(len(chunks), study))
+        with run_jobs(jobs(), n_jobs, threads) as done:
+            for chunk, chunk_results in zip(chunks, done, strict=True):
+                for results, new in zip(all_results, chunk_results, strict=True):
+                    results.put(as_slice(chunk), new)
+                report(len(chunk))
+    for results, comparison in zip(all_results, comparisons, strict=True):
+        scorer.finish(results.scores, table, columns, comparison.study)
+    return all_results
+
+
+def _make_task(comparison: Comparison) -> _Task:
+    study, settings = comparison.study, comparison.settings
+    design = draw_design(study, settings.labellings, settings.t, comparison.rng)
+    return _Task(design, settings.rules, Slopes(study))
+
+
+def _useful_threads(n_chunks: int, study: Study) -> int:
+    if n_chunks <= 4:
+        return 1  # done before threads would repay their start
+    if study.n_samples > 2**13:
+        return 2 if study.n_samples <= 2**18 else 1  # each holds a few copies of long columns
+    return 4  # more would mostly wait for Python's lock
+
+
+def _limit_blas(scorer: Scorer) -> AbstractContextManager[int | None]:
+    # BLAS's threads do more good on whole chunks, and their number would change the rounding.
+    return single_threaded_blas() if scorer.tags.uses_blas else nullcontext()
+
+
+def _score_chunk(
+    scorer: ChunkScorer, tasks: list[_Task], X: Matrix, draws: list[Array]
+) -> list[Results]:
+    """Each feature has three draws: for its target's ties, for its decoy, and for its slot."""
+    results = []
+    with _limit_blas(scorer), np.errstate(all="ignore"):
+        X = scorer.readable(X, tasks[0].design.study.adjustment)
+        summary = scorer.summarise(X, tasks[0].design.study.adjustment)
+        for task, uniform in zip(tasks, draws, strict=True):
+            slots = (uniform[:, 2] * task.design.n_labellings).astype(np.intp)
+            scored = scorer.score(summary, task.design, slots)
+            results.append(compete_chunk(scored, slots, task.rules, uniform, task.effects_of(X)))
+    return results
+
+
+def _score_jointly(
+    table: Table, columns: Array, scorer: JointScorer, comparison: Comparison
+) -> Results:
+    study, settings, rng = comparison.study, comparison.settings, comparison.rng
+    results = Results.unused(table.n_features, len(settings.rules))
+    if len(columns):
+        scores = scorer.score_jointly(table, columns, study, settings.t, rng)
+        scored = ChunkScores(scores.T, tolerance=scorer.tags.final_tolerance)
+        effects_of = Slopes(study)
+        with np.errstate(all="ignore"):
+            effects = np.concatenate([effects_of(as_float(X)) for X in table.chunks(columns)])
+        slots, uniform = np.zeros_like(columns), rng.random((len(columns), 2))
+        results.put(columns, compete_chunk(scored, slots, settings.rules, uniform, effects))
+    return results

@@ -1,0 +1,35 @@
+"""Effect sizes on the scale of the data, whatever the score."""
+
+import numpy as np
+
+from .._design.study import Study
+from .._read.sparse import densify, stored_values
+from .._typing import Array, Matrix
+
+
+class Slopes:
+    """Computes each feature's least-squares slope on y, allowing for the adjustment.
+
+    Groups count as 1 for `pos_label` and 0 otherwise, which makes it a difference of means.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._adjustment = study.adjustment
+        axis = study.outcome.effect_axis()
+        self._unit = np.abs(axis).max()
+        self._axis = study.adjustment.residuals(axis[:, None] / self._unit)[0]
+        self._weights = self._axis[:, 0] / np.square(self._axis).sum()
+
+    def __call__(self, X: Matrix) -> Array:
+        slopes = X.T @ self._weights
+        if np.isnan(slopes).any() and np.isnan(stored_values(X)).any():
+            holed = np.flatnonzero(np.isnan(slopes))
+            slopes[holed] = self._with_missing(densify(X[:, holed]))
+        return slopes / self._unit
+
+    def _with_missing(self, X: Array) -> Array:
+        observed = ~np.isnan(X)
+        axis = self._adjustment.residuals(self._axis, observed)[0]
+        spread = np.einsum("ij,ij->j", axis, axis)
+        axis /= np.where(spread > 1e-20, spread, np.nan)
+        return np.einsum("ij,ij->j", axis, np.where(observed, X, 0.0))

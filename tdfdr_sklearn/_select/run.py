@@ -1,0 +1,89 @@
+"""One fit, from a table and a study to q-values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._compete.advice import warn_if_coarse, warn_if_hopeless, warn_if_unscored
+from .._compete.qvalues import add_places, draw_lots, estimate_qvalues
+from .._design.columns import inspect_columns
+from .._design.labellings import Labellings
+from .._design.settings import Settings, choose_settings
+from .._design.study import Study
+from .._read.params import draw_seed, make_rng
+from .._read.table import Table
+from .._score.chunks import Comparison, score_table
+from .._score.parallel import progress
+from .._score.results import Results
+from .._typing import Array, Label, Seed
+from ..scorers._base import Scorer
+from .record import FitRecord
+
+
+@dataclass(frozen=True)
+class Options:
+    """A selector's parameters, checked."""
+
+    scorer: Scorer
+    alpha: float
+    procedure: str
+    r: Any
+    n_decoys: Any
+    n_jobs: int | None
+    random_state: Seed
+    verbose: int
+
+    def settings_for(self, study: Study, rs: list[Any] | None = None) -> Settings:
+        """Refuse a study that these options cannot serve, and resolve what is "auto"."""
+        self.scorer.check_study(study)
+        tags = self.scorer.tags
+        labellings, most = Labellings(study, tags.symmetric), tags.most_auto_labellings
+        return choose_settings(
+            labellings, self.alpha, self.procedure, rs or [self.r], self.n_decoys, most
+        )
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that one comparison leaves on a selector."""
+
+    results: Results
+    qvalues: Array
+    r: float
+    n_decoys: int
+    pos_label: Label
+    record: FitRecord
+
+
+def run_fits(table: Table, studies: list[Study], options: Options) -> list[Fit]:
+    """Fit each study on one pass over the table. They must share their adjustment."""
+    scorer, alpha = options.scorer, options.alpha
+    comparisons = [
+        Comparison(study, options.settings_for(study), make_rng(options.random_state, "select"))
+        for study in studies
+    ]
+    columns = inspect_columns(table, studies[0])
+    scorer.check_values(table, columns)
+    n_competing, tie_seeds = len(columns.varying), [draw_seed(c.rng) for c in comparisons]
+    with progress(table.n_features, "Scoring", options.verbose) as report:
+        scored = score_table(table, columns.varying, scorer, comparisons, options.n_jobs, report)
+    warn_if_unscored(scorer.name, scored[0].scores[columns.varying])
+    del columns  # with millions of features, the q-values need its room
+
+    fits = []
+    for comparison, results, tie_seed in zip(comparisons, scored, tie_seeds, strict=True):
+        settings, outcome = comparison.settings, comparison.study.outcome
+        (rule,), resolution = settings.rules, settings.resolution
+        warn_if_hopeless(rule, alpha, n_competing, resolution)
+        warn_if_coarse(rule, resolution)
+        qvalues = qvalues_of(results, 0, rule.r, options, tie_seed)
+        effect = outcome.describe_effect()
+        record = FitRecord(alpha, rule.procedure, n_competing, resolution, effect)
+        fits.append(Fit(results, qvalues, rule.r, settings.t - 1, outcome.pos_label, record))
+    return fits
+
+
+def qvalues_of(results: Results, row: int, r: float, options: Options, tie_seed: int) -> Array:
+    """Return the q-values under the rule in `row` of the results."""
+    outcomes, final = results.outcomes[row], results.final_scores[row]
+    keys = add_places(draw_lots(outcomes, tie_seed), final, options.scorer.tags.final_tolerance)
+    return estimate_qvalues(outcomes, keys, r, options.alpha)

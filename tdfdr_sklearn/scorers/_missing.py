@@ -1,0 +1,82 @@
+"""Least squares when missing values travel with the labelling.
+
+Each feature then has normal equations of its own under each labelling. Their terms are still
+matrix products, and all systems are solved at once.
+"""
+
+import numpy as np
+
+from .._design.permutations import PermutationDesign
+from .._typing import Array
+
+# Information below this is what rounding leaves of none. Columns of the model are about 1 in size.
+_NO_INFORMATION = 1e-9
+
+
+def project_with_missing(
+    values: Array, observed: Array, design: PermutationDesign
+) -> tuple[Array, Array | int]:
+    """Return the projections and the model's degrees of freedom, as `Anova` holds them.
+
+    `values` are centred and 0 where missing; `observed` is 1 or 0. Both are rearranged.
+    """
+    study = design.study
+    columns = study.columns.T
+    if len(columns) > 1 and study.adjustment.is_mean_only:
+        counts = design.group_sums(observed)
+        explained = (design.group_sums(values) ** 2 / np.maximum(counts, 1)).sum(axis=0)
+        rank = (counts > 0).sum(axis=0) - 1
+    else:
+        sums = np.array([design.dot(values, column).T for column in columns]).swapaxes(1, 2)
+        projections, usable = _sweep(_information(observed, columns, design), sums)
+        if len(columns) == 1:
+            return np.where(usable[0], projections[0], np.nan), 1
+        explained, rank = np.square(projections).sum(axis=0), usable.sum(axis=0)
+    return np.where(rank > 0, np.sqrt(explained), np.nan), rank
+
+
+def _information(observed: Array, columns: Array, design: PermutationDesign) -> Array:
+    """Cross-products of the model's columns over the observed samples, about their block means.
+
+    Returns shape (n_columns, n_columns, n_labellings, n_features), filled on and above the
+    diagonal.
+    """
+    adjustment, n_columns = design.study.adjustment, len(columns)
+    present = adjustment.block_sums(observed)
+    observed = observed * adjustment.per_sample(present > 1)  # a lone value says nothing
+    information = np.zeros((n_columns, n_columns, observed.shape[1], design.n_labellings))
+    information = information.swapaxes(2, 3)
+    for a, b in zip(*np.nonzero(np.triu(np.abs(columns) @ np.abs(columns).T)), strict=True):
+        information[a, b] = design.dot(observed, columns[a] * columns[b])
+
+    # A complete block has the same means under every labelling.
+    complete = present == adjustment.block_sizes[:, None]
+    totals = adjustment.block_sums(columns.T).T
+    shares = complete * (present > 1) / adjustment.block_sizes[:, None]
+    for a, total in enumerate(totals):
+        information[a, a:] -= ((total * totals[a:]) @ shares)[:, None]
+    partial = ~complete & (present > 1)
+    for block in np.flatnonzero(partial.any(axis=1)):
+        samples = np.flatnonzero(adjustment.blocks == block)
+        kept = (observed[samples] * partial[block] / np.sqrt(np.maximum(present[block], 1))).T
+        sums = np.array([kept @ design.weights_at(c, samples) for c in columns]).swapaxes(1, 2)
+        for a, own in enumerate(sums):
+            information[a, a:] -= own * sums[a:]
+    return information
+
+
+def _sweep(information: Array, sums: Array) -> tuple[Array, Array]:
+    """Return the projection on what each column adds to those before it, and whether it adds any.
+
+    NumPy's stacked solvers refuse singular systems, and its pseudo-inverse is far slower.
+    """
+    usable = np.empty_like(sums, dtype=bool)
+    for a in range(len(sums)):
+        usable[a] = information[a, a] > _NO_INFORMATION
+        pivot = np.where(usable[a], information[a, a], np.inf)
+        for b in range(a + 1, len(sums)):
+            factor = information[a, b] / pivot
+            sums[b] -= factor * sums[a]
+            information[b, b:] -= factor * information[a, b:]
+        sums[a] /= np.sqrt(pivot)
+    return sums, usable

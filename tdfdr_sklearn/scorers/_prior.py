@@ -1,0 +1,69 @@
+"""The law of the features' variances, toward which `ModeratedT` shrinks each of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from .._read.table import slices
+from .._typing import Array
+
+# Stands for infinitely many: variances that differ no more than chance would have them.
+_MOST_PRIOR_DF = 1e8
+# Each coefficient of the trend, a polynomial of at most degree 4, needs this many features.
+_FEATURES_PER_COEFFICIENT = 20
+_ROWS_AT_ONCE = 2**14
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A scaled inverse chi-squared law, whose scale is interpolated between `means`."""
+
+    df: float
+    means: Array
+    log_variances: Array
+
+
+def fit_prior(log_variance: Array, df: Array, mean: Array, trend: bool) -> Prior:
+    """Match the first two moments of the log variances, as in Smyth (2004)."""
+    distinct_df, counts = np.unique(df, return_counts=True)
+    unbiased = log_variance - _log_bias(distinct_df)[np.searchsorted(distinct_df, df)]
+    means, level, degree = np.zeros(1), unbiased.mean(keepdims=True), 0
+    if trend and len(mean) >= 2 * _FEATURES_PER_COEFFICIENT:
+        means, level, degree = _fit_trend(unbiased, mean)
+    if len(mean) == 1:
+        return Prior(0.0, means, level)
+
+    spread = np.square(unbiased - np.interp(mean, means, level)).sum() / (len(mean) - degree - 1)
+    excess = spread - np.average(_log_spread(distinct_df), weights=counts)
+    prior_df = _MOST_PRIOR_DF
+    if excess > _log_spread(_MOST_PRIOR_DF):
+        prior_df = optimize.brentq(lambda d: _log_spread(d) - excess, 1e-6, _MOST_PRIOR_DF)
+    return Prior(prior_df, means, level + _log_bias(prior_df))
+
+
+def _log_bias(df: Array | float) -> Array:
+    """The mean of log(chi-squared / df)."""
+    return special.digamma(df / 2) - np.log(df / 2)
+
+
+def _log_spread(df: Array | float) -> Array:
+    """The variance of log(chi-squared / df)."""
+    return special.polygamma(1, df / 2)
+
+
+def _fit_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
+    # On the quantiles of the means, so that a few huge means cannot bend the curve.
+    knots = np.quantile(mean, np.linspace(0, 1, 51))
+    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-12 * np.abs(knots)]
+    places = np.linspace(-1, 1, len(knots))
+    degree = min(4, len(mean) // _FEATURES_PER_COEFFICIENT - 1, (len(knots) - 1) // 2)
+    # The triangle of a QR factorisation stands for all rows so far, so few are held at once.
+    triangle = np.empty((0, degree + 2))
+    for some in slices(len(mean), _ROWS_AT_ONCE):
+        basis = np.polynomial.legendre.legvander(np.interp(mean[some], knots, places), degree)
+        rows = np.vstack([triangle, np.column_stack([basis, values[some]])])
+        triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+    rounding = len(mean) * np.finfo(float).eps
+    coefficients = np.linalg.lstsq(triangle[:, :-1], triangle[:, -1], rcond=rounding)[0]
+    return knots, np.polynomial.legendre.legval(places, coefficients), degree

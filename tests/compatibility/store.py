@@ -1,0 +1,47 @@
+"""Adds this release's files to `stored/`: `python -m tests.compatibility.store`.
+
+Run it with the oldest supported libraries. It never replaces a file.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import ttest_ind
+from sklearn.tree import DecisionTreeClassifier
+
+import tdfdr_sklearn as td
+from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, scorers
+
+from ..helpers import small_study
+
+FOLDER = Path(__file__).with_name("stored")
+
+
+def estimators(X, y):
+    score_funcs = [
+        scorers.StudentT(alternative="greater"),
+        scorers.WelchT(),
+        scorers.RankSum(),
+        scorers.ModeratedT(trend=True),
+        scorers.TwoSample(ttest_ind),
+        scorers.Importance(DecisionTreeClassifier()),
+    ]
+    made = [TargetDecoySelector(), TargetDecoySearchCV(), *map(TargetDecoySelector, score_funcs)]
+    return [(e.fit(X, y), e.get_support(indices=True).tolist()) for e in made]
+
+
+def results(X, y):
+    decoys = np.random.default_rng(0).normal(size=(3, 99))
+    return {
+        "compete": td.compete([9.0, 0.1, 7.0], decoys),
+        "cross_val": td.cross_val_selection(TargetDecoySelector(), X, y, cv=3),
+        "shuffle": td.shuffle_check(TargetDecoySelector(), X, y, n_shuffles=19),
+        "display": td.TargetDecoyDisplay(TargetDecoySelector().fit(X, y), kind="volcano"),
+    }
+
+
+if __name__ == "__main__":
+    for make, suffix in ((estimators, ".pkl"), (results, ".results.pkl")):
+        if not (path := FOLDER / f"{td.__version__}{suffix}").exists():
+            path.write_bytes(pickle.dumps(make(*small_study(15, 24)), protocol=4))

@@ -1,0 +1,57 @@
+"""What each release pickled must load in every later one. `store.py` makes the files."""
+
+import pickle
+
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_array_equal
+from sklearn.base import BaseEstimator, clone
+
+from tdfdr_sklearn.scorers import Importance
+
+from ..helpers import small_study
+from . import store
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+RELEASES = ["0.1.0"]
+
+
+def load(name):
+    return pickle.loads((store.FOLDER / name).read_bytes())
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_estimators_load_with_the_same_selection(release):
+    X, _ = small_study(15, 24)
+    for estimator, selected in load(f"{release}.pkl"):
+        assert selected
+        assert estimator.get_support(indices=True).tolist() == selected
+        assert (estimator.transform(X) == X[:, selected]).all()
+        assert estimator.summary()["selected"].sum() == len(selected)
+        # A parameter added since would be missing. scikit-learn's own models may miss some.
+        for part in (estimator, getattr(estimator, "score_func", None)):
+            if isinstance(part, BaseEstimator):
+                assert part.get_params(deep=False).keys() <= vars(part).keys()
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_refit_gives_the_list_that_the_release_gave(release):
+    X, y = small_study(15, 24)
+    for estimator, selected in load(f"{release}.pkl"):
+        if isinstance(getattr(estimator, "score_func", None), Importance):
+            continue  # its tree belongs to one version of scikit-learn
+        assert repr(estimator) == repr(clone(estimator))
+        assert estimator.fit(X, y).get_support(indices=True).tolist() == selected
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_results_load_print_and_equal_todays(release):
+    old, new = load(f"{release}.results.pkl"), store.results(*small_study(15, 24))
+    assert_array_equal(old["compete"].qvalues, new["compete"].qvalues)
+    assert_array_equal(old["cross_val"].selections, new["cross_val"].selections)
+    assert_array_equal(old["shuffle"].null_counts, new["shuffle"].null_counts)
+    for name in ("compete", "cross_val", "shuffle"):
+        assert repr(old[name]) == repr(new[name])
+        assert repr(old[name]).count("\n") == 0
+    titles = [r["display"].plot(Figure().subplots()).ax_.get_title() for r in (old, new)]
+    assert titles[0] == titles[1]
