@@ -9,7 +9,7 @@ from ._compete.procedures import DECOY, TARGET
 from ._compete.qvalues import select
 from ._read.params import check_choice
 from ._search import TargetDecoySearchCV
-from ._selector import TargetDecoySelector, record_of
+from ._selector import TargetDecoySelector, discoveries, feature_names, record_of
 from ._typing import Array
 
 # From the colour-blind safe palette of Okabe and Ito.
@@ -77,7 +77,7 @@ class TargetDecoyDisplay:
                     "TargetDecoyDisplay needs matplotlib: pip install matplotlib"
                 ) from error
             ax = plt.subplots(layout="constrained")[1]
-        selected = self.selector.get_support()
+        selected = discoveries(self.selector)
         _PLOTS[self.kind](ax, self.selector, selected)
         ax.set_title(
             f"{selected.sum():,} of {len(selected):,} selected at FDR {self.selector.alpha:g}"
@@ -168,13 +168,13 @@ def _volcano(ax: Any, selector: TargetDecoySelector, selected: Array) -> None:
     ):
         style = {"s": size, "color": colour, "marker": marker, "linewidths": 0}
         ax.scatter(effects[shown], scores[shown], label=label, rasterized=size < 10, **style)
-    ax.set(xlabel=f"Effect: {record_of(selector).effect}", ylabel="Score" + note)
+    ax.set_xlabel(f"Effect: {record_of(selector).effect}", parse_math=False)
+    ax.set_ylabel(record_of(selector).score_name + note, parse_math=False)
     ax.legend(loc="lower right", markerscale=np.sqrt(30 / size), fontsize="small")
 
     top = np.flatnonzero(selected)
     top = top[np.argsort(-scores[top], kind="stable")[:_N_NAMED]]
-    names = getattr(selector, "feature_names_in_", None)
-    labels = [f"x{j}" if names is None else names[j] for j in top]
+    labels = [str(name) for name in feature_names(selector)[top]]
     ax.margins(x=0.45 if len(top) else 0.1)
     _name_points(ax, np.column_stack([effects[top], scores[top]]), labels)
 

@@ -1,26 +1,31 @@
 """Cross-validated screening: which features keep being selected, and do they predict?"""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
+from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
-from sklearn.pipeline import Pipeline
+from sklearn.model_selection import BaseCrossValidator, GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
-from ._design.study import Study
+from ._base import BaseSelector
+from ._design.outcome import Outcome
+from ._design.study import make_study
 from ._read.labels import check_alignment, read_vector
 from ._read.matrix import is_pandas, shape_of
 from ._read.params import check_execution, is_integer
-from ._refit.fitting import check_inputs, fit_with_params
-from ._refit.pipelines import Path, find_selector, fitted_selector, names_reaching
-from ._typing import Array
+from ._read.samples import SAMPLE_ARGUMENTS, read_samples
+from ._refit.fitting import NOTHING_SELECTED, check_shape, fit_unless_empty, kinds_of, selection_of
+from ._refit.names import names_reaching
+from ._refit.pipelines import Path, find_selector
+from ._score.parallel import for_workers
+from ._select.record import describe_labels, feature_index
+from ._typing import Array, TableLike
+from ._warnings import silenced, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,14 +64,14 @@ class CrossValSelectionResult:
 
 
 def cross_val_selection(
-    estimator: Any,
-    X: Any,
-    y: Any,
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: ArrayLike,
     *,
-    cv: Any = 5,
-    groups: Any = None,
-    params: dict[str, Any] | None = None,
-    scoring: Any = None,
+    cv: int | BaseCrossValidator | Iterable[tuple[ArrayLike, ArrayLike]] = 5,
+    groups: ArrayLike | None = None,
+    params: Mapping[str, object] | None = None,
+    scoring: str | Callable[..., float] | None = None,
     n_jobs: int | None = None,
 ) -> CrossValSelectionResult:
     """Refit on each training fold, to see which features keep coming back and if they predict.
@@ -76,7 +81,8 @@ def cross_val_selection(
     Parameters
     ----------
     estimator : selector, or Pipeline that holds one
-        Of several selectors, the last target-decoy one is reported.
+        The selector may be inside a FeatureUnion, a ColumnTransformer or a search. Of several,
+        the last target-decoy one is reported.
     X, y
         As in `TargetDecoySelector.fit`.
     cv : int, splitter or iterable of splits, default=5
@@ -108,38 +114,43 @@ def cross_val_selection(
     check_execution(n_jobs)
     path, selector = find_selector(estimator)
     scorer = _held_out_scorer(estimator, scoring)
-    y, _, study = check_inputs(selector, X, y, None)
+    check_shape(X)
+    params = {
+        name: _read_param(name, value, X, selector)
+        for name, value in (params or {}).items()
+        if value is not None
+    }
+    samples = read_samples(X, y)
+    outcome = make_study(samples, kinds_of(selector)).outcome
     groups = None if groups is None else read_vector("groups", groups, X)
-    params = {name: _read_param(name, value, X) for name, value in (params or {}).items()}
-    X = X.tocsr() if sparse.issparse(X) else X
-    names = _input_names(X)
+    splits = _splits(cv, X, samples.y, groups, outcome)
+    X = for_workers(cast(Any, X).tocsr() if sparse.issparse(X) else X, n_jobs)
+    params = {name: for_workers(value, n_jobs) for name, value in params.items()}
 
-    folds = Parallel(n_jobs)(
-        delayed(_run_fold)(clone(estimator), path, X, names, y, params, scorer, train, test)
-        for train, test in _splits(cv, X, y, groups, study)
-    )
+    with silenced(NOTHING_SELECTED):
+        folds = Parallel(n_jobs)(
+            delayed(_run_fold)(estimator, path, X, samples.y, params, scorer, train, test)
+            for train, test in splits
+        )
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it may have been used up.")
-    supports, scores = zip(*folds, strict=True)
-    selections = _by_name(supports, names)
+    selections, scores = _by_name(folds, X), np.array([fold.score for fold in folds])
     n_selected = selections.to_numpy().sum(axis=1)
     if not n_selected.all():
-        warnings.warn(
+        warn(
             f"No features were selected in fold(s) {np.flatnonzero(n_selected == 0).tolist()}."
-            + (" Their held-out score is NaN." if scorer and np.isnan(scores).any() else ""),
-            UserWarning,
-            stacklevel=2,
+            + (" Their held-out score is NaN." if scorer and np.isnan(scores).any() else "")
         )
     frequency = selections.mean().rename("frequency").sort_values(ascending=False, kind="stable")
     stability = _stability(selections.to_numpy())
-    held_out = np.array(scores) if scorer else None
+    held_out = scores if scorer else None
     return CrossValSelectionResult(frequency, selections, n_selected, stability, held_out)
 
 
 def _held_out_scorer(estimator: Any, scoring: Any) -> Any:
     if isinstance(scoring, list | tuple | set | dict):
         raise ValueError(f"scoring must be one metric, by name or as a callable; got {scoring!r}.")
-    if isinstance(estimator, Pipeline) and hasattr(estimator, "predict"):
+    if hasattr(estimator, "predict") and not hasattr(estimator, "get_support"):
         return check_scoring(estimator, scoring)
     if scoring is not None:
         raise ValueError(
@@ -149,18 +160,25 @@ def _held_out_scorer(estimator: Any, scoring: Any) -> Any:
     return None
 
 
-def _read_param(name: str, value: Any, X: Any) -> Any:
-    if name.split("__")[-1] == "blocks" and value is not None:
+def _read_param(name: str, value: Any, X: Any, selector: Any) -> Any:
+    if name in SAMPLE_ARGUMENTS and not isinstance(selector, BaseSelector):
+        raise ValueError(
+            f"{type(selector).__name__} cannot use {name}. Leave them out of params; to keep "
+            "samples together in the folds, pass groups=."
+        )
+    if name.split("__")[-1] == "blocks":
         return read_vector("blocks", value, X)
     check_alignment(name, value, X)
     return value
 
 
-def _splits(cv: Any, X: Any, y: Array, groups: Array | None, study: Study) -> Any:
+def _splits(cv: Any, X: Any, y: Array, groups: Array | None, outcome: Outcome) -> Any:
+    labels = outcome.fold_labels
     if groups is not None and is_integer(cv):
-        cv = GroupKFold(cv) if not study.outcome.is_grouping else StratifiedGroupKFold(cv)
-    labels = y if not study.outcome.is_grouping else study.outcome.codes
-    return check_cv(cv, labels, classifier=study.outcome.is_grouping).split(X, labels, groups)
+        cv = GroupKFold(cv) if labels is None else StratifiedGroupKFold(cv)
+    if labels is None:
+        return check_cv(cv).split(X, y, groups)
+    return check_cv(cv, labels, classifier=True).split(X, labels, groups)
 
 
 def _rows(table: Any, rows: Array) -> Any:
@@ -176,46 +194,39 @@ def _input_names(X: Any) -> Array:
     return np.array(columns, dtype=object)
 
 
+@dataclass(frozen=True)
+class _Fold:
+    names: Array  # of the features that reached the selector
+    selected: Array
+    elsewhere: set[str]  # names that went down another branch
+    score: float
+
+
 def _run_fold(
     estimator: Any,
     path: Path,
     X: Any,
-    input_names: Array,
     y: Array,
     params: dict[str, Any],
     scorer: Any,
     train: Array,
     test: Array,
-) -> tuple[tuple[Array, Array], float]:
-    """Return the names that reached the selector with its support, and the held-out score."""
+) -> _Fold:
     train, test = np.arange(len(y))[train], np.arange(len(y))[test]
     params = {
-        name: _rows(value, train) if np.shape(value)[:1] == y.shape else value
+        name: _rows(value, train) if shape_of(value)[:1] == (len(y),) else value
         for name, value in params.items()
     }
-    score = np.nan
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "No features were selected")  # reported once, later
-        try:
-            fit_with_params(estimator, path, _rows(X, train), y[train], params)
-        except Exception:
-            if not _selected_nothing(estimator, path):
-                raise
-        else:
-            if scorer:
-                score = scorer(estimator, _rows(X, test), y[test])
-    names = names_reaching(estimator, path, input_names)
-    return (names, fitted_selector(estimator, path).get_support()), score
+    with silenced(NOTHING_SELECTED):
+        fitted, path, is_whole = fit_unless_empty(
+            estimator, path, _rows(X, train), y[train], params
+        )
+        score = scorer(fitted, _rows(X, test), y[test]) if scorer and is_whole else np.nan
+    names, elsewhere = names_reaching(fitted, path, _input_names(X))
+    return _Fold(names, selection_of(fitted, path), elsewhere, score)
 
 
-def _selected_nothing(estimator: Any, path: Path) -> bool:
-    try:
-        return not fitted_selector(estimator, path).get_support().any()
-    except (AttributeError, NotFittedError):
-        return False
-
-
-def _by_name(supports: Sequence[tuple[Array, Array]], input_names: Array) -> "pd.DataFrame":
+def _by_name(folds: Sequence[_Fold], X: Any) -> "pd.DataFrame":
     import pandas as pd
 
     def keyed(names: Array) -> list[tuple[str, int]]:
@@ -223,16 +234,30 @@ def _by_name(supports: Sequence[tuple[Array, Array]], input_names: Array) -> "pd
         repeat = pd.Series(names).groupby(names).cumcount()
         return list(zip(names, repeat, strict=True))
 
-    folds = [dict(zip(keyed(names), support, strict=True)) for names, support in supports]
-    keys = dict.fromkeys(key for fold in folds for key in fold)
-    inputs = dict.fromkeys(keyed(input_names))
-    if keys.keys() <= inputs.keys():  # no step made new features, so list the dropped ones too
-        keys = inputs
+    supports = [dict(zip(keyed(fold.names), fold.selected, strict=True)) for fold in folds]
+    keys, inputs = dict.fromkeys(key for fold in supports for key in fold), _input_names(X)
+    if keys.keys() <= set(keyed(inputs)):  # no step made new features, so list dropped ones too
+        elsewhere = set.intersection(*(fold.elsewhere for fold in folds))
+        keys = dict.fromkeys(key for key in keyed(inputs) if key[0] not in elsewhere)
     return pd.DataFrame(
-        np.array([[fold.get(key, False) for key in keys] for fold in folds]),
+        np.array([[support.get(key, False) for key in keys] for support in supports]),
         index=pd.RangeIndex(len(folds), name="fold"),
-        columns=pd.Index([name for name, _ in keys], name="feature"),
+        columns=_own_labels([name for name, _ in keys], X),
     )
+
+
+def _own_labels(names: list[str], X: Any) -> "pd.Index":
+    """Turn x0, x1... back into the labels of a frame whose columns are not strings."""
+    described = describe_labels(getattr(X, "columns", None))
+    label_of = dict(zip(_input_names(X), described.get("labels", ()), strict=False))
+    if all(name in label_of for name in names):
+        return feature_index([label_of[name] for name in names], described.get("level_names"))
+
+    def relabel(name: str) -> str:
+        step, joint, own = name.rpartition("__")  # as a ColumnTransformer names its output
+        return f"{step}{joint}{label_of.get(own, own)}"
+
+    return feature_index([relabel(name) for name in names])
 
 
 def _stability(selections: Array) -> float:

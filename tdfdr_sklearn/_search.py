@@ -17,6 +17,7 @@ from ._read.matrix import read_table
 from ._read.params import check_count, check_execution, draw_seed, make_rng
 from ._read.samples import Samples, read_samples
 from ._select.candidates import Candidate, pick_winner, tabulate, try_candidates
+from ._select.hazards import check_hazards
 from ._select.run import run_fits
 from ._selector import TargetDecoySelector, options_of, store_fit
 from ._typing import Array, Auto, Seed, TableLike
@@ -65,7 +66,8 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
     Attributes
     ----------
     cv_results_ : dict
-        As in `GridSearchCV`; `mean_test_score` is the number of discoveries on the search part.
+        As in `GridSearchCV` with one split, so the `std_` keys are 0.
+        `mean_test_score` is the number of discoveries on the search part.
         Candidates that differ only in r share their scores, and split `mean_fit_time` evenly.
     best_estimator_ : TargetDecoySelector
         The winner, fitted on the other part. It holds `qvalues_` and the like.
@@ -119,14 +121,17 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             columns = inspect_columns(table, study)
             for candidate in candidates:
                 candidate.options.scorer.check_values(table, columns)
-            shared = any(candidate.options.scorer.tags.joint for candidate in candidates)
+            scorers = [candidate.options.scorer for candidate in candidates]
+            shared = any(scorer.tags.joint for scorer in scorers)
             size = self.search_size
             split = draw_split(study, size, table.n_features, columns.varying, shared, rng)
             trials = try_candidates(candidates, table, split, draw_seed(rng), self.verbose)
             best = pick_winner(trials)
 
             part, winner = PartTable(table, split, split.final_rows), candidates[best]
-            (fit,) = run_fits(part, [winner.study.subset(split.final_rows)], winner.options)
+            # On the whole table: the split swaps values, which hides repeated rows.
+            on_off = check_hazards(table, [winner.study], columns, scorers[best])
+            (fit,) = run_fits(part, [winner.study.subset(split.final_rows)], winner.options, on_off)
             with fitting(selectors[best], X) as best_estimator:
                 store_fit(best_estimator, fit)
             draft.best_estimator_, draft.best_index_ = selectors[best], best
@@ -138,7 +143,7 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         self, grid: list[dict[str, Any]], selectors: list[TargetDecoySelector], samples: Samples
     ) -> list[Candidate]:
         studies: dict[Any, Study] = {}  # one for each way of reading y
-        candidates = []
+        candidates, checked = [], set()
         for params, selector in zip(grid, selectors, strict=True):
             options = options_of(selector)
             n_jobs = options.n_jobs if self.n_jobs is None else self.n_jobs
@@ -146,6 +151,9 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             key = (options.scorer.tags.kinds, repr(selector.pos_label))
             if key not in studies:
                 studies[key] = make_study(samples, options.scorer.tags.kinds, selector.pos_label)
+            if (settings := (key, options.scorer.tags, options.n_decoys)) not in checked:
+                options.settings_for(studies[key])  # refuses what the final fit would
+                checked.add(settings)
             options.scorer.check_study(studies[key])
             candidates.append(Candidate(params, options, studies[key]))
         return candidates

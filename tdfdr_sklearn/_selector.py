@@ -1,5 +1,6 @@
 """TargetDecoySelector: the scikit-learn face of one fit."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,16 +14,20 @@ from ._compete.procedures import Rule, check_rule
 from ._compete.qvalues import lowest_selected, select
 from ._design.study import make_study
 from ._read.matrix import read_table
-from ._read.params import MAX_DECOYS, check_alpha, check_count, check_execution
+from ._read.params import MAX_DECOYS, check_alpha, check_count, check_execution, is_integer
 from ._read.samples import read_samples
-from ._select.record import FitRecord
+from ._select.record import FitRecord, feature_index
 from ._select.run import Fit, Options, run_fits
 from ._typing import Array, Auto, Label, Seed, TableLike
+from ._warnings import warn
 from .scorers._base import Scorer
 from .scorers._resolve import ScoreFunc, resolve_scorer
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Pickles from before these parameters lack them.
+_LATER_PARAMS: dict[str, Any] = {"min_features_to_select": 0}
 
 
 class TargetDecoySelector(BaseSelector):
@@ -54,6 +59,9 @@ class TargetDecoySelector(BaseSelector):
     pos_label : label, default=None
         The group that "greater" and a positive effect refer to; by default the last in sorted
         order. Note that "case" sorts before "control".
+    min_features_to_select : int, default=0
+        If the list is shorter, `transform` and `get_support` add the next best features, so that
+        the next step of a Pipeline has input. It warns, and they never count as selected.
     n_jobs : int, default=None
         Workers, through joblib. The result does not depend on it. With None, fast scorers use
         the threads that BLAS may use, up to four.
@@ -104,6 +112,7 @@ class TargetDecoySelector(BaseSelector):
         r: float | Auto = "auto",
         n_decoys: int | Auto = "auto",
         pos_label: Label = None,
+        min_features_to_select: int = 0,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -114,6 +123,7 @@ class TargetDecoySelector(BaseSelector):
         self.r = r
         self.n_decoys = n_decoys
         self.pos_label = pos_label
+        self.min_features_to_select = min_features_to_select
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -143,7 +153,7 @@ class TargetDecoySelector(BaseSelector):
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        state = _LATER_PARAMS | state
         if "_fitted_with" in state:  # release 0.1.0
             state["_record"] = FitRecord(**state.pop("_fitted_with"))
         super().__setstate__(state)
@@ -152,15 +162,17 @@ class TargetDecoySelector(BaseSelector):
         return [resolve_scorer(self.score_func)]
 
     def _get_support_mask(self) -> Array:
-        record, alpha = record_of(self), check_alpha(self.alpha)
-        if alpha < record.alpha:
-            rule = Rule(record.procedure, self.r_)
-            warn_if_hopeless(rule, alpha, record.n_competing, record.resolution)
-        return select(self.outcomes_, self.qvalues_, alpha)
+        selected, least = discoveries(self), _check_min_features(self)
+        if selected.sum() >= least:
+            return selected
+        if (self.alpha, least) != (self._record.alpha, self._record.min_features):
+            _warn_if_padded(self, selected)  # otherwise the fit has warned
+        selected[_best_first(self, selected)[:least]] = True
+        return selected
 
     @property
     def threshold_(self) -> float:
-        selected = self.get_support()
+        selected = discoveries(self)
         return lowest_selected(self.final_scores_, selected)
 
     def summary(self) -> "pd.DataFrame":
@@ -169,14 +181,14 @@ class TargetDecoySelector(BaseSelector):
         Returns
         -------
         DataFrame
-            With the columns selected, qvalue, pvalue, score, effect and outcome. Its
-            `attrs["effect"]` says which way round the effect is.
+            With the columns selected, qvalue, pvalue, score, effect and outcome. With
+            `min_features_to_select`, the column kept says what `transform` keeps.
+            `attrs["effect"]` says which way round the effect is, and `attrs["on_off"]` names the
+            features that are missing throughout one group and seen in another.
         """
         import pandas as pd
 
-        selected = self.get_support()
-        default_names = (f"x{j}" for j in range(self.n_features_in_))
-        names = pd.Index(getattr(self, "feature_names_in_", default_names), name="feature")
+        selected, names = discoveries(self), feature_names(self)
         columns = {
             "selected": selected,
             "qvalue": self.qvalues_,
@@ -185,10 +197,55 @@ class TargetDecoySelector(BaseSelector):
             "effect": self.effects_,
             "outcome": self.outcomes_,
         }
-        order = np.lexsort((-self.scores_, ~selected, self.qvalues_))
-        table = pd.DataFrame(columns, index=names).iloc[order]
-        table.attrs = {"effect": self._record.effect, "pos_label": self.pos_label_}
+        if self.min_features_to_select:
+            columns["kept"] = self.get_support()
+        table = pd.DataFrame(columns, index=names).iloc[_best_first(self, selected)]
+        on_off = names[list(self._record.on_off)].tolist()
+        table.attrs = {
+            "effect": self._record.effect,
+            "pos_label": self.pos_label_,
+            "on_off": on_off,
+        }
         return table
+
+
+def discoveries(selector: TargetDecoySelector) -> Array:
+    """The features selected at the present alpha."""
+    record, alpha = record_of(selector), check_alpha(selector.alpha)
+    if alpha < record.alpha:
+        rule = Rule(record.procedure, selector.r_)
+        warn_if_hopeless(rule, alpha, record.n_competing, record.resolution)
+    return select(selector.outcomes_, selector.qvalues_, alpha)
+
+
+def feature_names(selector: TargetDecoySelector) -> "pd.Index":
+    """The frame's own labels, or else x0, x1 and so on."""
+    record = record_of(selector)
+    labels = record.labels or getattr(selector, "feature_names_in_", None)
+    if labels is None:
+        labels = [f"x{j}" for j in range(selector.n_features_in_)]
+    return feature_index(labels, record.level_names)
+
+
+def _best_first(selector: TargetDecoySelector, selected: Array) -> Array:
+    return np.lexsort((-selector.scores_, ~selected, selector.qvalues_))
+
+
+def _check_min_features(selector: TargetDecoySelector) -> int:
+    least = selector.min_features_to_select
+    if not is_integer(least) or least < 0:
+        raise ValueError(f"min_features_to_select must be an integer of at least 0, got {least!r}.")
+    return least
+
+
+def _warn_if_padded(selector: TargetDecoySelector, selected: Array) -> None:
+    n_kept, n_selected = min(selector.min_features_to_select, len(selected)), selected.sum()
+    if n_kept > n_selected:
+        warn(
+            f"min_features_to_select keeps {n_kept - n_selected} feature(s) beyond the "
+            f"{n_selected} selected at alpha={selector.alpha:g}. They are no discoveries: report "
+            'only those that summary() calls "selected".'
+        )
 
 
 def options_of(selector: TargetDecoySelector) -> Options:
@@ -196,6 +253,7 @@ def options_of(selector: TargetDecoySelector) -> Options:
     alpha = check_alpha(selector.alpha)
     check_rule(selector.procedure, selector.r)
     check_count("n_decoys", selector.n_decoys, most=MAX_DECOYS, auto=True)
+    _check_min_features(selector)
     check_execution(selector.n_jobs, selector.verbose)
     return Options(
         scorer=resolve_scorer(selector.score_func),
@@ -222,8 +280,9 @@ def store_fit(selector: TargetDecoySelector, fit: Fit) -> None:
         n_decoys_=fit.n_decoys,
         pos_label_=fit.pos_label,
         n_features_in_=len(fit.qvalues),
-        _record=fit.record,
+        _record=replace(fit.record, min_features=selector.min_features_to_select),
     )
+    _warn_if_padded(selector, discoveries(selector))
 
 
 def record_of(selector: TargetDecoySelector) -> FitRecord:

@@ -1,19 +1,23 @@
 """Could the correlation between features alone give a list this long?"""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
 from ._design.labellings import shuffle_within
+from ._design.study import make_study
 from ._read.params import MAX_SHUFFLES, check_count, check_execution, make_rng
-from ._refit.fitting import check_inputs, fit_with_params
-from ._refit.pipelines import Path, find_selector, fitted_selector, up_to_selector
-from ._typing import Array, Seed
+from ._read.samples import read_samples
+from ._refit.fitting import NOTHING_SELECTED, check_shape, fit_unless_empty, kinds_of, selection_of
+from ._refit.pipelines import Path, find_selector, up_to_selector
+from ._score.parallel import for_workers
+from ._typing import Array, Seed, TableLike
+from ._warnings import silenced
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,12 +47,12 @@ class ShuffleCheckResult:
 
 
 def shuffle_check(
-    estimator: Any,
-    X: Any,
-    y: Any,
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: ArrayLike,
     *,
     n_shuffles: int = 199,
-    blocks: Any = None,
+    blocks: ArrayLike | None = None,
     n_jobs: int | None = None,
     random_state: Seed = 0,
 ) -> ShuffleCheckResult:
@@ -87,17 +91,22 @@ def shuffle_check(
     check_execution(n_jobs)
     rng = make_rng(random_state, "shuffle")
     path, selector = find_selector(estimator)
-    y, blocks, study = check_inputs(selector, X, y, blocks)
-    params = {"blocks": blocks} if blocks is not None and isinstance(selector, BaseSelector) else {}
-    head = up_to_selector(estimator, path)
+    check_shape(X)
+    samples = read_samples(X, y, blocks)
+    study = make_study(samples, kinds_of(selector))
+    params = (
+        {"blocks": samples.blocks}
+        if blocks is not None and isinstance(selector, BaseSelector)
+        else {}
+    )
+    head, X = up_to_selector(estimator, path, keep_searches=True), for_workers(X, n_jobs)
 
-    n_selected = _count(head, path, X, y, params)
-    shuffled = (y[shuffle_within(study.adjustment.blocks, 1, rng)[0]] for _ in range(n_shuffles))
-    # Filters are global, so threads that set and restore them need this around them all.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    with silenced(NOTHING_SELECTED):
+        n_selected = _count(head, path, X, samples.y, params)
+    orders = (shuffle_within(study.adjustment.blocks, 1, rng)[0] for _ in range(n_shuffles))
+    with silenced():
         counts = Parallel(n_jobs)(
-            delayed(_count_quietly)(head, path, X, s, params) for s in shuffled
+            delayed(_count_quietly)(head, path, X, samples.y[order], params) for order in orders
         )
     null_counts = np.array(counts)
     pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + n_shuffles)
@@ -105,13 +114,11 @@ def shuffle_check(
 
 
 def _count(estimator: Any, path: Path, X: Any, y: Array, params: dict[str, Any]) -> int:
-    fitted = clone(estimator)
-    fit_with_params(fitted, path, X, y, params)
-    return int(fitted_selector(fitted, path).get_support().sum())
+    fitted, path, _ = fit_unless_empty(estimator, path, X, y, params)
+    return int(selection_of(fitted, path).sum())
 
 
 def _count_quietly(*arguments: Any) -> int:
     # The true fit has said what matters, and finding nothing is expected here.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    with silenced():
         return _count(*arguments)

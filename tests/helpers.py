@@ -40,3 +40,10 @@ def assert_same_result(found, expected, columns=slice(None)):
     assert_array_equal(found.get_support()[columns], expected.get_support())
     assert_array_equal(found.outcomes_[columns], expected.outcomes_)
     assert_allclose(found.qvalues_[columns], expected.qvalues_)
+
+
+def shifted(n_per_group=10, n_features=200, n_true=20, effect=3.0, seed=0):
+    """Normal noise whose first features are higher in the second group."""
+    X = np.random.default_rng(seed).normal(size=(2 * n_per_group, n_features))
+    X[n_per_group:, :n_true] += effect
+    return X, np.repeat([0, 1], n_per_group)

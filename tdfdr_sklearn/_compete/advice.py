@@ -13,7 +13,10 @@ def warn_if_hopeless(rule: Rule, alpha: float, n_features: int, resolution: floa
     if shortest <= n_features:
         return
     if n_features == 0:
-        message = "every feature is constant (within blocks, if any) or missing. Check X."
+        message = (
+            "every feature is constant (within blocks, if any) or missing, or scores the same "
+            "under every labelling. Check X and the scorer."
+        )
     else:
         needed_r = 1 / (alpha * n_features)
         procedure = "complete" if rule.procedure == "simplified" else rule.procedure
@@ -39,9 +42,10 @@ def warn_if_coarse(rule: Rule, resolution: float) -> None:
         )
 
 
-def warn_if_unscored(scorer_name: str, scores: Array) -> None:
-    if len(scores) and np.isnan(scores).all():
+def warn_if_unscored(scorer_name: str, scores: Array) -> bool:
+    if is_unscored := bool(len(scores) and np.isnan(scores).all()):
         warn(
             f"No discovery is possible: {scorer_name} gave NaN for every feature. Check the "
             "scorer, and that each group has enough values that are not missing."
         )
+    return is_unscored

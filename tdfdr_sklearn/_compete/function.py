@@ -9,7 +9,7 @@ from .._read.params import check_alpha, draw_seed, make_rng
 from .._typing import Array, Auto, Seed
 from .advice import warn_if_coarse, warn_if_hopeless
 from .procedures import check_rule, choose_rule, decide
-from .qvalues import add_places, draw_lots, estimate_qvalues, lowest_selected, select
+from .qvalues import estimate_qvalues, lowest_selected, order_features, select
 from .ranking import Tolerance, rank_targets
 
 
@@ -56,7 +56,7 @@ def compete(
     Parameters
     ----------
     target : array-like of shape (n_features,)
-        Larger is more significant. NaN is lowest, and never selected.
+        Larger is more significant. NaN and masked scores are lowest, and never selected.
     decoys : array-like of shape (n_features, n_decoys) or (n_features,)
     alpha, procedure, r, random_state
         As in `TargetDecoySelector`.
@@ -83,16 +83,20 @@ def compete(
 
     ranks = rank_targets(scores, np.zeros(n_features, dtype=int), Tolerance())
     outcomes, final = decide(ranks, rule, rng.random((n_features, 2)))
-    keys = add_places(draw_lots(outcomes, draw_seed(rng)), final, Tolerance())
+    keys = order_features(outcomes, final, ranks.is_flat, Tolerance(), draw_seed(rng))
     qvalues = estimate_qvalues(outcomes, keys, rule.r, alpha)
     selected = select(outcomes, qvalues, alpha)
     threshold = lowest_selected(final, selected)
     return CompetitionResult(selected, qvalues, ranks.pvalues, final, outcomes, threshold, rule.r)
 
 
+def _filled(scores: ArrayLike) -> Array:
+    return np.asarray(np.ma.asarray(scores, dtype=float).filled(np.nan))
+
+
 def _side_by_side(target: ArrayLike, decoys: ArrayLike) -> Array:
     try:
-        target, decoys = np.asarray(target, dtype=float), np.asarray(decoys, dtype=float)
+        target, decoys = _filled(target), _filled(decoys)
     except (TypeError, ValueError) as error:
         raise ValueError(f"target and decoys must be arrays of numbers: {error}") from error
     if target.ndim != 1 or target.size == 0:

@@ -11,6 +11,15 @@ from .ranking import Tolerance
 _TIES_AT_ONCE = 2**16
 
 
+def order_features(
+    outcomes: Array, final: Array, flat: Array, tolerance: Tolerance, seed: int
+) -> Array:
+    """Return keys that order the list, and set `flat` features aside, in place."""
+    lots = draw_lots(outcomes, seed)  # first, so that setting aside shifts no other's lot
+    outcomes[flat], final[flat] = UNUSED, -np.inf
+    return add_places(lots, final, tolerance)
+
+
 def draw_lots(outcomes: Array, seed: int) -> Array:
     """Return a number on [0, 1) for each feature, which decides between tied final scores."""
     # Unused features draw none, so a constant column shifts no other's draw.

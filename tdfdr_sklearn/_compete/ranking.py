@@ -48,6 +48,11 @@ class Ranks:
     def pvalues(self) -> Array:
         return (self.n_above + self.n_tied) / self.t
 
+    @property
+    def is_flat(self) -> Array:
+        """Whether all of a feature's scores tie, so that only lots could make it win."""
+        return (self.n_tied == self.t) & (self.t > 2)  # two scores tie by chance
+
     def score_at(self, ranks: Array) -> Array:
         """Return each feature's score at its entry of `ranks`, where 0 is the best."""
         return self.ascending[np.arange(len(ranks)), self.t - 1 - ranks]

@@ -8,19 +8,23 @@ from .._read.labels import factorize
 from .._read.params import listing
 from .._typing import Array
 from .._warnings import warn
-from .outcome import Groups, Numbers, Outcome
+from .outcome import Groups, Indicators, Numbers, Outcome
 
 Kinds: TypeAlias = tuple[type[Outcome], ...]
-ANY_KIND: Kinds = (Groups, Numbers)
+ANY_KIND: Kinds = (Groups, Numbers, Indicators)
 
 
 def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
+    _check_form(y, kinds)
     levels, codes = factorize(y)
     if len(levels) < 2:
         raise ValueError(
             f"y has only one group (one class): {listing(levels)}, in {len(y)} sample(s). "
             "Selection compares at least two groups or values; check the label column."
         )
+    if y.ndim == 2:
+        _refuse_pos_label(pos_label, "an indicator matrix")
+        return Indicators(levels, codes)
     if levels.dtype.kind == "f" and np.isinf(levels).any():
         raise ValueError("y contains infinity. Give those samples a finite value, or drop them.")
     if Numbers in kinds and (Groups not in kinds or _looks_continuous(levels, len(y))):
@@ -30,6 +34,19 @@ def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
     if pos_label is not None:
         levels, codes = _move_last(levels, codes, pos_label)
     return Groups(levels, codes)
+
+
+def _check_form(y: Array, kinds: Kinds) -> None:
+    if y.ndim == 2 and Indicators not in kinds:
+        raise ValueError(
+            f"y must hold one label per sample, got shape {y.shape}. Pass a single column. "
+            "Only chi2 and functions of your own take an indicator matrix."
+        )
+
+
+def _refuse_pos_label(pos_label: Any, kind: str) -> None:
+    if pos_label is not None:
+        raise ValueError(f"pos_label={pos_label!r} means nothing for {kind}. Leave it out.")
 
 
 def _looks_continuous(levels: Array, n_samples: int) -> bool:
@@ -44,8 +61,7 @@ def _check_numbers(levels: Array, pos_label: Any) -> None:
             f"This score needs a numeric y, but y holds {listing(levels)}. "
             "Convert y to numbers, or compare groups with score_func=f_classif."
         )
-    if pos_label is not None:
-        raise ValueError(f"pos_label={pos_label!r} means nothing for a continuous y. Leave it out.")
+    _refuse_pos_label(pos_label, "a continuous y")
 
 
 def _check_groups(levels: Array, codes: Array) -> None:

@@ -136,3 +136,25 @@ class Numbers(Outcome):
 
     def describe_effect(self) -> str:
         return "change per unit of y"
+
+
+class Indicators(Outcome):
+    """A 0/1 matrix with a column for each class, as `chi2` takes. The levels are its rows."""
+
+    def columns(self, adjustment: Adjustment) -> Array:
+        return self.y[:, self.levels.any(axis=0)].astype(float)
+
+    def contrasts(self, adjustment: Adjustment) -> Array:
+        # Not orthogonal: chi-squared simply adds up the classes, even where they overlap.
+        columns = self.columns(adjustment)
+        return adjustment.centre(columns / np.sqrt(columns.sum(axis=0))).T
+
+    def symmetries(self, counts: Array) -> Symmetries:
+        is_one_hot = (self.levels.sum(axis=1) == 1).all()
+        return Groups(self.levels, self.codes).symmetries(counts) if is_one_hot else Symmetries()
+
+    def effect_axis(self) -> Array:
+        return self.y[:, -1].astype(float)
+
+    def describe_effect(self) -> str:
+        return "mean of the samples in y's last column minus mean of the others"

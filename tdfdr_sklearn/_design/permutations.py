@@ -189,6 +189,15 @@ def _invert(permutations: Array) -> Array:
     return inverse
 
 
+def check_size(study: Study, t: int, is_automatic: bool) -> None:
+    """Refuse a design past the limit. An automatic one may pass it if it needs no table."""
+    if t * study.n_samples > MAX_CELLS and not (is_automatic and _can_rotate(study, t)):
+        raise ValueError(
+            f"{t - 1:,} decoys of {study.n_samples:,} samples are past the limit of {MAX_CELLS:,} "
+            "labels in all. Lower n_decoys."
+        )
+
+
 def _can_rotate(study: Study, t: int) -> bool:
     return not study.adjustment.has_blocks and study.n_samples >= max(_MANY_SAMPLES, t)
 
@@ -198,11 +207,6 @@ def draw_design(
 ) -> PermutationDesign:
     if _can_rotate(study, t):
         return RotationDesign(study, rng.permutation(study.n_samples).astype(np.int32), t)
-    if t * study.n_samples > MAX_CELLS:
-        raise ValueError(
-            f"{t - 1:,} decoys of {study.n_samples:,} samples are past the limit of {MAX_CELLS:,} "
-            "labels in all. Lower n_decoys."
-        )
     return PermutationDesign(study, labellings.draw(t, rng))
 
 

@@ -1,5 +1,6 @@
 """Vectors with one label per sample: checking them, and coding them as integers."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,10 @@ from .._typing import Array
 from .._warnings import warn
 from .matrix import is_pandas, shape_of
 from .params import listing
+from .table import off_disk
+
+# What astype(str), spreadsheets and R make of a missing value.
+_MISSING_AS_TEXT = {"nan", "none", "null", "na", "n/a", "<na>", "nat", "#n/a"}
 
 
 def read_vector(name: str, given: Any, X: Any) -> Array:
@@ -27,7 +32,7 @@ def read_vector(name: str, given: Any, X: Any) -> Array:
             f"{name} must hold one label per sample, got shape {vector.shape}. "
             "Pass a single column."
         )
-    _check_length(name, len(vector), X)
+    check_length(name, len(vector), X)
     check_alignment(name, given, X)
     missing = _find_missing(vector)
     if np.ma.isMaskedArray(given):
@@ -38,7 +43,7 @@ def read_vector(name: str, given: Any, X: Any) -> Array:
             f"{name} has {len(rows)} missing value(s) (NaN, None or blank), at row(s) "
             f"{listing(rows)}. Label those samples, or drop them from X and {name}."
         )
-    return _tidy_objects(name, vector) if vector.dtype.kind == "O" else vector
+    return _tidy_objects(name, vector) if vector.dtype.kind == "O" else off_disk(vector)
 
 
 def _find_missing(vector: Array) -> Array:
@@ -56,17 +61,26 @@ def _tidy_objects(name: str, vector: Array) -> Array:
         return np.array(vector.tolist())
     spellings: dict[str, list[Any]] = {}
     for label in distinct:
-        spellings.setdefault("".join(str(label).split()).casefold(), []).append(label)
+        text = unicodedata.normalize("NFKC", str(label))
+        spellings.setdefault("".join(text.split()).casefold(), []).append(label)
+    if stand_ins := [labels[0] for text, labels in spellings.items() if text in _MISSING_AS_TEXT]:
+        warn(
+            f"{name} has the label {listing(stand_ins)}, which looks like a missing value turned "
+            "into text, and it counts like any other. Drop those samples, or rename the label."
+        )
     alike = [listing(labels) for labels in spellings.values() if len(labels) > 1]
     if alike:
         warn(
-            f"{name} has labels that differ only in case, spaces or type ({'; '.join(alike[:5])}), "
-            f"and they count as different. If they are one, use {name}.str.strip().str.lower()."
+            f"{name} has labels that differ only in case, spaces, type or Unicode spelling "
+            f"({'; '.join(alike[:5])}), "
+            f"and they count as different. If they are one, use "
+            f'{name}.str.normalize("NFKC")'
+            ".str.strip().str.lower()."
         )
     return vector
 
 
-def _check_length(name: str, length: int, X: Any) -> None:
+def check_length(name: str, length: int, X: Any) -> None:
     shape = shape_of(X)
     if len(shape) != 2 or shape[0] in (length, 0):
         return
@@ -104,14 +118,15 @@ def check_alignment(name: str, given: Any, X: Any) -> None:
 def factorize(vector: Array) -> tuple[Array, Array]:
     """Return the sorted distinct labels, and each sample's place among them."""
     if vector.dtype.kind != "O":
-        return np.unique(vector, return_inverse=True)
+        levels, codes = np.unique(vector, return_inverse=True, axis=0 if vector.ndim > 1 else None)
+        return levels, codes.ravel()
     distinct = dict.fromkeys(vector)
     try:
-        levels = sorted(distinct)
+        ordered = sorted(distinct)
     except TypeError:
-        levels = sorted(distinct, key=str)
-    code_of = {level: code for code, level in enumerate(levels)}
-    return np.fromiter(levels, dtype=object), np.array([code_of[label] for label in vector])
+        ordered = sorted(distinct, key=str)
+    code_of = {level: code for code, level in enumerate(ordered)}
+    return np.fromiter(ordered, dtype=object), np.array([code_of[label] for label in vector])
 
 
 def by_appearance(codes: Array) -> Array:

@@ -60,13 +60,27 @@ def read_matrix(X: Any) -> Matrix:
 
 
 def as_numeric_table(X: Any) -> Any:
-    """Convert X as `read_matrix` does if it holds objects or a mask. A DataFrame stays one."""
+    """Convert what `read_matrix` takes and scikit-learn does not. A DataFrame stays one."""
     if is_pandas(X) and X.ndim == 2:
-        if all(dtype.kind in _NUMERIC_KINDS for dtype in set(X.dtypes)):
+        dtypes = set(X.dtypes)
+        is_numeric = all(dtype.kind in _NUMERIC_KINDS for dtype in dtypes)
+        if is_numeric and (_is_all_sparse(dtypes) or not any(map(_is_sparse, dtypes))):
             return X
         return type(X)(read_matrix(X), index=X.index, columns=X.columns)
     holds_objects = isinstance(X, np.ndarray) and X.dtype.kind == "O"
-    return read_matrix(X) if holds_objects or isinstance(X, list | np.ma.MaskedArray) else X
+    is_unusual = isinstance(X, list | tuple | np.ma.MaskedArray | np.matrix)
+    return read_matrix(X) if holds_objects or is_unusual else X
+
+
+def _is_sparse(dtype: Any) -> bool:
+    return hasattr(dtype, "fill_value")
+
+
+def _is_all_sparse(dtypes: set[Any]) -> bool:
+    """Whether a frame with these dtypes is a sparse matrix, whose gaps are zeros."""
+    import pandas as pd
+
+    return all(_is_sparse(d) and pd.notna(d.fill_value) and d.fill_value == 0 for d in dtypes)
 
 
 def _from_array_like(X: Any, names: Any) -> Array:
@@ -85,12 +99,10 @@ def _from_array_like(X: Any, names: Any) -> Array:
 
 
 def _from_pandas(frame: Any) -> Matrix:
-    import pandas as pd
-
     dtypes = set(frame.dtypes)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iufc" for dtype in dtypes):
         return frame.to_numpy()
-    if all(isinstance(dtype, pd.SparseDtype) and dtype.fill_value == 0 for dtype in dtypes):
+    if _is_all_sparse(dtypes):
         return frame.sparse.to_coo()
     if all(dtype.kind in _NUMERIC_KINDS for dtype in dtypes):
         return frame.to_numpy(dtype=float, na_value=np.nan)

@@ -3,23 +3,42 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._typing import Array
-from .labels import read_vector
+from .labels import check_alignment, check_length, read_vector
+from .sparse import densify
+
+# The arguments of `fit` that describe the samples.
+SAMPLE_ARGUMENTS = ("blocks",)
 
 
 @dataclass(frozen=True)
 class Samples:
     """Checked arrays that line up with the rows of X."""
 
-    y: Array
+    y: Array  # a vector, or an indicator matrix
     blocks: Array | None = None
 
 
 def read_samples(X: Any, y: Any, blocks: Any = None) -> Samples:
+    return Samples(_read_y(y, X), None if blocks is None else read_vector("blocks", blocks, X))
+
+
+def _read_y(y: Any, X: Any) -> Array:
     if y is None:
         raise ValueError(
             "Feature selection requires y to be passed, but the target y is None. "
             "Give one label per sample."
         )
-    labels = read_vector("y", y, X)
-    return Samples(labels, None if blocks is None else read_vector("blocks", blocks, X))
+    matrix = np.asarray(densify(y))
+    if (
+        matrix.ndim == 2
+        and matrix.shape[1] > 1
+        and matrix.dtype.kind in "biuf"
+        and np.isin(matrix, (0, 1)).all()
+    ):
+        check_length("y", len(matrix), X)
+        check_alignment("y", y, X)
+        return matrix.astype(int)
+    return read_vector("y", y, X)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array, Matrix
+from .table import split
 
 
 class Cells:
@@ -43,6 +44,13 @@ class Cells:
 
 def stored_values(X: Matrix) -> Array:
     return X.data if sparse.issparse(X) else X
+
+
+def split_by_missing(X: Matrix, holed_width: int) -> list[Array]:
+    """Return the positions of the complete columns, and of the others a few at a time."""
+    is_holed = (X != X).sum(axis=0) > 0
+    complete, holed = np.flatnonzero(~is_holed), np.flatnonzero(is_holed)
+    return [complete] * bool(len(complete)) + split(holed, max(1, holed_width))
 
 
 def densify(X: Matrix) -> Array:

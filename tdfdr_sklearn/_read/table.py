@@ -1,5 +1,6 @@
 """X, read in chunks of a few columns."""
 
+import mmap
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,6 +38,10 @@ class Table:
     def chunks(self, columns: Array) -> Iterator[Matrix]:
         return map(self.take, split(columns, self.width()))
 
+    def sample(self, columns: Array, count: int) -> Array:
+        """Choose at most `count` of the columns, to stand for them all."""
+        return columns[:: -(-len(columns) // count)]
+
     def views(self) -> Iterator[Matrix]:
         """All columns, in chunks that may be large: for reductions that make no copy."""
         width = self.width() if self.is_sparse else 2**16
@@ -59,6 +64,23 @@ def join_columns(chunks: list[Matrix]) -> Matrix:
         return chunks[0]
     is_sparse = sparse.issparse(chunks[0])
     return sparse.csc_array(sparse.hstack(chunks, format="csc")) if is_sparse else np.hstack(chunks)
+
+
+def off_disk(X: Any) -> Any:
+    """Return X, or a copy in memory if it is a view of a memory map.
+
+    joblib would send a worker the file's name in place of the values, which loses edits and
+    scrambles a transposed view.
+    """
+    if sparse.issparse(X) and X.format in ("csr", "csc"):
+        return X.copy() if any(map(_is_mapped, (X.data, X.indices, X.indptr))) else X
+    return np.array(X) if _is_mapped(X) else X
+
+
+def _is_mapped(array: Any) -> bool:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(array, mmap.mmap)
 
 
 def slices(total: int, width: int) -> list[slice]:

@@ -1,29 +1,42 @@
-"""What the functions that refit a selector or Pipeline many times have in common."""
+"""Fitting a copy of a nested estimator, so that blocks and their kin reach our selectors."""
 
 from typing import Any
 
-from sklearn import config_context, get_config
+from sklearn import get_config
+from sklearn.base import clone
 from sklearn.feature_selection import f_regression, mutual_info_regression, r_regression
+from sklearn.pipeline import Pipeline
 
 from .._base import BaseSelector, scorer_tags
 from .._design.kinds import ANY_KIND, Kinds
 from .._design.outcome import Numbers
-from .._design.study import Study, make_study
 from .._read.matrix import read_matrix, shape_of
-from .._read.samples import read_samples
+from .._read.samples import SAMPLE_ARGUMENTS
+from .._selector import TargetDecoySelector, discoveries
 from .._typing import Array
-from .pipelines import Path
+from .._warnings import warn
+from .pipelines import (
+    Path,
+    WithArguments,
+    find_selector,
+    fitted_selector,
+    is_search,
+    parts_of,
+    up_to_selector,
+)
+
+# scikit-learn's warning. Functions that refit report an empty list themselves.
+NOTHING_SELECTED = "No features were selected"
 
 
-def check_inputs(selector: Any, X: Any, y: Any, blocks: Any) -> tuple[Array, Array | None, Study]:
-    """Check the labels once, on all samples. X is left to the steps, which may clean it."""
+def check_shape(X: Any) -> None:
+    """The values of X are left to the steps, which may clean them."""
     if len(shape_of(X)) != 2:
         read_matrix(X)  # raises, with the cause
-    samples = read_samples(X, y, blocks)
-    return samples.y, samples.blocks, make_study(samples, _kinds_of(selector))
 
 
-def _kinds_of(selector: Any) -> Kinds:
+def kinds_of(selector: Any) -> Kinds:
+    """The kinds of outcome that any selector may read y as."""
     if isinstance(selector, BaseSelector):
         kinds = {tags.kinds for tags in scorer_tags(selector)}
         return kinds.pop() if len(kinds) == 1 else ANY_KIND
@@ -31,14 +44,74 @@ def _kinds_of(selector: Any) -> Kinds:
     return (Numbers,) if getattr(selector, "score_func", None) in regressions else ANY_KIND
 
 
-def fit_with_params(estimator: Any, path: Path, X: Any, y: Array, params: dict[str, Any]) -> None:
-    """Fit, sending a bare "blocks" to the selector at `path` with or without metadata routing."""
-    routing = get_config()["enable_metadata_routing"]
-    if path and not routing and "blocks" in params:
-        if len(params) == 1:
-            routing = True  # the only way into a ColumnTransformer
-        else:
-            params = dict(params)
-            params["__".join([*path, "blocks"])] = params.pop("blocks")
-    with config_context(enable_metadata_routing=routing):
-        estimator.fit(X, y, **params)
+def fit_copy(estimator: Any, X: Any, y: Array, params: dict[str, Any]) -> Any:
+    estimator = clone(estimator)
+    if not get_config()["enable_metadata_routing"]:
+        ours = {name: params[name] for name in SAMPLE_ARGUMENTS if name in params}
+        others = {name: value for name, value in params.items() if name not in ours}
+        params = others | deliver(estimator, ours)
+    return estimator.fit(X, y, **params)
+
+
+def deliver(estimator: Any, arguments: dict[str, Any], in_search: bool = False) -> dict[str, Any]:
+    """Return the fit parameters that take `arguments` to every selector of ours in `estimator`.
+
+    Turning metadata routing on would break steps that do not support it. Without it, unions and
+    ColumnTransformers pass nothing on, so their parts are wrapped, in place.
+    """
+    if isinstance(estimator, BaseSelector) or not arguments:
+        return arguments
+    if is_search(estimator):
+        return deliver(estimator.estimator, arguments, in_search=True)
+    params: dict[str, Any] = {}
+    for name, part in parts_of(estimator).items():
+        wanted = deliver(part, arguments, in_search)
+        if isinstance(estimator, Pipeline):
+            params |= {f"{name}__{key}": value for key, value in wanted.items()}
+        elif wanted and in_search:
+            raise ValueError(
+                f"{', '.join(arguments)} cannot reach a selector in a {type(estimator).__name__} "
+                "inside a search. Call sklearn.set_config(enable_metadata_routing=True) first."
+            )
+        elif wanted:
+            estimator.set_params(**{name: WithArguments(part, wanted)})
+    return params
+
+
+def fit_unless_empty(
+    estimator: Any, path: Path, X: Any, y: Array, params: dict[str, Any]
+) -> tuple[Any, Path, bool]:
+    """Return a fitted copy, the path to its selector, and whether all steps were fitted.
+
+    An empty selection makes the next step fail. Then only the steps up to the selector are fitted.
+    """
+    try:
+        return fit_copy(estimator, X, y, params), path, True
+    except Exception as error:
+        head = up_to_selector(estimator, path, keep_searches=False)
+        head_path = find_selector(head)[0]
+        known = head.get_params()
+        for_head = {
+            name: value
+            for name, value in params.items()
+            if name in SAMPLE_ARGUMENTS or name.rpartition("__")[0] in known
+        }
+        try:
+            fitted = fit_copy(head, X, y, for_head)
+        except Exception:
+            raise error from error.__cause__
+        if fitted_selector(fitted, head_path).get_support().any():
+            if "0 feature(s)" not in str(error):
+                raise
+            warn(
+                "A search could not choose, as its inner folds selected nothing. The selector is "
+                "reported with its own settings, and has no score. Set min_features_to_select."
+            )
+        return fitted, head_path, False
+
+
+def selection_of(fitted: Any, path: Path) -> Array:
+    """The selector's list, without features that `min_features_to_select` only keeps."""
+    selector = fitted_selector(fitted, path)
+    inner = getattr(selector, "best_estimator_", selector)
+    return discoveries(inner) if isinstance(inner, TargetDecoySelector) else selector.get_support()

@@ -1,92 +1,135 @@
-"""Finding the selector inside an estimator, and the names of the features that reach it."""
+"""Finding a selector inside Pipelines, unions, ColumnTransformers and searches."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
 
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._base import BaseSelector
-from .._typing import Array
 
-# The names of the nested steps that lead to a selector; empty for a bare one.
-Path = tuple[str, ...]
+# The names of the nested parts that lead to a selector; empty for a bare one.
+Path: TypeAlias = tuple[str, ...]
+
+
+class WithArguments(BaseEstimator):
+    """A transformer that is always fitted with these arguments. See `fitting.deliver`."""
+
+    def __init__(self, transformer: Any, arguments: dict[str, Any]) -> None:
+        self.transformer = transformer
+        self.arguments = arguments
+
+    def fit(self, X: Any, y: Any) -> "WithArguments":
+        self.transformer.fit(X, y, **self.arguments)
+        return self
+
+    def fit_transform(self, X: Any, y: Any) -> Any:
+        return self.transformer.fit_transform(X, y, **self.arguments)
+
+    def transform(self, X: Any) -> Any:
+        return self.transformer.transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        return self.transformer.get_feature_names_out(input_features)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True  # the transformer checks for itself
+
+
+def is_search(estimator: Any) -> bool:
+    """Whether it is GridSearchCV or one of its kin, which share no public base class."""
+    return all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
+
+
+def parts_of(estimator: Any) -> dict[str, Any]:
+    """The parts of an unfitted estimator, by the names that `set_params` knows."""
+    if isinstance(estimator, Pipeline):
+        return dict(estimator.steps)
+    if isinstance(estimator, FeatureUnion):
+        return dict(estimator.transformer_list)
+    if isinstance(estimator, ColumnTransformer):
+        named = {name: part for name, part, _ in estimator.transformers}
+        return named | {"remainder": estimator.remainder}
+    return {"estimator": estimator.estimator} if is_search(estimator) else {}
+
+
+def fitted_part(fitted: Any, name: str) -> Any:
+    if is_search(fitted):
+        if not fitted.refit:
+            raise ValueError("The selector is inside a search that keeps no fit. Set refit=True.")
+        return fitted.best_estimator_
+    parts = (
+        fitted.named_transformers_ if isinstance(fitted, ColumnTransformer) else parts_of(fitted)
+    )
+    if name not in parts:
+        raise ValueError(f"No column is left for the selector in {name!r}. Give it some.")
+    return unwrap(parts[name])
+
+
+def unwrap(part: Any) -> Any:
+    return part.transformer if isinstance(part, WithArguments) else part
 
 
 def find_selector(estimator: Any) -> tuple[Path, Any]:
     """Return the last target-decoy selector in `estimator`, or else its last selector."""
     found = list(_selectors(estimator, ()))
+    if ours := [entry for entry in found if isinstance(entry[1], BaseSelector)]:
+        return ours[-1]
+    if holds_ours(estimator):
+        raise TypeError(
+            "estimator holds a target-decoy selector where it cannot be found after a fit. Make it "
+            "a step of a Pipeline, FeatureUnion or ColumnTransformer, inside a search or not."
+        )
     if not found:
         raise TypeError(
             "estimator must be a feature selector, or a Pipeline that holds one; "
             f"got {estimator!r}."
         )
-    return ([entry for entry in found if isinstance(entry[1], BaseSelector)] or found)[-1]
+    return found[-1]
 
 
 def _selectors(estimator: Any, path: Path) -> Iterator[tuple[Path, Any]]:
-    if isinstance(estimator, Pipeline | ColumnTransformer):
-        parts = estimator.steps if isinstance(estimator, Pipeline) else estimator.transformers
-        for name, part, *_ in parts:
-            yield from _selectors(part, (*path, name))
-    elif hasattr(estimator, "get_support") and not isinstance(estimator, type):
+    for name, part in parts_of(estimator).items():
+        yield from _selectors(part, (*path, name))
+    if hasattr(estimator, "get_support") and not isinstance(estimator, type):
         yield path, estimator
 
 
-def up_to_selector(estimator: Any, path: Path) -> Any:
-    """Drop the steps that follow the selector."""
-    if not isinstance(estimator, Pipeline):
-        return estimator
-    *earlier, (name, step) = estimator.steps[: list(estimator.named_steps).index(path[0]) + 1]
-    return clone(estimator).set_params(steps=[*earlier, (name, up_to_selector(step, path[1:]))])
+def holds_ours(value: Any) -> bool:
+    """Whether a target-decoy selector is anywhere among the parameters, a search's grid too."""
+    if isinstance(value, BaseSelector):
+        return True
+    if isinstance(value, BaseEstimator):
+        value = value.get_params(deep=False)
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    return isinstance(value, list | tuple) and any(map(holds_ours, value))
 
 
 def fitted_selector(fitted: Any, path: Path) -> Any:
     for name in path:
-        parts = fitted.named_steps if isinstance(fitted, Pipeline) else fitted.named_transformers_
-        fitted = parts[name]
+        fitted = fitted_part(fitted, name)
+    if not hasattr(fitted, "get_support"):
+        raise ValueError(
+            f"The search replaced the selector by {fitted!r}, so there is no selection to report. "
+            "Keep only selectors in that part of its grid."
+        )
     return fitted
 
 
-def names_reaching(fitted: Any, path: Path, names: Array) -> Array:
-    """Follow the input feature `names` through the steps before the selector."""
-    names = _names_in(fitted, names)
-    if not path:
-        return names
-    if isinstance(fitted, Pipeline):
-        for name, step in fitted.steps:
-            if name == path[0]:
-                return names_reaching(step, path[1:], names)
-            names = _names_out(step, names)
-    _, step, columns = next(part for part in fitted.transformers_ if part[0] == path[0])
-    return names_reaching(step, path[1:], _pick(names, columns))
+def up_to_selector(estimator: Any, path: Path, keep_searches: bool) -> Any:
+    """Return a copy without the parts that follow the selector or run beside it.
 
-
-def _names_in(step: Any, names: Array) -> Array:
-    names = getattr(step, "feature_names_in_", names)
-    if getattr(step, "n_features_in_", len(names)) != len(names):
-        raise ValueError(
-            f"A step before {type(step).__name__} changes the number of columns but does not name "
-            "them. Give it get_feature_names_out, or have it return a DataFrame."
-        )
-    return names
-
-
-def _names_out(step: Any, names: Array) -> Array:
-    if isinstance(step, Pipeline):
-        for _, inner in step.steps:
-            names = _names_out(inner, names)
-        return names
-    names = _names_in(step, names)
-    # A step without names, such as FunctionTransformer(np.log1p), is taken to keep its columns.
-    return step.get_feature_names_out(names) if hasattr(step, "get_feature_names_out") else names
-
-
-def _pick(names: Array, columns: Any) -> Array:
-    import pandas as pd
-
-    by_name = pd.Series(names, index=names)
-    keys = [columns.start, columns.stop] if isinstance(columns, slice) else columns
-    named = any(isinstance(key, str) for key in keys)
-    return (by_name.loc if named else by_name.iloc)[columns].to_numpy()
+    A search needs its predictor to choose, so it is kept whole or gives way to its estimator.
+    """
+    if not path or (is_search(estimator) and keep_searches):
+        return clone(estimator)
+    name, parts = path[0], parts_of(estimator)
+    inner = up_to_selector(parts[name], path[1:], keep_searches)
+    if is_search(estimator):
+        return inner
+    if isinstance(estimator, Pipeline):
+        earlier = clone(estimator).steps[: list(parts).index(name)]
+        return clone(estimator).set_params(steps=[*earlier, (name, inner)])
+    return clone(estimator).set_params(**dict.fromkeys(parts, "drop") | {name: inner})

@@ -12,14 +12,16 @@ from functools import partial
 import numpy as np
 
 from .._compete.procedures import Rule
+from .._design.columns import Columns
 from .._design.permutations import PermutationDesign, draw_design
 from .._design.settings import Settings
 from .._design.study import Study
 from .._read.params import draw_seed
-from .._read.sparse import as_float
-from .._read.table import Table, as_slice, split
+from .._read.sparse import as_float, split_by_missing
+from .._read.table import Table, as_slice, off_disk, split
 from .._typing import Array, Matrix
 from ..scorers._base import ChunkScorer, ChunkScores, JointScorer, Scorer
+from ..scorers._missing import holed_width
 from .effects import Slopes
 from .parallel import run_jobs, single_threaded_blas
 from .results import Results, compete_chunk
@@ -45,35 +47,40 @@ class _Task:
 
 def score_table(
     table: Table,
-    columns: Array,
+    columns: Columns,
     scorer: Scorer,
     comparisons: list[Comparison],
     n_jobs: int | None,
     report: Callable[[int], object],
 ) -> list[Results]:
-    """Let `columns` compete with their decoys, in each comparison. The others stay unused.
+    """Let the varying columns compete with their decoys, in each comparison.
 
     Comparisons must share their adjustment, as what ignores the labels is computed once for all.
     """
-    report(table.n_features - len(columns))
+    varying = columns.varying
+    report(table.n_features - len(varying))
     if isinstance(scorer, JointScorer):
-        all_results = [_score_jointly(table, columns, scorer, c) for c in comparisons]
-        report(len(columns))
+        all_results = [_score_jointly(table, varying, scorer, c) for c in comparisons]
+        report(len(varying))
         return all_results
     assert isinstance(scorer, ChunkScorer)
 
     study, tasks = comparisons[0].study, [_make_task(c) for c in comparisons]
     seeds = [draw_seed(comparison.rng) for comparison in comparisons]
+    design = max((task.design for task in tasks), key=lambda design: design.n_labellings)
+    holed = holed_width(design) if len(columns.with_nan) and scorer.tags.built_in else None
     with _limit_blas(scorer) as spare_threads, np.errstate(all="ignore"):
-        scorer = scorer.prepare(table, columns, study, seeds[0])
+        scorer = scorer.prepare(table, varying, study, seeds[0])
         all_results = [Results.unused(table.n_features, len(task.rules)) for task in tasks]
-        chunks = split(columns, max(1, scorer.chunk_width(table, len(columns), tasks[0].design)))
+        chunks = split(varying, max(1, scorer.chunk_width(table, len(varying), design)))
 
         def jobs() -> Iterator[Callable[[], list[Results]]]:
             for chunk in chunks:
                 # Drawn here, in column order, so they depend on neither chunks nor workers.
                 draws = [comparison.rng.random((len(chunk), 3)) for comparison in comparisons]
-                yield partial(_score_chunk, scorer, tasks, table.take(chunk), draws)
+                yield partial(
+                    _score_chunk, scorer, tasks, off_disk(table.take(chunk)), draws, holed
+                )
 
         threads = spare_threads and min(spare_threads, _useful_threads(len(chunks), study))
         with run_jobs(jobs(), n_jobs, threads) as done:
@@ -82,7 +89,8 @@ def score_table(
                     results.put(as_slice(chunk), new)
                 report(len(chunk))
     for results, comparison in zip(all_results, comparisons, strict=True):
-        scorer.finish(results.scores, table, columns, comparison.study)
+        scorer.finish(results.scores, table, varying, comparison.study)
+        results.tolerance = scorer.tags.final_tolerance
     return all_results
 
 
@@ -106,17 +114,31 @@ def _limit_blas(scorer: Scorer) -> AbstractContextManager[int | None]:
 
 
 def _score_chunk(
+    scorer: ChunkScorer, tasks: list[_Task], X: Matrix, draws: list[Array], holed: int | None
+) -> list[Results]:
+    """Features with missing values cost more, so they are scored apart, `holed` at a time."""
+    with _limit_blas(scorer), np.errstate(all="ignore"):
+        if holed is None:
+            return _score_together(scorer, tasks, X, draws)
+        all_results = [Results.unused(X.shape[1], len(task.rules)) for task in tasks]
+        for some in split_by_missing(X, holed):
+            found = _score_together(scorer, tasks, X[:, some], [draw[some] for draw in draws])
+            for results, new in zip(all_results, found, strict=True):
+                results.put(some, new)
+        return all_results
+
+
+def _score_together(
     scorer: ChunkScorer, tasks: list[_Task], X: Matrix, draws: list[Array]
 ) -> list[Results]:
     """Each feature has three draws: for its target's ties, for its decoy, and for its slot."""
-    results = []
-    with _limit_blas(scorer), np.errstate(all="ignore"):
-        X = scorer.readable(X, tasks[0].design.study.adjustment)
-        summary = scorer.summarise(X, tasks[0].design.study.adjustment)
-        for task, uniform in zip(tasks, draws, strict=True):
-            slots = (uniform[:, 2] * task.design.n_labellings).astype(np.intp)
-            scored = scorer.score(summary, task.design, slots)
-            results.append(compete_chunk(scored, slots, task.rules, uniform, task.effects_of(X)))
+    adjustment, results = tasks[0].design.study.adjustment, []
+    X = scorer.readable(X, adjustment)
+    summary = scorer.summarise(X, adjustment)
+    for task, uniform in zip(tasks, draws, strict=True):
+        slots = (uniform[:, 2] * task.design.n_labellings).astype(np.intp)
+        scored = scorer.score(summary, task.design, slots)
+        results.append(compete_chunk(scored, slots, task.rules, uniform, task.effects_of(X)))
     return results
 
 

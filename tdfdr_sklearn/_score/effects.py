@@ -4,6 +4,7 @@ import numpy as np
 
 from .._design.study import Study
 from .._read.sparse import densify, stored_values
+from .._read.table import CHUNK_CELLS, split
 from .._typing import Array, Matrix
 
 
@@ -23,8 +24,8 @@ class Slopes:
     def __call__(self, X: Matrix) -> Array:
         slopes = X.T @ self._weights
         if np.isnan(slopes).any() and np.isnan(stored_values(X)).any():
-            holed = np.flatnonzero(np.isnan(slopes))
-            slopes[holed] = self._with_missing(densify(X[:, holed]))
+            for holed in split(np.flatnonzero(np.isnan(slopes)), max(1, CHUNK_CELLS // X.shape[0])):
+                slopes[holed] = self._with_missing(densify(X[:, holed]))
         return slopes / self._unit
 
     def _with_missing(self, X: Array) -> Array:

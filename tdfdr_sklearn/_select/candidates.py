@@ -89,14 +89,14 @@ def _try_batch(
         raise ValueError(f"On the samples set aside by search_size: {error}") from error
     # The same draws for every candidate, so that luck decides less between them.
     comparison = Comparison(study, settings, make_rng(seed, "search"))
-    varying = inspect_columns(table, study).varying
-    (results,) = score_table(table, varying, options.scorer, [comparison], options.n_jobs, report)
+    columns = inspect_columns(table, study)
+    (results,) = score_table(table, columns, options.scorer, [comparison], options.n_jobs, report)
     fit_time = (time.perf_counter() - started) / len(rs)
 
     trials = []
     for row, rule in enumerate(settings.rules):
         started = time.perf_counter()
-        qvalues = qvalues_of(results, row, rule.r, options, seed)
+        qvalues = qvalues_of(results, row, rule.r, options.alpha, seed)
         count = int(select(results.outcomes[row], qvalues, options.alpha).sum())
         trials.append(Trial(count, rule.r, fit_time, time.perf_counter() - started))
     return trials

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._compete.advice import warn_if_coarse, warn_if_hopeless, warn_if_unscored
-from .._compete.qvalues import add_places, draw_lots, estimate_qvalues
+from .._compete.qvalues import estimate_qvalues, order_features
 from .._design.columns import inspect_columns
 from .._design.labellings import Labellings
+from .._design.permutations import check_size
 from .._design.settings import Settings, choose_settings
 from .._design.study import Study
-from .._read.params import draw_seed, make_rng
+from .._read.params import draw_seed, is_auto, make_rng
 from .._read.table import Table
 from .._score.chunks import Comparison, score_table
 from .._score.parallel import progress
 from .._score.results import Results
 from .._typing import Array, Label, Seed
-from ..scorers._base import Scorer
-from .record import FitRecord
+from ..scorers._base import JointScorer, Scorer
+from .hazards import check_hazards
+from .record import FitRecord, describe_labels
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,12 @@ class Options:
         self.scorer.check_study(study)
         tags = self.scorer.tags
         labellings, most = Labellings(study, tags.symmetric), tags.most_auto_labellings
-        return choose_settings(
+        settings = choose_settings(
             labellings, self.alpha, self.procedure, rs or [self.r], self.n_decoys, most
         )
+        if not isinstance(self.scorer, JointScorer):
+            check_size(study, settings.t, is_auto(self.n_decoys))
+        return settings
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,13 @@ class Fit:
     record: FitRecord
 
 
-def run_fits(table: Table, studies: list[Study], options: Options) -> list[Fit]:
-    """Fit each study on one pass over the table. They must share their adjustment."""
+def run_fits(
+    table: Table, studies: list[Study], options: Options, on_off: list[Array] | None = None
+) -> list[Fit]:
+    """Fit each study on one pass over the table. They must share their adjustment.
+
+    A caller that has run `check_hazards` itself passes its result as `on_off`.
+    """
     scorer, alpha = options.scorer, options.alpha
     comparisons = [
         Comparison(study, options.settings_for(study), make_rng(options.random_state, "select"))
@@ -63,27 +73,40 @@ def run_fits(table: Table, studies: list[Study], options: Options) -> list[Fit]:
     ]
     columns = inspect_columns(table, studies[0])
     scorer.check_values(table, columns)
-    n_competing, tie_seeds = len(columns.varying), [draw_seed(c.rng) for c in comparisons]
+    on_off = on_off or check_hazards(table, studies, columns, scorer)
+    n_varying, tie_seeds = len(columns.varying), [draw_seed(c.rng) for c in comparisons]
     with progress(table.n_features, "Scoring", options.verbose) as report:
-        scored = score_table(table, columns.varying, scorer, comparisons, options.n_jobs, report)
-    warn_if_unscored(scorer.name, scored[0].scores[columns.varying])
+        scored = score_table(table, columns, scorer, comparisons, options.n_jobs, report)
+    is_unscored = warn_if_unscored(scorer.name, scored[0].scores[columns.varying])
     del columns  # with millions of features, the q-values need its room
 
     fits = []
-    for comparison, results, tie_seed in zip(comparisons, scored, tie_seeds, strict=True):
+    for comparison, results, seed, own_on_off in zip(
+        comparisons, scored, tie_seeds, on_off, strict=True
+    ):
         settings, outcome = comparison.settings, comparison.study.outcome
         (rule,), resolution = settings.rules, settings.resolution
-        warn_if_hopeless(rule, alpha, n_competing, resolution)
+        n_competing = n_varying - int(results.flat.sum())
+        if not is_unscored:
+            warn_if_hopeless(rule, alpha, n_competing, resolution)
         warn_if_coarse(rule, resolution)
-        qvalues = qvalues_of(results, 0, rule.r, options, tie_seed)
-        effect = outcome.describe_effect()
-        record = FitRecord(alpha, rule.procedure, n_competing, resolution, effect)
+        record = FitRecord(
+            alpha,
+            rule.procedure,
+            n_competing,
+            resolution,
+            effect=outcome.describe_effect(),
+            score_name=scorer.score_name(outcome),
+            on_off=own_on_off.tolist(),
+            **describe_labels(table.column_names),
+        )
+        qvalues = qvalues_of(results, 0, rule.r, alpha, seed)
         fits.append(Fit(results, qvalues, rule.r, settings.t - 1, outcome.pos_label, record))
     return fits
 
 
-def qvalues_of(results: Results, row: int, r: float, options: Options, tie_seed: int) -> Array:
+def qvalues_of(results: Results, row: int, r: float, alpha: float, tie_seed: int) -> Array:
     """Return the q-values under the rule in `row` of the results."""
     outcomes, final = results.outcomes[row], results.final_scores[row]
-    keys = add_places(draw_lots(outcomes, tie_seed), final, options.scorer.tags.final_tolerance)
-    return estimate_qvalues(outcomes, keys, r, options.alpha)
+    keys = order_features(outcomes, final, results.flat, results.tolerance, tie_seed)
+    return estimate_qvalues(outcomes, keys, r, alpha)

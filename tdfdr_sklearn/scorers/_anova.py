@@ -5,8 +5,8 @@ root, which is called the correlation here. It has a sign if y has one column.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,19 +17,14 @@ from .._typing import Array, Matrix
 from ._base import STANDARDISED, ChunkScorer, ChunkScores, orient
 from ._missing import project_with_missing
 from ._moments import Centred, centre
+from ._scale import Df
 
 # Less than this share of a sum of squares is what rounding leaves of nothing.
 NEGLIGIBLE = 1e-13
 
 
-class Df(NamedTuple):
-    """Degrees of freedom: numbers, or arrays that broadcast against the scores."""
-
-    model: Array | float
-    residual: Array | float
-
-
 Formula = Callable[[Array, Df], Array]  # an increasing function of the correlation
+Match = Callable[[Array, Df, Df], Array]  # takes its values to other degrees of freedom
 
 
 def t_statistic(correlation: Array, df: Df) -> Array:
@@ -51,25 +46,38 @@ class Anova:
     centred: Centred
     projections: Array  # (n_labellings, n_features): the root of the explained sum of squares
     df_model: Array | int  # of that shape too if missing values can empty a group
+    complete: Df  # of a feature without missing values
 
-    def scores(self, formula: Formula, alternative: str) -> ChunkScores:
+    def scores(self, formula: Formula, alternative: str, match: Match | None = None) -> ChunkScores:
         keys, norm = orient(self.projections, alternative), np.sqrt(self.centred.squares)
-        df = Df(self.df_model, self.centred.df - self.df_model)
-        if np.ndim(self.df_model):  # no longer one function for all labellings
-            return ChunkScores(formula(keys / norm, df))
+        df = self._df(self.df_model)
+        if np.ndim(self.df_model) and match:  # no longer one formula for all labellings
+            own, usual = formula(keys / norm, df), self._df(np.max(self.df_model, axis=0))
+            to_common = partial(_apply, match, usual, self.complete)
+            return ChunkScores(match(own, df, usual), to_common=to_common, own=own)
         tolerance = Tolerance(STANDARDISED.relative, floor=norm)
-        return ChunkScores(keys, lambda kept: formula(kept / norm, df), tolerance)
+        scored = ChunkScores(keys, lambda kept: formula(kept / norm, df), tolerance)
+        if match is None or self.centred.observed is None:
+            return scored
+        return replace(scored, to_common=partial(_apply, match, df, self.complete))
+
+    def _df(self, model: Array | int) -> Df:
+        return Df(model, self.centred.df - model)
+
+
+def _apply(match: Match, df: Df, wanted: Df, scores: Array) -> Array:
+    return match(scores, df, wanted)
 
 
 def fit_anova(centred: Centred, design: PermutationDesign, slots: Array) -> Anova:
-    values = design.rearrange(centred.values, slots)
+    values, contrasts = design.rearrange(centred.values, slots), design.study.contrasts
+    complete = Df(len(contrasts), design.study.adjustment.df - len(contrasts))
     if centred.observed is not None:
         observed = design.rearrange(centred.observed, slots)
-        return Anova(centred, *project_with_missing(values, observed, design))
-    contrasts = design.study.contrasts
+        return Anova(centred, *project_with_missing(values, observed, design), complete)
     if len(contrasts) == 1:
-        return Anova(centred, design.dot(values, contrasts[0]), 1)
-    return Anova(centred, np.sqrt(_explained(values, contrasts, design)), len(contrasts))
+        return Anova(centred, design.dot(values, contrasts[0]), 1, complete)
+    return Anova(centred, np.sqrt(_explained(values, contrasts, design)), len(contrasts), complete)
 
 
 def _explained(values: Matrix, orthonormal: Array, design: PermutationDesign) -> Array:

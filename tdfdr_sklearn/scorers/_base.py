@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from .._compete.ranking import Tolerance
 from .._design.adjustment import Adjustment
 from .._design.columns import Columns, find_negatives, inspect_columns
 from .._design.kinds import Kinds
-from .._design.outcome import Groups
+from .._design.outcome import Groups, Outcome
 from .._design.permutations import PermutationDesign, true_design
 from .._design.study import Study, make_study
 from .._read.matrix import name_columns, read_table
@@ -61,12 +61,15 @@ class ChunkScores:
     """The scores of a chunk of features under every labelling.
 
     Ranking needs only `keys`, of shape (n_labellings, n_features). `to_score` is increasing for
-    each feature, and is spent only on the few keys that the competition keeps.
+    each feature, and is spent only on the few keys that the competition keeps. `to_common` then
+    puts those scores on one scale for all features; see `_scale`.
     """
 
     keys: Array
     to_score: Callable[[Array], Array] = _unchanged
     tolerance: Tolerance = STANDARDISED
+    to_common: Callable[[Array], Array] = _unchanged
+    own: Array | None = None  # the scorer's own scores, where `to_score` does not give them
 
 
 class Scorer(BaseEstimator, ABC):
@@ -80,6 +83,10 @@ class Scorer(BaseEstimator, ABC):
     @property
     @abstractmethod
     def tags(self) -> ScorerTags: ...
+
+    def score_name(self, outcome: Outcome) -> str:
+        """What the score is, for the axis of a plot."""
+        return f"Score by {self.name}"
 
     def check_study(self, study: Study) -> None:
         """Refuse labels or parameters that this score cannot work with."""
@@ -182,6 +189,9 @@ class ChunkScorer(Scorer):
 class SidedScorer(ChunkScorer):
     """A score whose sign, for two groups, says which is higher."""
 
+    # The name of the signed statistic, and of the one for more than two groups.
+    symbols: ClassVar[tuple[str, ...] | None] = None
+
     def __init__(self, *, alternative: Alternative = "two-sided") -> None:
         self.alternative = alternative
 
@@ -189,6 +199,14 @@ class SidedScorer(ChunkScorer):
     def tags(self) -> ScorerTags:
         two_sided = self.alternative == "two-sided"
         return replace(BUILT_IN, symmetric=two_sided, two_groups=not two_sided)
+
+    def score_name(self, outcome: Outcome) -> str:
+        if self.symbols is None:
+            return super().score_name(outcome)
+        signed, *unsigned = self.symbols
+        if unsigned and outcome.n_levels > 2:
+            return unsigned[0]
+        return {"two-sided": f"|{signed}|", "greater": signed}.get(self.alternative, f"-({signed})")
 
     def check_study(self, study: Study) -> None:
         check_choice("alternative", self.alternative, ("two-sided", "greater", "less"))

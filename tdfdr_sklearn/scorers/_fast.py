@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._compete.ranking import Tolerance
 from .._design.permutations import PermutationDesign
 from .._typing import Array, TableLike
-from ._base import ChunkScorer, ChunkScores, ScorerTags
-from ._foreign import as_scores, blame
+from ._base import ChunkScores, ScorerTags
+from ._foreign import ForeignScorer, as_scores, blame, with_tolerance
 
 
 class Design:
@@ -95,7 +94,7 @@ class FastScorer(BaseEstimator, ABC):
         return FastAdapter(self)(X, y)
 
 
-class FastAdapter(ChunkScorer):
+class FastAdapter(ForeignScorer):
     """Keeps the private protocol off `FastScorer`, whose subclasses may use any name."""
 
     def __init__(self, scorer: FastScorer) -> None:
@@ -107,11 +106,15 @@ class FastAdapter(ChunkScorer):
 
     @property
     def tags(self) -> ScorerTags:
-        return ScorerTags(two_groups=self.scorer.two_groups, allows_nan=self.scorer.allow_nan)
+        return ScorerTags(
+            two_groups=self.scorer.two_groups,
+            allows_nan=self.scorer.allow_nan,
+            final_tolerance=self._final_tolerance,
+        )
 
     def score(self, summary: Array, design: PermutationDesign, slots: Array) -> ChunkScores:
         with blame(self.name):
             scores = self.scorer.score_labellings(design.rearrange(summary, slots), Design(design))
         shape = (design.n_labellings, len(slots))
         keys = as_scores(scores, shape, self.name, "a row per labelling and a column per feature")
-        return ChunkScores(keys, tolerance=Tolerance())
+        return with_tolerance(keys, summary)

@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compete.ranking import Tolerance
 from .._design.kinds import ANY_KIND
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
-from .._read.table import Table
+from .._read.table import Table, off_disk
 from .._typing import Array, Matrix
 from .._warnings import warn
-from ._base import ChunkScorer, ChunkScores, ScorerTags
-from ._foreign import as_scores, blame, function_name, parameters_of
+from ._base import ChunkScores, ScorerTags
+from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
 
 # Up to this many values (32 MB), the function is also called on all of X, as SelectFdr would.
 _WHOLE_CELLS = 2**22
 
 
-class FunctionScorer(ChunkScorer):
+class FunctionScorer(ForeignScorer):
     _seed: int | None = None
     # X and the competing columns, for a function that needs every column in its place.
     _whole: tuple[Matrix, Array] | None = None
@@ -42,15 +41,16 @@ class FunctionScorer(ChunkScorer):
             joint=bool(getattr(self.function, "joint", False)),
             keeps_sparse=True,
             uses_blas=False,
+            final_tolerance=self._final_tolerance,
         )
 
     def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "FunctionScorer":
-        prepared = copy(self)
+        prepared = super().prepare(table, columns, study, seed)
         random_state = parameters_of(self.function).get("random_state")
         if random_state is not None and random_state.default is None:
             prepared._seed = seed  # or it would draw from NumPy's global state
         if len(columns) and (self.tags.joint or _is_small(table)):
-            X = table.take(np.arange(table.n_features))
+            X = off_disk(table.take(np.arange(table.n_features)))
             if self.tags.joint or not prepared._works_in_chunks(X, columns, study):
                 prepared._whole = (X, columns)
         return prepared
@@ -82,7 +82,7 @@ class FunctionScorer(ChunkScorer):
             X = _with_columns(whole, columns, X)
         labels = design.study.outcome.levels
         scores = [self._call(X, labels[design.labelling(i)]) for i in range(design.n_labellings)]
-        return ChunkScores(np.array(scores)[:, columns], tolerance=Tolerance())
+        return with_tolerance(np.array(scores)[:, columns], summary)
 
     def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         if not (self._whole or _is_small(table)):

@@ -7,10 +7,12 @@ matrix products, and all systems are solved at once.
 import numpy as np
 
 from .._design.permutations import PermutationDesign
+from .._read.table import CHUNK_CELLS
 from .._typing import Array
 
 # Information below this is what rounding leaves of none. Columns of the model are about 1 in size.
 _NO_INFORMATION = 1e-9
+_MOST_CELLS = 20_000_000
 
 
 def project_with_missing(
@@ -80,3 +82,17 @@ def _sweep(information: Array, sums: Array) -> tuple[Array, Array]:
             information[b, b:] -= factor * information[a, b:]
         sums[a] /= np.sqrt(pivot)
     return sums, usable
+
+
+def holed_width(design: PermutationDesign) -> int:
+    """How many features with missing values to score at once. They are made dense."""
+    study, t = design.study, design.n_labellings
+    n_columns = study.columns.shape[1]
+    cells = t * (n_columns if study.adjustment.is_mean_only else n_columns**2)
+    if cells > _MOST_CELLS:
+        raise ValueError(
+            f"With missing values, {n_columns:,} group and covariate columns under {t:,} "
+            f"labellings take {cells:,} numbers for each feature, past the limit of "
+            f"{_MOST_CELLS:,}. Lower n_decoys, merge groups, or impute."
+        )
+    return min(CHUNK_CELLS // study.n_samples, 2**20 // cells)

@@ -7,12 +7,14 @@ import numpy as np
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
-from .._read.table import Table
+from .._read.sparse import split_by_missing
+from .._read.table import Table, as_slice
 from .._typing import Alternative, Array, Matrix
-from ._anova import NEGLIGIBLE, Df, LinearScorer, fit_anova
+from ._anova import NEGLIGIBLE, LinearScorer, fit_anova
 from ._base import ChunkScores, SidedScorer
 from ._moments import Centred, centre
 from ._prior import fit_prior
+from ._scale import Df, match_f, match_t
 
 
 class ModeratedT(SidedScorer, LinearScorer):
@@ -31,6 +33,8 @@ class ModeratedT(SidedScorer, LinearScorer):
         Whether the prior variance follows the feature's mean.
     """
 
+    symbols = ("Moderated t", "Moderated F")
+
     def __init__(self, *, alternative: Alternative = "two-sided", trend: bool = False) -> None:
         super().__init__(alternative=alternative)
         self.trend = trend
@@ -43,7 +47,11 @@ class ModeratedT(SidedScorer, LinearScorer):
     def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "ModeratedT":
         prepared = copy(self)
         if len(columns):
-            moments = [self._moments(X, study.adjustment) for X in table.chunks(columns)]
+            moments = [
+                self._moments(X[:, as_slice(some)], study.adjustment)
+                for X in table.chunks(columns)
+                for some in split_by_missing(X, table.width(dense=True))
+            ]
             log_variance, df, mean = np.hstack(moments)
             del moments
             prepared._prior = fit_prior(log_variance, df, mean, self.trend)
@@ -68,4 +76,8 @@ class ModeratedT(SidedScorer, LinearScorer):
             variance = (prior_squares + unexplained) / (prior.df + df.residual)
             return (correlation / np.sqrt(variance * df.model)) ** power
 
-        return fit_anova(summary, design, slots).scores(moderated, self.alternative)
+        def match(scores: Array, *dfs: Df) -> Array:
+            with_prior = (Df(df.model, df.residual + prior.df) for df in dfs)
+            return (match_t if power == 1 else match_f)(scores, *with_prior)
+
+        return fit_anova(summary, design, slots).scores(moderated, self.alternative, match)

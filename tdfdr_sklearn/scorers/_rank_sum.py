@@ -12,6 +12,7 @@ from ._anova import fit_anova
 from ._base import ChunkScores, ScorerTags, SidedScorer
 from ._moments import Centred, centre, rescale
 from ._ranks import mid_ranks
+from ._scale import match_chi2
 
 
 class RankSum(SidedScorer):
@@ -26,6 +27,8 @@ class RankSum(SidedScorer):
         More than two groups take only "two-sided".
     """
 
+    symbols = ("Rank-sum z", "Kruskal-Wallis H")
+
     @property
     def tags(self) -> ScorerTags:
         return replace(super().tags, keeps_sparse=False)
@@ -37,7 +40,7 @@ class RankSum(SidedScorer):
         return centre(mid_ranks(adjustment.level(rescale(X)[0]), 2 * ROUNDING), adjustment)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
-        root_df, power = np.sqrt(summary.df), 1 if design.study.outcome.n_levels == 2 else 2
-        return fit_anova(summary, design, slots).scores(
-            lambda correlation, df: (correlation * root_df) ** power, self.alternative
-        )
+        anova, root_df = fit_anova(summary, design, slots), np.sqrt(summary.df)
+        if design.study.outcome.n_levels == 2:  # z means the same however many values it has
+            return anova.scores(lambda correlation, df: correlation * root_df, self.alternative)
+        return anova.scores(lambda r, df: (r * root_df) ** 2, "two-sided", match_chi2)

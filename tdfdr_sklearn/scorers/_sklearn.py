@@ -1,25 +1,41 @@
 """scikit-learn's univariate scores, on the matrix-product path."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
-from .._design.outcome import Numbers
+from .._design.outcome import Groups, Indicators, Numbers, Outcome
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._read.table import Table, split
 from .._typing import Array
-from ._anova import Df, LinearScorer, f_statistic, fit_anova
+from ._anova import LinearScorer, f_statistic, fit_anova, t_statistic
 from ._base import BUILT_IN, ChunkScores, check_residual_df
 from ._moments import Centred
+from ._scale import Df, match_f, match_t
 
 
 def _set_aside(table: Table, columns: Array) -> Array:
     return np.delete(np.arange(table.n_features), columns)
 
 
-class FClassif(LinearScorer):
-    name = "f_classif"
+def _match_correlation(correlation: Array, df: Df, wanted: Df) -> Array:
+    t = match_t(t_statistic(correlation, df), df, wanted)
+    return np.sign(t) / np.sqrt(1 + wanted.residual / t**2)
+
+
+class _StandIn(LinearScorer):
+    """Gives the scores of the scikit-learn function that it is named after."""
+
+    symbol: ClassVar[str]
+
+    def score_name(self, outcome: Outcome) -> str:
+        return self.symbol
+
+
+class FClassif(_StandIn):
+    name, symbol = "f_classif", "F statistic"
     tags = BUILT_IN
 
     def check_study(self, study: Study) -> None:
@@ -27,12 +43,12 @@ class FClassif(LinearScorer):
         check_residual_df(study, self.name)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
-        return fit_anova(summary, design, slots).scores(f_statistic, "two-sided")
+        return fit_anova(summary, design, slots).scores(f_statistic, "two-sided", match_f)
 
 
-class Chi2(LinearScorer):
-    name = "chi2"
-    tags = replace(BUILT_IN, allows_nan=False, non_negative=True)
+class Chi2(_StandIn):
+    name, symbol = "chi2", "Chi-squared"
+    tags = replace(BUILT_IN, kinds=(Groups, Indicators), allows_nan=False, non_negative=True)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         # Chi-squared is the sum of squares between groups over the mean.
@@ -46,22 +62,22 @@ class Chi2(LinearScorer):
             scores[chunk[(table.take(chunk) > 0).sum(axis=0) > 0]] = 0.0
 
 
-class RRegression(LinearScorer):
+class RRegression(_StandIn):
     """The signed correlation, so only a positive one is significant."""
 
-    name = "r_regression"
-    tags = replace(BUILT_IN, kinds=(Numbers,), allows_nan=False, symmetric=False)
+    name, symbol = "r_regression", "Correlation"
+    tags = replace(BUILT_IN, kinds=(Numbers,), symmetric=False)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         anova = fit_anova(summary, design, slots)
-        return anova.scores(lambda correlation, df: correlation, "greater")
+        return anova.scores(lambda correlation, df: correlation, "greater", _match_correlation)
 
     def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         scores[_set_aside(table, columns)] = 0.0  # as scikit-learn does
 
 
 class FRegression(RRegression):
-    name = "f_regression"
+    name, symbol = "f_regression", "F statistic"
     tags = replace(RRegression.tags, symmetric=True)
 
     def check_study(self, study: Study) -> None:
@@ -73,4 +89,4 @@ class FRegression(RRegression):
             # scikit-learn's score for a perfect fit is the largest float.
             return np.minimum(f_statistic(correlation, df), np.finfo(float).max)
 
-        return fit_anova(summary, design, slots).scores(finite_f, "two-sided")
+        return fit_anova(summary, design, slots).scores(finite_f, "two-sided", match_f)

@@ -11,6 +11,7 @@ from .._typing import Array
 from ._anova import NEGLIGIBLE, LinearScorer, fit_anova, t_statistic
 from ._base import ChunkScores, ScorerTags, SidedScorer, check_residual_df, orient
 from ._moments import Centred
+from ._scale import Df, match_t
 
 
 class StudentT(SidedScorer, LinearScorer):
@@ -27,6 +28,8 @@ class StudentT(SidedScorer, LinearScorer):
     array([3.79])
     """
 
+    symbols = ("Student's t",)
+
     @property
     def tags(self) -> ScorerTags:
         return replace(super().tags, two_groups=True)
@@ -36,7 +39,7 @@ class StudentT(SidedScorer, LinearScorer):
         check_residual_df(study, self.name)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
-        return fit_anova(summary, design, slots).scores(t_statistic, self.alternative)
+        return fit_anova(summary, design, slots).scores(t_statistic, self.alternative, match_t)
 
 
 class WelchT(SidedScorer, LinearScorer):
@@ -47,6 +50,8 @@ class WelchT(SidedScorer, LinearScorer):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The score is |t|, t or -t, where t is positive if `pos_label` has the higher mean.
     """
+
+    symbols = ("Welch's t",)
 
     @property
     def tags(self) -> ScorerTags:
@@ -89,4 +94,17 @@ class WelchT(SidedScorer, LinearScorer):
             variance *= (n_counted - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
         sums *= 1 / n_first + 1 / n_last
         sums /= np.sqrt(variance, out=variance)
-        return ChunkScores(orient(sums, self.alternative))
+        keys = orient(sums, self.alternative)
+        if centred.observed is None:
+            return ChunkScores(keys)
+        df, complete = (_welch_df(d, design.study) for d in (centred.df, adjustment.df))
+        return ChunkScores(keys, to_common=lambda t: match_t(t, df, complete))
+
+
+def _welch_df(df: Array | int, study: Study) -> Df:
+    """Satterthwaite's degrees of freedom, if spreads are equal and both groups lose alike."""
+    n = np.maximum(df + 1, 4)
+    n_last = np.clip(n * study.outcome.sizes[1] / study.n_samples, 2, n - 2)
+    sizes = np.array([n - n_last, n_last])
+    welch = (1 / sizes).sum(axis=0) ** 2 / (1 / (sizes**2 * (sizes - 1))).sum(axis=0)
+    return Df(1, np.clip(df - 1, 1, welch))

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._compete.ranking import Tolerance
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._typing import Alternative, Array
 from ._base import ChunkScores, ScorerTags, SidedScorer
-from ._foreign import as_scores, blame, function_name, parameters_of
+from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
 
 
-class TwoSample(SidedScorer):
+class TwoSample(SidedScorer, ForeignScorer):
     """Score with `statistic(a, b)`, where `a` holds the values of `pos_label` and `b` the rest.
 
     With blocks, each block is first shifted to the feature's overall mean, and both samples come
@@ -52,7 +51,12 @@ class TwoSample(SidedScorer):
     @property
     def tags(self) -> ScorerTags:
         symmetric = self.alternative == "two-sided"
-        return ScorerTags(two_groups=True, symmetric=symmetric, uses_blas=False)
+        return ScorerTags(
+            two_groups=True,
+            symmetric=symmetric,
+            uses_blas=False,
+            final_tolerance=self._final_tolerance,
+        )
 
     def check_study(self, study: Study) -> None:
         super().check_study(study)
@@ -71,7 +75,7 @@ class TwoSample(SidedScorer):
             scores = -scores
         elif self.alternative == "two-sided":
             scores = np.fmax(scores, self._swapped(X, groups, scores))
-        return ChunkScores(scores, tolerance=Tolerance())
+        return with_tolerance(scores, summary)
 
     def _swapped(self, X: Array, groups: list[Array], scores: Array) -> Array:
         def evaluate(some: list[Array]) -> list[Array]:

@@ -122,9 +122,25 @@ def test_an_estimate_equal_to_alpha_selects(alpha):
 
 
 def test_rounding_does_not_favour_the_target():
-    result = compete(np.full(5000, 0.1 + 0.2), np.full((5000, 20), 0.3))
-    assert abs(np.mean(result.outcomes == 1) - 1 / 21) <= binomial_margin(1 / 21, 5000)
-    assert (result.pvalues == 1).all()
+    decoys = np.full((5000, 20), 0.3)
+    decoys[:, 0] = 0  # or the features would be set aside as flat
+    result = compete(np.full(5000, 0.1 + 0.2), decoys)
+    assert abs(np.mean(result.outcomes == 1) - 1 / 20) <= binomial_margin(1 / 20, 5000)
+    assert (result.pvalues == 20 / 21).all()
+
+
+def test_a_feature_whose_scores_all_tie_is_set_aside():
+    result = compete([9.0] + [0.1 + 0.2] * 500, np.full((501, 20), 0.3))
+    assert result.selected.tolist() == [True] + [False] * 500
+    assert not result.outcomes[1:].any()
+
+
+def test_masked_scores_count_as_missing():
+    decoys = np.random.default_rng(0).normal(size=(3, 99))
+    decoys[2, :50] = 100
+    target = np.ma.array([9.0, 0.1, 7.0], mask=[1, 0, 0])
+    result = compete(target, np.ma.masked_equal(decoys, 100))
+    assert result.selected.tolist() == [False, False, True]
 
 
 values = st.sampled_from([0.0, 1.0, 2.0, 3.0, 7.0, np.nan, np.inf, -np.inf])

@@ -110,7 +110,7 @@ def test_a_null_targets_rank_is_uniform_with_heavy_ties(monkeypatch, score_func,
     original = results.decide
 
     def spy(found, rule, uniform):
-        ranks.extend((found.n_above + uniform[:, 0] * found.n_tied).astype(int))
+        ranks.extend((found.n_above + uniform[:, 0] * found.n_tied).astype(int)[~found.is_flat])
         return original(found, rule, uniform)
 
     monkeypatch.setattr(results, "decide", spy)

@@ -170,6 +170,7 @@ def test_perfect_separation_ranks_first(score_func):
         TargetDecoySearchCV(),
     ],
 )
+@pytest.mark.filterwarnings("ignore:X is missing throughout")
 def test_constant_and_empty_features_disturb_nothing(estimator):
     X, y = whole_numbers()
     expected = type(estimator)(**estimator.get_params(deep=False)).fit(X, y)
@@ -212,7 +213,7 @@ def test_global_random_state_is_neither_read_nor_changed(score_func):
     assert_array_equal(*results)
 
 
-@pytest.mark.filterwarnings("ignore:No discovery")
+@pytest.mark.filterwarnings("ignore:No discovery", "ignore:X is missing throughout")
 @given(
     sizes=st.tuples(st.integers(2, 9), st.integers(2, 9)),
     n_features=st.integers(1, 25),

@@ -90,8 +90,8 @@ def test_a_selector_inside_a_column_transformer():
     options = {"groups": pairs, "params": {"blocks": pairs}}
     found = cross_val_selection(make_pipeline(columns, LogisticRegression()), X, y, **options)
     expected = cross_val_selection(TargetDecoySelector(), X[names], y, **options)
-    assert_array_equal(found.selections[names], expected.selections)
-    assert found.frequency["g0"] == 0
+    assert_array_equal(found.selections, expected.selections)
+    assert "g0" not in found.frequency
 
 
 @pytest.mark.parametrize(

@@ -106,6 +106,7 @@ def test_many_group_scores(missing):
     close(scores("rank_sum", X, Y3), by_column(stats.kruskal, X, Y3))
 
 
+@pytest.mark.filterwarnings("ignore:X is missing throughout")
 def test_a_group_that_is_missing_altogether():
     X = counts()
     X[:7, 0] = X[:16, 1] = np.nan
@@ -284,6 +285,7 @@ def test_mutual_information():
     assert selector.get_support()[-1]
 
 
+@pytest.mark.filterwarnings("ignore:No discovery")
 def test_a_function_that_uses_the_order_of_samples_is_reported():
     X, y = small_study()
     with pytest.warns(UserWarning, match="reordered"):

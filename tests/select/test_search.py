@@ -5,6 +5,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.feature_selection import f_classif, f_regression
 from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import GridSearchCV
 
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
 from tdfdr_sklearn._design.holdout import PartTable, draw_split
@@ -185,3 +186,27 @@ def test_few_samples():
 def test_bad_parameters(options, error, message):
     with pytest.raises(error, match=message):
         TargetDecoySearchCV(**options).fit(*small_study())
+
+
+def test_cv_results_have_the_keys_and_types_of_a_grid_search():
+    X, y = small_study(20)
+    grid = {"r": [1, 2.5], "n_decoys": [50], "score_func": ["t"]}
+    ours = TargetDecoySearchCV(param_grid=grid).fit(X, y).cv_results_
+    one_split = [(np.arange(40), np.arange(40))]
+    peer = GridSearchCV(TargetDecoySelector(), grid, scoring=lambda *_: 1.0, cv=one_split)
+    theirs = peer.fit(X, y).cv_results_
+    assert list(ours) == list(theirs)
+    for key in ours.keys() - {"params"}:
+        assert (type(ours[key]), ours[key].dtype) == (type(theirs[key]), theirs[key].dtype)
+
+
+def test_a_size_past_the_limit_is_refused_before_any_scoring():
+    class Never(FastScorer):
+        def score_labellings(self, X, design):
+            raise AssertionError("scored")
+
+    selector = TargetDecoySelector(Never(), n_decoys=40_000)
+    X, y = np.random.default_rng(0).normal(size=(50_000, 2)), np.arange(50_000) % 2
+    for estimator in (selector, TargetDecoySearchCV(selector)):
+        with pytest.raises(ValueError, match="past the limit"):
+            estimator.fit(X, y)

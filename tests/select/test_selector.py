@@ -177,7 +177,7 @@ def test_blocks_reach_the_selector_in_cross_validation(routing):
     [
         *((name, True) for name in ("t", "welch", "moderated_t", "rank_sum")),
         (chi2, False),
-        (f_regression, False),
+        (f_regression, True),
         (mutual_info_classif, False),
         (TwoSample(MeanGap()), False),
         (Importance(LogisticRegression()), False),

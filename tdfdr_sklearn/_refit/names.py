@@ -1,0 +1,89 @@
+"""Following the names of features through fitted steps, up to the selector."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from .._typing import Array
+from .pipelines import Path, fitted_part, unwrap
+
+
+def names_reaching(fitted: Any, path: Path, names: Array) -> tuple[Array, set[str]]:
+    """Return the names that reach the selector, and those sent down other branches."""
+    elsewhere: set[str] = set()
+    for name in path:
+        if isinstance(fitted, Pipeline):
+            for _, step in fitted.steps[: list(fitted.named_steps).index(name)]:
+                names = _names_out(step, names)
+        elif isinstance(fitted, ColumnTransformer):
+            names = _names_in(fitted, names)
+            picked = _columns_by_part(fitted, names)[name]
+            elsewhere |= set(names) - set(picked)
+            names = picked
+        fitted = fitted_part(fitted, name)
+    return _names_in(fitted, names), elsewhere
+
+
+def _names_in(step: Any, names: Array) -> Array:
+    names = getattr(step, "feature_names_in_", names)
+    if getattr(step, "n_features_in_", len(names)) != len(names):
+        raise ValueError(
+            f"A step before {type(step).__name__} changes the number of columns but does not name "
+            "them. Give it get_feature_names_out, or have it return a DataFrame."
+        )
+    return names
+
+
+def _names_out(step: Any, names: Array) -> Array:
+    step = unwrap(step)
+    if isinstance(step, Pipeline):
+        for _, inner in step.steps:
+            names = _names_out(inner, names)
+        return names
+    names = _names_in(step, names)
+    try:
+        return step.get_feature_names_out(names)
+    except AttributeError:
+        if isinstance(step, ColumnTransformer | FeatureUnion):
+            return _joined_names(step, names)
+        # A step without names, such as FunctionTransformer(np.log1p), is taken to keep its columns.
+        return names
+
+
+def _joined_names(step: Any, names: Array) -> Array:
+    """Name the output as scikit-learn would, if every part named its own."""
+    if isinstance(step, ColumnTransformer):
+        inputs = _columns_by_part(step, names)
+    else:
+        inputs = {name: names for name, _ in step.transformer_list}
+    rename = step.verbose_feature_names_out
+    if not (callable(rename) or isinstance(rename, str)):
+        rename = "{transformer_name}__{feature_name}" if rename else "{feature_name}"
+    joined = [
+        rename(name, out)
+        if callable(rename)
+        else rename.format(transformer_name=name, feature_name=out)
+        for name, given in inputs.items()
+        if len(given) and fitted_part(step, name) != "drop"
+        for out in _names_out(fitted_part(step, name), given)
+    ]
+    return np.array(joined, dtype=object)
+
+
+def _columns_by_part(fitted: ColumnTransformer, names: Array) -> dict[str, Array]:
+    import pandas as pd
+
+    places, picked = pd.Series(np.arange(len(names)), index=names), {}
+    for name, _, columns in fitted.transformers_:
+        if name != "remainder":
+            keys = (
+                [columns.start, columns.stop]
+                if isinstance(columns, slice)
+                else np.ravel(columns).tolist()
+            )
+            by_name = any(isinstance(key, str) for key in keys)
+            picked[name] = np.ravel((places.loc if by_name else places.iloc)[columns])
+    picked["remainder"] = np.setdiff1d(places, np.concatenate([[], *picked.values()]))
+    return {name: names[columns] for name, columns in picked.items()}

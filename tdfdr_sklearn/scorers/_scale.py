@@ -1,0 +1,54 @@
+"""One scale for features whose degrees of freedom differ.
+
+An F on one residual degree of freedom is often huge by chance, and such decoys would head the
+ranking and hide all below. So each final score is replaced by the score that is just as unlikely
+in a complete feature. The F law only orders the features: decoys get the same rule, so the FDR
+does not rest on it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+
+# More degrees of freedom change nothing that matters, and cost precision.
+MOST_DF = 1e5
+_SMALLEST_TAIL = 1e-300
+
+
+class Df(NamedTuple):
+    """Degrees of freedom: numbers, or arrays that broadcast against the scores."""
+
+    model: Array | float
+    residual: Array | float
+
+
+def match_f(f: Array, df: Df, wanted: Df) -> Array:
+    """Return the F on `wanted` degrees of freedom with the upper tail that `f` has on `df`."""
+    f, *dfs = np.broadcast_arrays(f, *(np.minimum(d, MOST_DF) for d in (*df, *wanted)))
+    differs = ((dfs[0] != dfs[2]) | (dfs[1] != dfs[3])) & (f > 0)
+    own, (model, residual, *other) = f[differs], (d[differs] for d in dfs)
+    tail = special.fdtrc(model, residual, own)
+    # A perfect fit to a few values comes from ties, which is no rarer than a run of coin tosses.
+    tail = np.where(own > 1e300, 0.5 ** np.minimum(model + residual, 900), tail)
+    matched = _f_with_tail(np.maximum(tail, _SMALLEST_TAIL), *other)
+    beyond = tail < _SMALLEST_TAIL
+    matched[beyond] *= own[beyond] / _f_with_tail(_SMALLEST_TAIL, model[beyond], residual[beyond])
+    f = f.copy()
+    f[differs] = matched
+    return f
+
+
+def match_t(t: Array, df: Df, wanted: Df) -> Array:
+    return np.copysign(np.sqrt(match_f(t * t, df, wanted)), t)
+
+
+def match_chi2(chi2: Array, df: Df, wanted: Df) -> Array:
+    return wanted.model * match_f(chi2 / df.model, Df(df.model, MOST_DF), Df(wanted.model, MOST_DF))
+
+
+def _f_with_tail(tail: Array | float, model: Array, residual: Array) -> Array:
+    share = special.betaincinv(residual / 2, model / 2, tail)
+    return residual * (1 - share) / (model * share)

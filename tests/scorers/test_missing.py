@@ -1,0 +1,118 @@
+"""Features with missing values: their scores, and one scale for them all."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+from sklearn.feature_selection import f_classif, f_regression, r_regression
+
+from tdfdr_sklearn import TargetDecoySelector
+from tdfdr_sklearn.scorers._scale import Df, match_f
+
+from ..helpers import assert_fdr_held, assert_same_result, shifted, tally
+
+pytestmark = pytest.mark.filterwarnings("ignore:X is missing throughout")
+
+
+def test_matched_scores_have_equal_tails():
+    f, residual = np.array([0.01, 1.0, 7.0, 300.0, 1e6]), np.array([1, 2, 5, 40, 3])
+    matched = match_f(f, Df(2, residual), Df(3, 50))
+    assert_allclose(stats.f.sf(matched, 3, 50), stats.f.sf(f, 2, residual), rtol=1e-8)
+
+
+def test_matching_keeps_the_order_where_the_tail_underflows():
+    f = np.geomspace(1, 1e12, 200)
+    matched = match_f(f, Df(1, 900), Df(1, 1000))
+    assert np.isfinite(matched).all()
+    assert (np.diff(matched) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("score_func", "n_groups", "n_blocks", "n_kept"),
+    [
+        (f_classif, 2, 1, 3),
+        (f_classif, 3, 1, 4),
+        (f_classif, 2, 2, 4),
+        (f_classif, 3, 2, 5),
+        ("t", 2, 1, 3),
+        ("welch", 2, 1, 4),
+        (f_regression, 3, 1, 3),
+        (r_regression, 3, 1, 3),
+    ],
+)
+def test_features_with_few_values_do_not_hide_the_others(score_func, n_groups, n_blocks, n_kept):
+    y, blocks = np.arange(18) % n_groups, np.arange(18) // (18 // n_blocks)
+    selections, before = [], 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(18, 1500))
+        X[:, :30] += 3.5 * y[:, None] / y.max()
+        selector = TargetDecoySelector(score_func, random_state=seed)
+        before += selector.fit(X, y, blocks=blocks).get_support()[:30].sum()
+        X[:, 30:330][rng.random((18, 300)).argsort(axis=0) >= n_kept] = np.nan
+        selections.append(selector.fit(X, y, blocks=blocks).get_support())
+    false_shares, found = tally(selections, np.arange(1500) < 30)
+    assert_fdr_held(false_shares)
+    assert found.sum() > 0.9 * before > 0
+
+
+@pytest.mark.parametrize("score_func", [f_classif, "moderated_t", "rank_sum"])
+def test_scores_stay_the_scorers_own_when_a_group_is_emptied(score_func):
+    X, y = shifted(9, 60)[0], np.arange(18) % 3
+    X[np.random.default_rng(1).random(X.shape) < 0.55] = np.nan
+    X[y == 0, :10] = np.nan
+    selector = TargetDecoySelector(score_func).fit(X, y)
+    assert_allclose(selector.scores_, selector._scorers()[0](X, y), atol=1e-12)
+    assert np.isfinite(selector.scores_[:10]).any()
+
+
+@pytest.mark.parametrize("score_func", [f_regression, r_regression])
+def test_a_continuous_y_takes_nan(score_func):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(30, 40)), 1e6 + rng.normal(size=30)
+    X[:, :8] += 3 * (y[:, None] - 1e6)
+    X[rng.random(X.shape) < 0.2] = np.nan
+    selector = TargetDecoySelector(score_func).fit(X, y)
+    lines = [stats.linregress(y[x == x], x[x == x]) for x in X.T]
+    scores = [(f.slope / f.stderr) ** 2 if score_func is f_regression else f.rvalue for f in lines]
+    assert_allclose(selector.scores_, scores, rtol=1e-6)
+    assert_allclose(selector.effects_, [line.slope for line in lines], rtol=1e-6)
+    assert selector.get_support()[:8].all()
+
+
+def peak_mb(fit):
+    tracemalloc.start()
+    fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+@pytest.mark.parametrize("score_func", [f_classif, "moderated_t", "welch", "rank_sum"])
+def test_nan_leaves_a_sparse_table_sparse(score_func):
+    rng = np.random.default_rng(0)
+    places = tuple(rng.integers([[8000], [4000]], size=(2, 30_000)))
+    X, y = sparse.csc_array((rng.random(30_000), places), shape=(8000, 4000)), np.arange(8000) % 2
+    X.data[::3000] = np.nan
+    selector = TargetDecoySelector(score_func, n_jobs=1)
+    assert peak_mb(lambda: selector.fit(X, y)) < 8000 * 4000 * 8 / 4e6
+    small = X[:, :300]
+    found, expected = (TargetDecoySelector(score_func).fit(Z, y) for Z in (small, small.toarray()))
+    assert_same_result(found, expected)
+    assert_array_equal(found.pvalues_, expected.pvalues_)
+
+
+def test_many_groups_with_blocks_and_nan_are_bounded_or_refused():
+    def fit(n_groups):
+        X, samples = (
+            np.random.default_rng(0).normal(size=(3 * n_groups, 12)),
+            np.arange(3 * n_groups),
+        )
+        X[0] = np.nan
+        TargetDecoySelector().fit(X, samples % n_groups, blocks=samples // n_groups)
+
+    assert peak_mb(lambda: fit(100)) < 50
+    with pytest.raises(ValueError, match="past the limit of 20,000,000"):
+        fit(500)
