@@ -14,6 +14,7 @@ from sklearn.utils.validation import validate_data
 
 from ._read.matrix import as_numeric_table
 from ._read.params import listing
+from ._read.samples import SAMPLE_ARGUMENTS
 from ._typing import Matrix, TableLike
 from .scorers._base import Scorer, ScorerTags
 
@@ -21,8 +22,8 @@ Selector = TypeVar("Selector", bound="BaseSelector")
 
 
 class BaseSelector(SelectorMixin, BaseEstimator):
-    # Whoever passes blocks to a Pipeline means them for this step.
-    __metadata_request__fit: ClassVar = {"blocks": True}
+    # Whoever passes these to a Pipeline means them for this step.
+    __metadata_request__fit: ClassVar = dict.fromkeys(SAMPLE_ARGUMENTS, True)
 
     def _scorers(self) -> Iterable[Scorer]:
         """Every scorer that a fit may use."""

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import BaseCrossValidator, GroupKFold, StratifiedGroupKFold, check_cv
+from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
-from ._design.outcome import Outcome
 from ._design.study import make_study
+from ._read.covariates import covariate_frame, read_covariates
 from ._read.labels import check_alignment, read_vector
 from ._read.matrix import is_pandas, shape_of
-from ._read.params import check_execution, is_integer
+from ._read.params import check_execution
 from ._read.samples import SAMPLE_ARGUMENTS, read_samples
 from ._refit.fitting import NOTHING_SELECTED, check_shape, fit_unless_empty, kinds_of, selection_of
+from ._refit.folds import make_splits
 from ._refit.names import names_reaching
 from ._refit.pipelines import Path, find_selector
 from ._score.parallel import for_workers
@@ -90,8 +91,8 @@ def cross_val_selection(
     groups : array-like of shape (n_samples,), default=None
         For the splitter.
     params : dict, default=None
-        Passed to `fit`, cut to each fold if they have one entry per sample. The key "blocks"
-        goes to the selector, wherever it is in a Pipeline.
+        Passed to `fit`, cut to each fold if they have one entry per sample. The keys "blocks",
+        "covariates" and "subjects" go to the selector, wherever it is. No fold splits a subject.
     scoring : str or callable, default=None
         For a Pipeline that ends in a predictor; by default its `score` method.
     n_jobs : int, default=None
@@ -120,10 +121,11 @@ def cross_val_selection(
         for name, value in (params or {}).items()
         if value is not None
     }
+    subjects = next((v for name, v in params.items() if name.split("__")[-1] == "subjects"), None)
     samples = read_samples(X, y)
     outcome = make_study(samples, kinds_of(selector)).outcome
     groups = None if groups is None else read_vector("groups", groups, X)
-    splits = _splits(cv, X, samples.y, groups, outcome)
+    splits = make_splits(cv, X, outcome, groups, subjects)
     X = for_workers(cast(Any, X).tocsr() if sparse.issparse(X) else X, n_jobs)
     params = {name: for_workers(value, n_jobs) for name, value in params.items()}
 
@@ -166,19 +168,14 @@ def _read_param(name: str, value: Any, X: Any, selector: Any) -> Any:
             f"{type(selector).__name__} cannot use {name}. Leave them out of params; to keep "
             "samples together in the folds, pass groups=."
         )
-    if name.split("__")[-1] == "blocks":
-        return read_vector("blocks", value, X)
+    argument = name.split("__")[-1]
+    if argument in ("blocks", "subjects"):
+        return read_vector(argument, value, X)
+    if argument == "covariates":
+        read_covariates(value, X)  # so that a message names the row in the whole table
+        return covariate_frame(value)
     check_alignment(name, value, X)
     return value
-
-
-def _splits(cv: Any, X: Any, y: Array, groups: Array | None, outcome: Outcome) -> Any:
-    labels = outcome.fold_labels
-    if groups is not None and is_integer(cv):
-        cv = GroupKFold(cv) if labels is None else StratifiedGroupKFold(cv)
-    if labels is None:
-        return check_cv(cv).split(X, y, groups)
-    return check_cv(cv, labels, classifier=True).split(X, labels, groups)
 
 
 def _rows(table: Any, rows: Array) -> Any:

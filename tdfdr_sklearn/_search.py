@@ -18,6 +18,7 @@ from ._read.params import check_count, check_execution, draw_seed, make_rng
 from ._read.samples import Samples, read_samples
 from ._select.candidates import Candidate, pick_winner, tabulate, try_candidates
 from ._select.hazards import check_hazards
+from ._select.inputs import count_subjects_once
 from ._select.run import run_fits
 from ._selector import TargetDecoySelector, options_of, store_fit
 from ._typing import Array, Auto, Seed, TableLike
@@ -55,7 +56,8 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
     search_size : "auto" or int, default="auto"
         Samples per group to search on, the paper's n2. "auto" is 5, or a quarter of the smallest
         group if that is more, but at most half of any group. Blocks are set aside whole until
-        the size is reached. A continuous y counts as two groups, its lower and upper half.
+        the size is reached. A continuous y counts as two groups, its lower and upper half,
+        and a survival y as the events and the censored. With `subjects`, it counts subjects.
     n_jobs : int, default=None
         Workers, through joblib. None means the estimator's.
     random_state : int, RandomState, Generator or None, default=0
@@ -105,7 +107,13 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         self.verbose = verbose
 
     def fit(
-        self, X: TableLike, y: ArrayLike, *, blocks: ArrayLike | None = None
+        self,
+        X: TableLike,
+        y: ArrayLike,
+        *,
+        blocks: ArrayLike | None = None,
+        covariates: TableLike | None = None,
+        subjects: ArrayLike | None = None,
     ) -> "TargetDecoySearchCV":
         """Search, then fit the winner. The arguments are those of `TargetDecoySelector.fit`."""
         check_count("search_size", self.search_size, auto=True)
@@ -113,15 +121,16 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         rng = make_rng(self.random_state, "split")
         grid = self._grid()
         selectors = [self._selector(params) for params in grid]
-        samples, table = read_samples(X, y, blocks), read_table(X)
+        samples, table = read_samples(X, y, blocks, covariates, subjects), read_table(X)
+        scorers = [options_of(selector).scorer for selector in selectors]
+        table, samples = count_subjects_once(table, samples, scorers)
         candidates = self._candidates(grid, selectors, samples)
         with fitting(self, X) as draft:
             # Split by groups if any candidate sees groups.
             study = max((c.study for c in candidates), key=lambda study: study.outcome.is_grouping)
             columns = inspect_columns(table, study)
-            for candidate in candidates:
-                candidate.options.scorer.check_values(table, columns)
-            scorers = [candidate.options.scorer for candidate in candidates]
+            for scorer in scorers:
+                scorer.check_values(table, columns)
             shared = any(scorer.tags.joint for scorer in scorers)
             size = self.search_size
             split = draw_split(study, size, table.n_features, columns.varying, shared, rng)

@@ -16,6 +16,7 @@ from ._design.study import make_study
 from ._read.matrix import read_table
 from ._read.params import MAX_DECOYS, check_alpha, check_count, check_execution, is_integer
 from ._read.samples import read_samples
+from ._select.inputs import count_subjects_once
 from ._select.record import FitRecord, feature_index
 from ._select.run import Fit, Options, run_fits
 from ._typing import Array, Auto, Label, Seed, TableLike
@@ -40,8 +41,8 @@ class TargetDecoySelector(BaseSelector):
     Parameters
     ----------
     score_func : scorer, str or callable, default=f_classif
-        An object from `tdfdr_sklearn.scorers`; one of "t", "welch", "moderated_t" and
-        "rank_sum"; or a callable `(X, y)` that returns `scores` or `(scores, pvalues)`, one per
+        An object from `tdfdr_sklearn.scorers`; one of "t", "welch", "moderated_t", "rank_sum"
+        and "cox"; or a callable `(X, y)` that returns `scores` or `(scores, pvalues)`, one per
         column. Larger is more significant. Its p-values are ignored.
     alpha : float in (0, 1], default=0.05
         The FDR level. Changing it after `fit` changes the selection, with `r_` as it was.
@@ -83,13 +84,14 @@ class TargetDecoySelector(BaseSelector):
     final_scores_ : ndarray of shape (n_features,)
         The winner's score; -inf if the feature is unused.
     effects_ : ndarray of shape (n_features,)
-        The mean of `pos_label_` minus that of the other samples, or the slope on a continuous y,
-        allowing for blocks. NaN for a feature set aside as constant or empty.
+        The mean of `pos_label_` minus that of the other samples, the slope on a continuous y, or
+        a log hazard ratio, allowing for blocks and covariates.
+        NaN for a feature set aside as constant or empty.
     threshold_ : float
         The lowest final score selected at the present `alpha`; inf if there is none.
     r_ : float
     n_decoys_ : int
-    pos_label_ : label, or None for a continuous y
+    pos_label_ : label, or None unless y holds groups
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
         Only if X has string column names.
@@ -129,7 +131,13 @@ class TargetDecoySelector(BaseSelector):
         self.verbose = verbose
 
     def fit(
-        self, X: TableLike, y: ArrayLike, *, blocks: ArrayLike | None = None
+        self,
+        X: TableLike,
+        y: ArrayLike,
+        *,
+        blocks: ArrayLike | None = None,
+        covariates: TableLike | None = None,
+        subjects: ArrayLike | None = None,
     ) -> "TargetDecoySelector":
         """Run the competition.
 
@@ -137,16 +145,24 @@ class TargetDecoySelector(BaseSelector):
         ----------
         X : array-like, DataFrame or sparse matrix of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
-            Group labels of any type, or numbers for a regression score.
+            Group labels of any type, or numbers for a regression score. For "cox", a frame with
+            the columns `event` and `time`, or scikit-survival's structured array.
         blocks : array-like of shape (n_samples,), default=None
             Each sample's pair or batch. Labels move only within a block.
+        covariates : array-like or DataFrame of shape (n_samples, n_covariates), default=None
+            What to adjust for, such as age and sex. Text and `category` columns are categories,
+            and numbers are not. With covariates the FDR is approximate.
+        subjects : array-like of shape (n_samples,), default=None
+            Who each row came from. Rows with the same subject and label are averaged, and so are
+            their covariates. A subject seen under several labels is a block.
 
         Returns
         -------
         self
         """
         options = options_of(self)
-        samples, table = read_samples(X, y, blocks), read_table(X)
+        samples, table = read_samples(X, y, blocks, covariates, subjects), read_table(X)
+        table, samples = count_subjects_once(table, samples, [options.scorer])
         study = make_study(samples, options.scorer.tags.kinds, self.pos_label)
         with fitting(self, X) as draft:
             store_fit(draft, *run_fits(table, [study], options))

@@ -9,10 +9,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
+from ._design.confounding import ConfoundedError
 from ._design.labellings import shuffle_within
 from ._design.study import make_study
 from ._read.params import MAX_SHUFFLES, check_count, check_execution, make_rng
 from ._read.samples import read_samples
+from ._read.subjects import average_samples
 from ._refit.fitting import NOTHING_SELECTED, check_shape, fit_unless_empty, kinds_of, selection_of
 from ._refit.pipelines import Path, find_selector, up_to_selector
 from ._score.parallel import for_workers
@@ -53,6 +55,8 @@ def shuffle_check(
     *,
     n_shuffles: int = 199,
     blocks: ArrayLike | None = None,
+    covariates: TableLike | None = None,
+    subjects: ArrayLike | None = None,
     n_jobs: int | None = None,
     random_state: Seed = 0,
 ) -> ShuffleCheckResult:
@@ -70,6 +74,11 @@ def shuffle_check(
     n_shuffles : int from 1 to 1,000,000, default=199
     blocks : array-like of shape (n_samples,), default=None
         Labels are shuffled within these, and a target-decoy selector gets them too.
+    covariates : array-like or DataFrame, default=None
+        For the selector. They stay with their rows of X, so what they explain stays removed.
+    subjects : array-like of shape (n_samples,), default=None
+        Labels are shuffled between whole subjects, or within a subject that has several. A
+        target-decoy selector gets them too.
     n_jobs : int, default=None
         Shuffles to fit at once.
     random_state : int, RandomState, Generator or None, default=0
@@ -92,13 +101,17 @@ def shuffle_check(
     rng = make_rng(random_state, "shuffle")
     path, selector = find_selector(estimator)
     check_shape(X)
-    samples = read_samples(X, y, blocks)
-    study = make_study(samples, kinds_of(selector))
-    params = (
-        {"blocks": samples.blocks}
-        if blocks is not None and isinstance(selector, BaseSelector)
-        else {}
-    )
+    samples = read_samples(X, y, blocks, covariates, subjects)
+    averaged, units = average_samples(samples)
+    study = make_study(averaged, kinds_of(selector))
+    given = {"blocks": samples.blocks, "covariates": covariates, "subjects": samples.subjects}
+    params = {
+        name: for_workers(value, n_jobs) for name, value in given.items() if value is not None
+    }
+    if not isinstance(selector, BaseSelector):
+        if covariates is not None:
+            raise ValueError(f"{type(selector).__name__} cannot use covariates. Leave them out.")
+        params = {}
     head, X = up_to_selector(estimator, path, keep_searches=True), for_workers(X, n_jobs)
 
     with silenced(NOTHING_SELECTED):
@@ -106,7 +119,8 @@ def shuffle_check(
     orders = (shuffle_within(study.adjustment.blocks, 1, rng)[0] for _ in range(n_shuffles))
     with silenced():
         counts = Parallel(n_jobs)(
-            delayed(_count_quietly)(head, path, X, samples.y[order], params) for order in orders
+            delayed(_count_quietly)(head, path, X, averaged.y[order][units], params)
+            for order in orders
         )
     null_counts = np.array(counts)
     pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + n_shuffles)
@@ -121,4 +135,7 @@ def _count(estimator: Any, path: Path, X: Any, y: Array, params: dict[str, Any])
 def _count_quietly(*arguments: Any) -> int:
     # The true fit has said what matters, and finding nothing is expected here.
     with silenced():
-        return _count(*arguments)
+        try:
+            return _count(*arguments)
+        except ConfoundedError:  # in a small study, a shuffle can land on a covariate
+            return 0

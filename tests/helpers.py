@@ -1,5 +1,7 @@
 """Monte Carlo bounds and small data sets shared by the tests."""
 
+import tracemalloc
+
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -47,3 +49,11 @@ def shifted(n_per_group=10, n_features=200, n_true=20, effect=3.0, seed=0):
     X = np.random.default_rng(seed).normal(size=(2 * n_per_group, n_features))
     X[n_per_group:, :n_true] += effect
     return X, np.repeat([0, 1], n_per_group)
+
+
+def peak_mb(fit):
+    tracemalloc.start()
+    fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6

@@ -1,22 +1,27 @@
-"""What is adjusted away before y is looked at. No other module does arithmetic on blocks."""
+"""What is adjusted away before y is looked at: block means, and then covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .._read.covariates import Covariates
 from .._typing import Array, Matrix
+
+# A covariate is redundant if those before it leave less than this share of its spread.
+_REDUNDANT = 1e-6
 
 
 @dataclass(frozen=True)
 class Adjustment:
-    """The blocks of a study. A study without blocks has one, which holds every sample.
+    """The blocks and covariates of a study. Without blocks it has one, which holds every sample.
 
     Methods take X of shape (n_samples, n_columns), and `observed`, a mask of that shape or None.
     """
 
     blocks: Array  # each sample's block, numbered from 0
+    covariates: Covariates | None = None
 
     @property
     def n_blocks(self) -> int:
@@ -29,7 +34,46 @@ class Adjustment:
     @property
     def df(self) -> int:
         """The degrees of freedom that a complete feature has left."""
-        return len(self.blocks) - self.n_blocks
+        return len(self.blocks) - self.n_blocks - self.basis.shape[1]
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether any covariate says more than the blocks do."""
+        return self.basis.shape[1] > 0
+
+    @property
+    def basis(self) -> Array:
+        """Orthonormal columns that span the covariates less their block means."""
+        return self._orthonormalised[0]
+
+    @property
+    def basis_names(self) -> list[str]:
+        return (
+            [self.covariates.names[j] for j in self._orthonormalised[1]] if self.covariates else []
+        )
+
+    @property
+    def needed_covariates(self) -> Array:
+        """The covariates' own values, without the redundant columns."""
+        return (
+            self.covariates.values[:, self._orthonormalised[1]] if self.covariates else self.basis
+        )
+
+    @cached_property
+    def _orthonormalised(self) -> tuple[Array, list[int]]:
+        """Gram-Schmidt, in the user's order so that messages can name a column."""
+        basis, kept = np.empty((len(self.blocks), 0)), []
+        for j, values in enumerate(self.covariates.values.T if self.covariates else ()):
+            column = values[:, None] / (np.abs(values).max() or 1)
+            column = column - column.mean()
+            least = max(_REDUNDANT * np.linalg.norm(column), 1e-14 * np.sqrt(len(column)))
+            for _ in range(2):  # the second pass removes what rounding left
+                column = self.centre(column)
+                column -= basis @ (basis.T @ column)
+            if (size := np.linalg.norm(column)) > least:
+                basis = np.hstack([basis, column / size])
+                kept.append(j)
+        return basis, kept
 
     @cached_property
     def block_sizes(self) -> Array:
@@ -64,14 +108,29 @@ class Adjustment:
 
     def residuals(self, X: Array, observed: Array | None = None) -> tuple[Array, Array | int]:
         """Return what the adjustment leaves of X, and each column's degrees of freedom."""
+        X = self.centre(X, observed)
         if observed is None:
-            return self.centre(X), self.df
-        return self.centre(X, observed), np.maximum(self.block_sums(observed) - 1, 0).sum(axis=0)
+            if self.has_covariates:
+                X -= self.basis @ (self.basis.T @ X)
+            return X, self.df
+        # Each column has samples of its own, and so a basis of its own.
+        df = np.maximum(self.block_sums(observed) - 1, 0).sum(axis=0)
+        directions: list[Array] = []
+        for covariate in self.basis.T:
+            direction = self.centre(covariate[:, None], observed)
+            for earlier in directions:
+                direction -= earlier * np.einsum("ij,ij->j", earlier, direction)
+            size = np.linalg.norm(direction, axis=0)
+            direction /= np.where(size > _REDUNDANT, size, np.inf)
+            X -= direction * np.einsum("ij,ij->j", direction, X)
+            df = df - (size > _REDUNDANT)
+            directions.append(direction)
+        return X, df
 
     @property
     def is_mean_only(self) -> bool:
         """Whether nothing but the overall mean is removed."""
-        return not self.has_blocks
+        return not (self.has_blocks or self.has_covariates)
 
     def level(self, X: Array) -> Array:
         """Return the residuals plus the overall mean, for scores that need the original scale."""
@@ -81,4 +140,7 @@ class Adjustment:
         return np.where(observed, self.residuals(X, observed)[0] + np.nanmean(X, axis=0), np.nan)
 
     def subset(self, rows: Array) -> "Adjustment":
-        return Adjustment(np.unique(self.blocks[rows], return_inverse=True)[1])
+        covariates = self.covariates and replace(
+            self.covariates, values=self.covariates.values[rows]
+        )
+        return Adjustment(np.unique(self.blocks[rows], return_inverse=True)[1], covariates)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._read.matrix import name_columns
+from .._read.matrix import refuse_infinity
 from .._read.sparse import Cells
 from .._read.table import CHUNK_CELLS, Table, split
 from .._typing import Array, Matrix
@@ -25,11 +25,7 @@ def inspect_columns(table: Table, study: Study) -> Columns:
     with np.errstate(invalid="ignore", over="ignore"):
         flags = [inspect(view, study, table.rounding) for view in table.views()]
     varying, with_nan, infinite = map(np.flatnonzero, np.concatenate(flags, axis=1))
-    if len(infinite):
-        raise ValueError(
-            f"X contains infinity in {name_columns(table.column_names, infinite)}. If it comes "
-            "from log(0), use log(x + 1), or replace it with NaN to mark the value as missing."
-        )
+    refuse_infinity(table.column_names, infinite)
     return Columns(varying, with_nan)
 
 

@@ -8,10 +8,10 @@ from .._read.labels import factorize
 from .._read.params import listing
 from .._typing import Array
 from .._warnings import warn
-from .outcome import Groups, Indicators, Numbers, Outcome
+from .outcome import Groups, Indicators, Numbers, Outcome, Survival
 
 Kinds: TypeAlias = tuple[type[Outcome], ...]
-ANY_KIND: Kinds = (Groups, Numbers, Indicators)
+ANY_KIND: Kinds = (Groups, Numbers, Indicators, Survival)
 
 
 def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
@@ -22,6 +22,9 @@ def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
             f"y has only one group (one class): {listing(levels)}, in {len(y)} sample(s). "
             "Selection compares at least two groups or values; check the label column."
         )
+    if y.dtype.names:
+        _refuse_pos_label(pos_label, "a survival y")
+        return Survival(levels, codes)
     if y.ndim == 2:
         _refuse_pos_label(pos_label, "an indicator matrix")
         return Indicators(levels, codes)
@@ -37,6 +40,16 @@ def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
 
 
 def _check_form(y: Array, kinds: Kinds) -> None:
+    if y.dtype.names and Survival not in kinds:
+        raise ValueError(
+            'y holds survival times, which this score cannot use. Use score_func="cox", a function '
+            "of your own, or Importance with a survival model."
+        )
+    if kinds == (Survival,) and not y.dtype.names:
+        raise ValueError(
+            'The "cox" score needs a survival y: a frame with the columns "event" and "time", or '
+            "scikit-survival's structured array."
+        )
     if y.ndim == 2 and Indicators not in kinds:
         raise ValueError(
             f"y must hold one label per sample, got shape {y.shape}. Pass a single column. "

@@ -36,13 +36,16 @@ class Labellings:
 
     def __init__(self, study: Study, symmetric: bool) -> None:
         self._study = study
-        self.total = _count_arrangements(study.outcome.codes, study.adjustment)
+        # Covariates move with y, which makes more labellings. Those that give y the same
+        # arrangement score much alike, so they count as twins.
+        self.total = _count_arrangements(study.row_codes, study.adjustment)
+        of_y = _count_arrangements(study.outcome.codes, study.adjustment)
         self._symmetries = Symmetries()
-        if symmetric and self.total < math.inf:
+        if symmetric and of_y < math.inf:
             counts = study.composition[np.flatnonzero(study.is_mixed)].toarray()
             self._symmetries = study.outcome.symmetries(counts)
         n_twins = math.prod(math.factorial(len(groups)) for groups in self._symmetries.swappable)
-        self._distinct = self.total / (2 if self._symmetries.reversible else n_twins)
+        self._distinct = of_y / (2 if self._symmetries.reversible else n_twins)
 
     def _most_twins(self, t: int) -> int:
         return max(1, math.ceil(t / self._distinct))

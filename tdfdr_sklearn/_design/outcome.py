@@ -1,14 +1,19 @@
 """What y is. Each kind of outcome answers the same few questions, so that nothing else asks."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from .._typing import Array, Label
+from .._typing import Array, Label, Matrix
 from .adjustment import Adjustment
+from .cox import NullCoxModel
+from .effects import Slopes
+
+Effects: TypeAlias = Callable[[Matrix], Array]
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,10 @@ class Outcome(ABC):
         kept = sizes > 1e-10 * sizes[-1]
         return (directions[:, kept] / np.sqrt(sizes[kept])).T @ left.T
 
+    def spaces(self, adjustment: Adjustment) -> list[Array]:
+        """Sets of orthonormal rows, in none of which the covariates may span a direction."""
+        return [self.contrasts(adjustment)]
+
     def symmetries(self, counts: Array) -> Symmetries:
         """`counts` has shape (n_blocks, n_levels), for the blocks in which labels can move."""
         return Symmetries()
@@ -77,8 +86,8 @@ class Outcome(ABC):
         return Groups(np.arange(2), upper.astype(np.intp))
 
     @abstractmethod
-    def effect_axis(self) -> Array:
-        """The number for each sample on which an effect is a slope."""
+    def effects(self, adjustment: Adjustment) -> Effects:
+        """Return the function that gives the effect of each column of a chunk."""
 
     @abstractmethod
     def describe_effect(self) -> str: ...
@@ -109,8 +118,8 @@ class Groups(Outcome):
     def strata(self) -> "Groups":
         return self
 
-    def effect_axis(self) -> Array:
-        return (self.codes == self.n_levels - 1).astype(float)
+    def effects(self, adjustment: Adjustment) -> Effects:
+        return Slopes(self.codes == self.n_levels - 1, adjustment)
 
     def describe_effect(self) -> str:
         other = self.levels[0] if self.n_levels == 2 else "the other groups"
@@ -131,8 +140,8 @@ class Numbers(Outcome):
         is_even = np.array_equal(counts, counts[:, ::-1]) and np.allclose(gaps, gaps[::-1], atol=0)
         return Symmetries(reversible=is_even)
 
-    def effect_axis(self) -> Array:
-        return self.y.astype(float)
+    def effects(self, adjustment: Adjustment) -> Effects:
+        return Slopes(self.y, adjustment)
 
     def describe_effect(self) -> str:
         return "change per unit of y"
@@ -153,8 +162,46 @@ class Indicators(Outcome):
         is_one_hot = (self.levels.sum(axis=1) == 1).all()
         return Groups(self.levels, self.codes).symmetries(counts) if is_one_hot else Symmetries()
 
-    def effect_axis(self) -> Array:
-        return self.y[:, -1].astype(float)
+    def effects(self, adjustment: Adjustment) -> Effects:
+        return Slopes(self.y[:, -1], adjustment)
 
     def describe_effect(self) -> str:
         return "mean of the samples in y's last column minus mean of the others"
+
+
+class Survival(Outcome):
+    """Times to an event, some censored. The levels are pairs of event and time."""
+
+    @property
+    def event_and_time(self) -> tuple[Array, Array]:
+        event, time = self.levels.dtype.names or ()
+        return self.y[event], self.y[time]
+
+    @property
+    def fold_labels(self) -> Array | None:
+        event = self.event_and_time[0]
+        return event.astype(np.intp) if min(event.sum(), (~event).sum()) >= 10 else None
+
+    def columns(self, adjustment: Adjustment) -> Array:
+        residuals = NullCoxModel(*self.event_and_time, adjustment).residuals
+        if np.abs(residuals).max() < 1e-9:
+            raise ValueError(
+                "No event in y happens while another sample of its block is at risk, so there is "
+                "nothing to compare. Check the event and time columns, or use larger blocks."
+            )
+        return residuals[:, None]
+
+    def spaces(self, adjustment: Adjustment) -> list[Array]:
+        coded = (np.unique(part, return_inverse=True) for part in self.event_and_time)
+        return [Numbers(*part).contrasts(adjustment) for part in coded]
+
+    def strata(self) -> Groups:
+        if self.fold_labels is not None:
+            return Groups(np.arange(2), self.fold_labels)
+        return super().strata()
+
+    def effects(self, adjustment: Adjustment) -> Effects:
+        return NullCoxModel(*self.event_and_time, adjustment).log_hazard_ratios
+
+    def describe_effect(self) -> str:
+        return "log hazard ratio per unit of the feature"

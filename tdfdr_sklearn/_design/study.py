@@ -47,10 +47,18 @@ class Study:
         """See `Outcome.contrasts`. Of shape (n_contrasts, n_samples)."""
         return self.outcome.contrasts(self.adjustment)
 
-    @property
+    @cached_property
     def row_codes(self) -> Array:
-        """Equal for samples that no labelling can tell apart."""
-        return self.outcome.codes
+        """Equal for samples with the same y and covariates, which no labelling can tell apart."""
+        if not self.adjustment.has_covariates:
+            return self.outcome.codes
+        return factorize(np.column_stack([self.outcome.codes, self.adjustment.needed_covariates]))[
+            1
+        ]
+
+    def describe_effect(self) -> str:
+        adjusted = ", adjusted for covariates" if self.adjustment.covariates else ""
+        return self.outcome.describe_effect() + adjusted
 
     def subset(self, rows: Array) -> "Study":
         return Study(self.outcome.subset(rows), self.adjustment.subset(rows))
@@ -62,11 +70,11 @@ def make_study(samples: Samples, kinds: Kinds, pos_label: Any = None) -> Study:
     blocks = np.zeros(len(samples.y), dtype=np.intp)
     if samples.blocks is not None:
         blocks = by_appearance(factorize(samples.blocks)[1])
-    study = Study(outcome, Adjustment(blocks))
+    study = Study(outcome, Adjustment(blocks, samples.covariates))
     if not study.is_mixed.any():
         raise ValueError(
             "No block holds two different labels, so no label can move and the groups cannot be "
             "told from the blocks. blocks should name pairs or batches that mix the groups. If "
-            "they name repeats of one subject, average the repeats and leave blocks out."
+            "they name repeats of one subject, pass them as subjects= instead."
         )
     return study

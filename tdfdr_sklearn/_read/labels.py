@@ -31,6 +31,7 @@ def read_vector(name: str, given: Any, X: Any) -> Array:
         raise ValueError(
             f"{name} must hold one label per sample, got shape {vector.shape}. "
             "Pass a single column."
+            + (' For survival, name the columns "event" and "time".' if name == "y" else "")
         )
     check_length(name, len(vector), X)
     check_alignment(name, given, X)
@@ -72,10 +73,8 @@ def _tidy_objects(name: str, vector: Array) -> Array:
     if alike:
         warn(
             f"{name} has labels that differ only in case, spaces, type or Unicode spelling "
-            f"({'; '.join(alike[:5])}), "
-            f"and they count as different. If they are one, use "
-            f'{name}.str.normalize("NFKC")'
-            ".str.strip().str.lower()."
+            f"({'; '.join(alike[:5])}), and they count as different. If they are one, use "
+            '.str.normalize("NFKC").str.strip().str.lower().'
         )
     return vector
 

@@ -38,6 +38,14 @@ def name_columns(names: Any, positions: Any) -> str:
     return f"{len(positions)} columns ({listing(shown)})"
 
 
+def refuse_infinity(names: Any, infinite: Array) -> None:
+    if len(infinite):
+        raise ValueError(
+            f"X contains infinity in {name_columns(names, infinite)}. If it comes "
+            "from log(0), use log(x + 1), or replace it with NaN to mark the value as missing."
+        )
+
+
 def read_matrix(X: Any) -> Matrix:
     """Return X as a numeric 2-D array, or a CSC array without duplicates. Missing is NaN."""
     names = getattr(X, "columns", None)

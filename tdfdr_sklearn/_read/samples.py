@@ -6,23 +6,34 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from .covariates import Covariates, read_covariates
 from .labels import check_alignment, check_length, read_vector
 from .sparse import densify
+from .survival import is_survival, read_survival
 
 # The arguments of `fit` that describe the samples.
-SAMPLE_ARGUMENTS = ("blocks",)
+SAMPLE_ARGUMENTS = ("blocks", "covariates", "subjects")
 
 
 @dataclass(frozen=True)
 class Samples:
     """Checked arrays that line up with the rows of X."""
 
-    y: Array  # a vector, or an indicator matrix
+    y: Array  # a vector, an indicator matrix, or a structured array of event and time
     blocks: Array | None = None
+    covariates: Covariates | None = None
+    subjects: Array | None = None
 
 
-def read_samples(X: Any, y: Any, blocks: Any = None) -> Samples:
-    return Samples(_read_y(y, X), None if blocks is None else read_vector("blocks", blocks, X))
+def read_samples(
+    X: Any, y: Any, blocks: Any = None, covariates: Any = None, subjects: Any = None
+) -> Samples:
+    return Samples(
+        _read_y(y, X),
+        None if blocks is None else read_vector("blocks", blocks, X),
+        None if covariates is None else read_covariates(covariates, X),
+        None if subjects is None else read_vector("subjects", subjects, X),
+    )
 
 
 def _read_y(y: Any, X: Any) -> Array:
@@ -31,6 +42,8 @@ def _read_y(y: Any, X: Any) -> Array:
             "Feature selection requires y to be passed, but the target y is None. "
             "Give one label per sample."
         )
+    if is_survival(y):
+        return read_survival(y, X)
     matrix = np.asarray(densify(y))
     if (
         matrix.ndim == 2

@@ -35,8 +35,8 @@ class Table:
         height = self.n_samples if dense else max(self.stored_per_column, 8)
         return max(1, int(CHUNK_CELLS / height))
 
-    def chunks(self, columns: Array) -> Iterator[Matrix]:
-        return map(self.take, split(columns, self.width()))
+    def chunks(self, columns: Array, dense: bool = False) -> Iterator[Matrix]:
+        return map(self.take, split(columns, self.width(dense)))
 
     def sample(self, columns: Array, count: int) -> Array:
         """Choose at most `count` of the columns, to stand for them all."""

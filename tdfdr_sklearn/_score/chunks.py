@@ -22,7 +22,6 @@ from .._read.table import Table, as_slice, off_disk, split
 from .._typing import Array, Matrix
 from ..scorers._base import ChunkScorer, ChunkScores, JointScorer, Scorer
 from ..scorers._missing import holed_width
-from .effects import Slopes
 from .parallel import run_jobs, single_threaded_blas
 from .results import Results, compete_chunk
 
@@ -97,7 +96,7 @@ def score_table(
 def _make_task(comparison: Comparison) -> _Task:
     study, settings = comparison.study, comparison.settings
     design = draw_design(study, settings.labellings, settings.t, comparison.rng)
-    return _Task(design, settings.rules, Slopes(study))
+    return _Task(design, settings.rules, study.outcome.effects(study.adjustment))
 
 
 def _useful_threads(n_chunks: int, study: Study) -> int:
@@ -150,7 +149,7 @@ def _score_jointly(
     if len(columns):
         scores = scorer.score_jointly(table, columns, study, settings.t, rng)
         scored = ChunkScores(scores.T, tolerance=scorer.tags.final_tolerance)
-        effects_of = Slopes(study)
+        effects_of = study.outcome.effects(study.adjustment)
         with np.errstate(all="ignore"):
             effects = np.concatenate([effects_of(as_float(X)) for X in table.chunks(columns)])
         slots, uniform = np.zeros_like(columns), rng.random((len(columns), 2))

@@ -6,6 +6,7 @@ from typing import Any
 from .._compete.advice import warn_if_coarse, warn_if_hopeless, warn_if_unscored
 from .._compete.qvalues import estimate_qvalues, order_features
 from .._design.columns import inspect_columns
+from .._design.confounding import check_covariates
 from .._design.labellings import Labellings
 from .._design.permutations import check_size
 from .._design.settings import Settings, choose_settings
@@ -37,6 +38,7 @@ class Options:
     def settings_for(self, study: Study, rs: list[Any] | None = None) -> Settings:
         """Refuse a study that these options cannot serve, and resolve what is "auto"."""
         self.scorer.check_study(study)
+        check_covariates(study)
         tags = self.scorer.tags
         labellings, most = Labellings(study, tags.symmetric), tags.most_auto_labellings
         settings = choose_settings(
@@ -95,7 +97,7 @@ def run_fits(
             rule.procedure,
             n_competing,
             resolution,
-            effect=outcome.describe_effect(),
+            effect=comparison.study.describe_effect(),
             score_name=scorer.score_name(outcome),
             on_off=own_on_off.tolist(),
             **describe_labels(table.column_names),

@@ -1,5 +1,6 @@
 """Scores for `TargetDecoySelector`. Larger is always more significant."""
 
+from ._cox import CoxScore
 from ._fast import Design, FastScorer
 from ._importance import Importance
 from ._moderated import ModeratedT
@@ -8,6 +9,7 @@ from ._t_tests import StudentT, WelchT
 from ._two_sample import TwoSample
 
 __all__ = [
+    "CoxScore",
     "Design",
     "FastScorer",
     "Importance",

@@ -47,9 +47,17 @@ class Anova:
     projections: Array  # (n_labellings, n_features): the root of the explained sum of squares
     df_model: Array | int  # of that shape too if missing values can empty a group
     complete: Df  # of a feature without missing values
+    # The sum of squares that the covariates explain once they have moved with the labelling.
+    by_covariates: Array | None = None
 
     def scores(self, formula: Formula, alternative: str, match: Match | None = None) -> ChunkScores:
         keys, norm = orient(self.projections, alternative), np.sqrt(self.centred.squares)
+        if self.by_covariates is not None:
+            # The partial correlation. Only decoys lose variance to the covariates, so a score that
+            # depends on the variance, as the moderated t does, must not see that loss.
+            left = 1 - self.by_covariates / self.centred.squares
+            left[~(left > NEGLIGIBLE)] = np.nan
+            keys /= np.sqrt(left, out=left)
         df = self._df(self.df_model)
         if np.ndim(self.df_model) and match:  # no longer one formula for all labellings
             own, usual = formula(keys / norm, df), self._df(np.max(self.df_model, axis=0))
@@ -70,14 +78,23 @@ def _apply(match: Match, df: Df, wanted: Df, scores: Array) -> Array:
 
 
 def fit_anova(centred: Centred, design: PermutationDesign, slots: Array) -> Anova:
-    values, contrasts = design.rearrange(centred.values, slots), design.study.contrasts
-    complete = Df(len(contrasts), design.study.adjustment.df - len(contrasts))
+    """With covariates this is Freedman and Lane's method: the whole model, fitted to residuals."""
+    adjustment, contrasts = design.study.adjustment, design.study.contrasts
+    values, df_model = design.rearrange(centred.values, slots), len(contrasts)
+    complete = Df(df_model, adjustment.df - df_model)
     if centred.observed is not None:
         observed = design.rearrange(centred.observed, slots)
-        return Anova(centred, *project_with_missing(values, observed, design), complete)
-    if len(contrasts) == 1:
-        return Anova(centred, design.dot(values, contrasts[0]), 1, complete)
-    return Anova(centred, np.sqrt(_explained(values, contrasts, design)), len(contrasts), complete)
+        projections, rank, by_covariates = project_with_missing(values, observed, design)
+        return Anova(centred, projections, rank, complete, by_covariates)
+    if df_model == 1:
+        projections = design.dot(values, contrasts[0])
+    else:
+        projections = np.sqrt(_explained(values, contrasts, design))
+    if not adjustment.has_covariates:
+        return Anova(centred, projections, df_model, complete)
+    return Anova(
+        centred, projections, df_model, complete, _explained(values, adjustment.basis.T, design)
+    )
 
 
 def _explained(values: Matrix, orthonormal: Array, design: PermutationDesign) -> Array:

@@ -38,6 +38,7 @@ class ScorerTags:
     allows_nan: bool = False
     allows_sparse: bool = True
     non_negative: bool = False
+    adjusts: bool = False  # for covariates
     symmetric: bool = True  # swapping two groups may leave the score as it is
     joint: bool = False  # a feature's score depends on the other features' values
     built_in: bool = False  # a test of location, with no code of the user's in it
@@ -48,7 +49,11 @@ class ScorerTags:
 
 
 BUILT_IN = ScorerTags(
-    allows_nan=True, built_in=True, keeps_sparse=True, final_tolerance=Tolerance(relative=1e-9)
+    allows_nan=True,
+    adjusts=True,
+    built_in=True,
+    keeps_sparse=True,
+    final_tolerance=Tolerance(relative=1e-9),
 )
 
 
@@ -91,6 +96,11 @@ class Scorer(BaseEstimator, ABC):
     def check_study(self, study: Study) -> None:
         """Refuse labels or parameters that this score cannot work with."""
         outcome = study.outcome
+        if study.adjustment.covariates and not self.tags.adjusts:
+            raise ValueError(
+                f"{self.name} cannot adjust for covariates. Use f_classif, f_regression, StudentT, "
+                "ModeratedT, RankSum or CoxScore, or pass a categorical covariate as blocks."
+            )
         if self.tags.two_groups and outcome.n_levels != 2:
             raise ValueError(
                 f"{self.name} compares two groups, but y has {outcome.n_levels}: "
@@ -98,14 +108,17 @@ class Scorer(BaseEstimator, ABC):
                 "RankSum(), which take any number."
             )
 
+    def check_missing(self, table: Table, with_nan: Array) -> None:
+        if len(with_nan) and not self.tags.allows_nan:
+            raise ValueError(
+                f"X contains NaN in {name_columns(table.column_names, with_nan)}, and {self.name} "
+                "does not take missing values. Drop or impute them, or use f_classif, "
+                "f_regression, StudentT, WelchT, ModeratedT, RankSum or CoxScore."
+            )
+
     def check_values(self, table: Table, columns: Columns) -> None:
         names, tags = table.column_names, self.tags
-        if len(columns.with_nan) and not tags.allows_nan:
-            raise ValueError(
-                f"X contains NaN in {name_columns(names, columns.with_nan)}, and {self.name} "
-                "does not take missing values. Drop or impute them, or use f_classif, StudentT, "
-                "WelchT, ModeratedT or RankSum."
-            )
+        self.check_missing(table, columns.with_nan)
         if tags.non_negative and len(negative := find_negatives(table)):
             raise ValueError(
                 f"Negative values in data passed to {self.name}, in "
@@ -157,7 +170,7 @@ class ChunkScorer(Scorer):
     def chunk_width(self, table: Table, n_features: int, design: PermutationDesign) -> int:
         """How many features to score at once. It never depends on n_jobs, nor does the result."""
         t, study = design.n_labellings, design.study
-        dense = not self._keeps_sparse(study.adjustment)
+        dense = not self.keeps_sparse(study.adjustment)
         if not self.tags.uses_blas:
             # Enough chunks to share out, each large enough to repay the cost of a call.
             return min(table.width(dense), 2**21 // t, max(32, -(-n_features // 16)))
@@ -167,12 +180,12 @@ class ChunkScorer(Scorer):
         # Narrow chunks of a tall X would waste most of each cache line and each product.
         return max(1, in_cache, min(table.width(dense), 2**20 // t // n_sums, 64))
 
-    def _keeps_sparse(self, adjustment: Adjustment) -> bool:
-        return self.tags.keeps_sparse
+    def keeps_sparse(self, adjustment: Adjustment) -> bool:
+        return self.tags.keeps_sparse and not adjustment.has_covariates  # residuals are dense
 
     def readable(self, X: Matrix, adjustment: Adjustment) -> Matrix:
         """Return a chunk in float64, dense unless this score can keep it sparse."""
-        return as_float(X if self._keeps_sparse(adjustment) else densify(X))
+        return as_float(X if self.keeps_sparse(adjustment) else densify(X))
 
     def summarise(self, X: Matrix, adjustment: Adjustment) -> Any:
         """Compute what owes nothing to y, such as ranks. X may be the caller's own data."""
@@ -221,7 +234,7 @@ def orient(signed: Array, alternative: str) -> Array:
 
 
 def check_residual_df(study: Study, name: str) -> None:
-    if study.adjustment.df < 2:
+    if study.n_samples - study.adjustment.n_blocks < 2:
         raise ValueError(
             f"{name} cannot estimate a variance from {study.n_samples} samples in "
             f"{study.adjustment.n_blocks} block(s). It needs replicates."

@@ -17,24 +17,26 @@ _MOST_CELLS = 20_000_000
 
 def project_with_missing(
     values: Array, observed: Array, design: PermutationDesign
-) -> tuple[Array, Array | int]:
-    """Return the projections and the model's degrees of freedom, as `Anova` holds them.
+) -> tuple[Array, Array | int, Array | None]:
+    """Return `projections`, `df_model` and `by_covariates`, as `Anova` holds them.
 
     `values` are centred and 0 where missing; `observed` is 1 or 0. Both are rearranged.
     """
-    study = design.study
-    columns = study.columns.T
-    if len(columns) > 1 and study.adjustment.is_mean_only:
+    study, basis, by_covariates = design.study, design.study.adjustment.basis, None
+    columns = np.vstack([basis.T * np.sqrt(len(basis)), study.columns.T])
+    if len(columns) > 1 and study.adjustment.is_mean_only:  # groups, whose sums suffice
         counts = design.group_sums(observed)
         explained = (design.group_sums(values) ** 2 / np.maximum(counts, 1)).sum(axis=0)
         rank = (counts > 0).sum(axis=0) - 1
     else:
         sums = np.array([design.dot(values, column).T for column in columns]).swapaxes(1, 2)
         projections, usable = _sweep(_information(observed, columns, design), sums)
-        if len(columns) == 1:
-            return np.where(usable[0], projections[0], np.nan), 1
-        explained, rank = np.square(projections).sum(axis=0), usable.sum(axis=0)
-    return np.where(rank > 0, np.sqrt(explained), np.nan), rank
+        if first := basis.shape[1]:
+            by_covariates = np.square(projections[:first]).sum(axis=0)
+        if len(columns) == first + 1:
+            return np.where(usable[-1], projections[-1], np.nan), 1, by_covariates
+        explained, rank = np.square(projections[first:]).sum(axis=0), usable[first:].sum(axis=0)
+    return np.where(rank > 0, np.sqrt(explained), np.nan), rank, by_covariates
 
 
 def _information(observed: Array, columns: Array, design: PermutationDesign) -> Array:
@@ -87,7 +89,8 @@ def _sweep(information: Array, sums: Array) -> tuple[Array, Array]:
 def holed_width(design: PermutationDesign) -> int:
     """How many features with missing values to score at once. They are made dense."""
     study, t = design.study, design.n_labellings
-    n_columns = study.columns.shape[1]
+    n_covariates = study.adjustment.basis.shape[1]
+    n_columns = study.columns.shape[1] + n_covariates
     cells = t * (n_columns if study.adjustment.is_mean_only else n_columns**2)
     if cells > _MOST_CELLS:
         raise ValueError(
@@ -95,4 +98,4 @@ def holed_width(design: PermutationDesign) -> int:
             f"labellings take {cells:,} numbers for each feature, past the limit of "
             f"{_MOST_CELLS:,}. Lower n_decoys, merge groups, or impute."
         )
-    return min(CHUNK_CELLS // study.n_samples, 2**20 // cells)
+    return min(CHUNK_CELLS // study.n_samples // (1 + n_covariates), 2**20 // cells)

@@ -45,16 +45,18 @@ class ModeratedT(SidedScorer, LinearScorer):
             raise ValueError(f"trend must be True or False, got {self.trend!r}.")
 
     def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "ModeratedT":
-        prepared = copy(self)
+        prepared, adjustment = copy(self), study.adjustment
         if len(columns):
-            moments = [
-                self._moments(X[:, as_slice(some)], study.adjustment)
-                for X in table.chunks(columns)
-                for some in split_by_missing(X, table.width(dense=True))
-            ]
-            log_variance, df, mean = np.hstack(moments)
-            del moments
-            prepared._prior = fit_prior(log_variance, df, mean, self.trend)
+            moments = np.hstack(
+                [
+                    self._moments(X[:, as_slice(some)], adjustment)
+                    for X in table.chunks(columns, dense=not self.keeps_sparse(adjustment))
+                    for some in split_by_missing(X, table.width(dense=True))
+                ]
+            )
+            if adjustment.has_covariates:  # which can leave a feature no variance
+                moments = moments[:, np.isfinite(moments[0]) & (moments[1] > 0)]
+            prepared._prior = fit_prior(moments[0], moments[1], moments[2], self.trend)
         return prepared
 
     def _moments(self, X: Matrix, adjustment: Adjustment) -> Array:

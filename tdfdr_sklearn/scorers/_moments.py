@@ -65,8 +65,13 @@ def _centre_dense(X: Array, adjustment: Adjustment) -> Centred:
         # A large offset leaves enough rounding to need the second pass below.
         if not (len(X) * mean**2 > 1e8 * squares).any():
             return Centred(values, None, squares, adjustment.df, mean)
-    values, df = adjustment.residuals(values, observed)
-    return Centred(values, observed, column_squares(values), df, mean)
+    left, df = adjustment.residuals(values, observed)
+    squares = column_squares(left)
+    if adjustment.has_covariates:
+        # Of a feature that they explain fully, only rounding is left. It gets no score.
+        before = column_squares(values if observed is None else np.where(observed, values, 0.0))
+        squares[squares < 1e-18 * before] = np.nan
+    return Centred(left, observed, squares, df, mean)
 
 
 def _centre_sparse(X: Matrix, adjustment: Adjustment) -> Centred:

@@ -26,6 +26,8 @@ class Prior:
 
 def fit_prior(log_variance: Array, df: Array, mean: Array, trend: bool) -> Prior:
     """Match the first two moments of the log variances, as in Smyth (2004)."""
+    if not len(mean):
+        return Prior(0.0, np.zeros(1), np.zeros(1))
     distinct_df, counts = np.unique(df, return_counts=True)
     unbiased = log_variance - _log_bias(distinct_df)[np.searchsorted(distinct_df, df)]
     means, level, degree = np.zeros(1), unbiased.mean(keepdims=True), 0

@@ -7,6 +7,7 @@ from sklearn.feature_selection import chi2, f_classif, f_regression, r_regressio
 
 from .._read.params import listing
 from ._base import Scorer
+from ._cox import CoxScore
 from ._fast import FastAdapter, FastScorer
 from ._foreign import function_name
 from ._function import FunctionScorer
@@ -17,7 +18,13 @@ from ._t_tests import StudentT, WelchT
 
 ScoreFunc: TypeAlias = Scorer | FastScorer | str | Callable[..., Any]
 
-_BY_NAME = {"t": StudentT, "welch": WelchT, "moderated_t": ModeratedT, "rank_sum": RankSum}
+_BY_NAME = {
+    "t": StudentT,
+    "welch": WelchT,
+    "moderated_t": ModeratedT,
+    "rank_sum": RankSum,
+    "cox": CoxScore,
+}
 _BY_FUNCTION = (
     (f_classif, FClassif),
     (chi2, Chi2),

@@ -48,7 +48,9 @@ class FClassif(_StandIn):
 
 class Chi2(_StandIn):
     name, symbol = "chi2", "Chi-squared"
-    tags = replace(BUILT_IN, kinds=(Groups, Indicators), allows_nan=False, non_negative=True)
+    tags = replace(
+        BUILT_IN, kinds=(Groups, Indicators), allows_nan=False, adjusts=False, non_negative=True
+    )
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         # Chi-squared is the sum of squares between groups over the mean.

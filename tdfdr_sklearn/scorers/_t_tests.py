@@ -55,7 +55,7 @@ class WelchT(SidedScorer, LinearScorer):
 
     @property
     def tags(self) -> ScorerTags:
-        return replace(super().tags, two_groups=True, keeps_sparse=False)
+        return replace(super().tags, two_groups=True, adjusts=False, keeps_sparse=False)
 
     def check_study(self, study: Study) -> None:
         super().check_study(study)

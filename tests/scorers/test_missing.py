@@ -1,7 +1,5 @@
 """Features with missing values: their scores, and one scale for them all."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,7 +9,7 @@ from sklearn.feature_selection import f_classif, f_regression, r_regression
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn.scorers._scale import Df, match_f
 
-from ..helpers import assert_fdr_held, assert_same_result, shifted, tally
+from ..helpers import assert_fdr_held, assert_same_result, peak_mb, shifted, tally
 
 pytestmark = pytest.mark.filterwarnings("ignore:X is missing throughout")
 
@@ -80,14 +78,6 @@ def test_a_continuous_y_takes_nan(score_func):
     assert_allclose(selector.scores_, scores, rtol=1e-6)
     assert_allclose(selector.effects_, [line.slope for line in lines], rtol=1e-6)
     assert selector.get_support()[:8].all()
-
-
-def peak_mb(fit):
-    tracemalloc.start()
-    fit()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 @pytest.mark.parametrize("score_func", [f_classif, "moderated_t", "welch", "rank_sum"])

@@ -2,23 +2,22 @@
 
 import numpy as np
 
-from .._design.study import Study
 from .._read.sparse import densify, stored_values
 from .._read.table import CHUNK_CELLS, split
 from .._typing import Array, Matrix
+from .adjustment import Adjustment
 
 
 class Slopes:
-    """Computes each feature's least-squares slope on y, allowing for the adjustment.
+    """Computes each feature's least-squares slope on `axis`, allowing for the adjustment.
 
-    Groups count as 1 for `pos_label` and 0 otherwise, which makes it a difference of means.
+    On an axis of 0 and 1, that is a difference of means.
     """
 
-    def __init__(self, study: Study) -> None:
-        self._adjustment = study.adjustment
-        axis = study.outcome.effect_axis()
-        self._unit = np.abs(axis).max()
-        self._axis = study.adjustment.residuals(axis[:, None] / self._unit)[0]
+    def __init__(self, axis: Array, adjustment: Adjustment) -> None:
+        self._adjustment, axis = adjustment, axis.astype(float)
+        self._unit = np.abs(axis).max() or 1.0
+        self._axis = adjustment.residuals(axis[:, None] / self._unit)[0]
         self._weights = self._axis[:, 0] / np.square(self._axis).sum()
 
     def __call__(self, X: Matrix) -> Array:

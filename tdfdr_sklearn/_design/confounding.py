@@ -1,0 +1,40 @@
+"""Refusing covariates that leave nothing to test, by name."""
+
+import numpy as np
+
+from .._typing import Array
+from .adjustment import Adjustment
+from .study import Study
+
+
+class ConfoundedError(ValueError):
+    """The covariates determine y."""
+
+
+def check_covariates(study: Study) -> None:
+    adjustment = study.adjustment
+    if not adjustment.has_covariates:
+        return
+    plain, names = Adjustment(adjustment.blocks), np.array(adjustment.basis_names)
+    n_needed, spaces = len(study.outcome.contrasts(plain)) + 1, study.outcome.spaces(plain)
+    for name in dict.fromkeys(adjustment.basis_names):
+        so_far = adjustment.basis[:, : np.flatnonzero(names == name)[-1] + 1]
+        if plain.df - so_far.shape[1] < n_needed:
+            raise ValueError(
+                f"Too few samples are left after adjusting for the {name}: {study.n_samples} "
+                f"samples in {plain.n_blocks} block(s) cannot carry {so_far.shape[1]} covariate "
+                "column(s) and y. Each category counts as a column. Leave it out, or merge "
+                "categories; an identifier belongs in subjects= or blocks=."
+            )
+        if any(_lies_in(space, so_far) for space in spaces):
+            others = "" if name == names[0] else ", alone or with the covariates before it"
+            raise ConfoundedError(
+                f"The {name} determines y, or one of its groups{others}. Their effects cannot be "
+                "told apart, and adjusting would remove what is to be tested. Leave it out; if it "
+                "is a batch, the study cannot separate batch from group."
+            )
+
+
+def _lies_in(space: Array, basis: Array) -> bool:
+    """Whether the orthonormal columns of `basis` span any direction of the rows of `space`."""
+    return bool(len(space) and np.linalg.norm(space @ basis, 2) > 1 - 1e-9)
