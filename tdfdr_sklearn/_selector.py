@@ -14,21 +14,29 @@ from ._compete.procedures import Rule, check_rule
 from ._compete.qvalues import lowest_selected, select
 from ._design.study import make_study
 from ._read.matrix import read_table
-from ._read.params import MAX_DECOYS, check_alpha, check_count, check_execution, is_integer
+from ._read.params import (
+    MAX_DECOYS,
+    check_alpha,
+    check_choice,
+    check_count,
+    check_execution,
+    is_integer,
+)
 from ._read.samples import read_samples
 from ._select.inputs import count_subjects_once
 from ._select.record import FitRecord, feature_index
 from ._select.run import Fit, Options, run_fits
 from ._typing import Array, Auto, Label, Seed, TableLike
 from ._warnings import warn
-from .scorers._base import Scorer
+from .scorers._base import JointScorer, Scorer
+from .scorers._flip import with_flips
 from .scorers._resolve import ScoreFunc, resolve_scorer
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Pickles from before these parameters lack them.
-_LATER_PARAMS: dict[str, Any] = {"min_features_to_select": 0}
+_LATER_PARAMS: dict[str, Any] = {"decoys": "permute", "min_features_to_select": 0}
 
 
 class TargetDecoySelector(BaseSelector):
@@ -46,9 +54,11 @@ class TargetDecoySelector(BaseSelector):
         column. Larger is more significant. Its p-values are ignored.
     alpha : float in (0, 1], default=0.05
         The FDR level. Changing it after `fit` changes the selection, with `r_` as it was.
-    procedure : {"complete", "standard", "simplified"}, default="complete"
+    procedure : {"complete", "pooled", "standard", "simplified"}, default="complete"
         "simplified" is the paper's Algorithm 1 and "standard" its Algorithm 2. "complete" is
-        like "standard", but counts every feature that does not win as a decoy.
+        like "standard", but counts every feature that does not win as a decoy. "pooled"
+        counts all high decoy scores in place of drawing one, so its list barely depends on the
+        seed. Use it for a list that will be published, from 5 v 5 samples up.
     r : "auto" or float >= 1, default="auto"
         How many times likelier a null feature is to end as a decoy than as a target. No list
         shorter than 1 / (r * alpha) can be selected. "auto" is 1 / alpha, lowered until a
@@ -56,7 +66,11 @@ class TargetDecoySelector(BaseSelector):
     n_decoys : "auto" or int from 1 to 1,000,000, default="auto"
         Decoy scores per feature, at most one for each other labelling. "auto" leaves five
         winning ranks (104 decoys at the defaults), from 49 to 9,999 decoys, and takes every
-        labelling where there are few.
+        labelling where there are few. For "pooled" it leaves fifty (1,049 decoys).
+    decoys : {"permute", "flip"}, default="permute"
+        "permute" tests for any difference between the groups, also one of spread. "flip" tests
+        the means alone, approximately, by flipping each value about a common mean. It needs
+        `WelchT`, and takes no blocks or covariates.
     pos_label : label, default=None
         The group that "greater" and a positive effect refer to; by default the last in sorted
         order. Note that "case" sorts before "control".
@@ -82,7 +96,8 @@ class TargetDecoySelector(BaseSelector):
     outcomes_ : ndarray of shape (n_features,)
         1 if the target won, -1 if a decoy won, 0 if the feature is unused.
     final_scores_ : ndarray of shape (n_features,)
-        The winner's score; -inf if the feature is unused.
+        The winner's score, on one scale for all features; -inf if the feature is unused.
+        With "pooled" no decoy is drawn, and it is the target's score for losers too.
     effects_ : ndarray of shape (n_features,)
         The mean of `pos_label_` minus that of the other samples, the slope on a continuous y, or
         a log hazard ratio, allowing for blocks and covariates.
@@ -113,6 +128,7 @@ class TargetDecoySelector(BaseSelector):
         procedure: str = "complete",
         r: float | Auto = "auto",
         n_decoys: int | Auto = "auto",
+        decoys: str = "permute",
         pos_label: Label = None,
         min_features_to_select: int = 0,
         n_jobs: int | None = None,
@@ -124,6 +140,7 @@ class TargetDecoySelector(BaseSelector):
         self.procedure = procedure
         self.r = r
         self.n_decoys = n_decoys
+        self.decoys = decoys
         self.pos_label = pos_label
         self.min_features_to_select = min_features_to_select
         self.n_jobs = n_jobs
@@ -271,8 +288,15 @@ def options_of(selector: TargetDecoySelector) -> Options:
     check_count("n_decoys", selector.n_decoys, most=MAX_DECOYS, auto=True)
     _check_min_features(selector)
     check_execution(selector.n_jobs, selector.verbose)
+    check_choice("decoys", selector.decoys, ("permute", "flip"))
+    scorer = resolve_scorer(selector.score_func)
+    if selector.procedure == "pooled" and isinstance(scorer, JointScorer):
+        raise ValueError(
+            f'procedure="pooled" needs about a thousand decoys, and for {scorer.name} each is a '
+            'copy of X in one model. Use procedure="complete".'
+        )
     return Options(
-        scorer=resolve_scorer(selector.score_func),
+        scorer=with_flips(scorer) if selector.decoys == "flip" else scorer,
         alpha=alpha,
         procedure=selector.procedure,
         r=selector.r,

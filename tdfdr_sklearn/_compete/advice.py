@@ -4,11 +4,14 @@ import numpy as np
 
 from .._typing import Array
 from .._warnings import warn
-from .procedures import Rule
+from .procedures import SLACK, Rule
 
 
 def warn_if_hopeless(rule: Rule, alpha: float, n_features: int, resolution: float) -> None:
     """Warn if no list can pass at `alpha`. `resolution` counts the distinct labellings."""
+    if rule.procedure == "pooled" and n_features:
+        _warn_if_too_few_to_pool(alpha, resolution)
+        return
     shortest = rule.shortest_list(alpha)
     if shortest <= n_features:
         return
@@ -29,6 +32,18 @@ def warn_if_hopeless(rule: Rule, alpha: float, n_features: int, resolution: floa
             f"features, and only {n_features} compete. Raise alpha, or {remedy}."
         )
     warn(f"No discovery is possible: {message}")
+
+
+def _warn_if_too_few_to_pool(alpha: float, resolution: float) -> None:
+    # What a winner's own score and its twins add to the estimate, at the least.
+    own_weight = 1 / max(resolution - 1, 1)
+    if own_weight > alpha / 3:
+        verdict = "No discovery is possible" if own_weight > alpha * SLACK else "Power is lost"
+        warn(
+            f'{verdict}: procedure="pooled" at alpha={alpha:g} needs well over {1 / alpha:.0f} '
+            f'distinct labellings, and has {resolution:g}. Use procedure="complete", or more '
+            "samples or decoys."
+        )
 
 
 def warn_if_coarse(rule: Rule, resolution: float) -> None:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from .._read.params import check_alpha, draw_seed, make_rng
 from .._typing import Array, Auto, Seed
 from .advice import warn_if_coarse, warn_if_hopeless
-from .procedures import check_rule, choose_rule, decide
-from .qvalues import estimate_qvalues, lowest_selected, order_features, select
-from .ranking import Tolerance, rank_targets
+from .procedures import check_rule, choose_rule
+from .qvalues import lowest_selected, select
+from .ranking import Tolerance
+from .results import ChunkScores, compete_chunk
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,13 +82,14 @@ def compete(
     warn_if_hopeless(rule, alpha, n_features, t)
     warn_if_coarse(rule, t)
 
-    ranks = rank_targets(scores, np.zeros(n_features, dtype=int), Tolerance())
-    outcomes, final = decide(ranks, rule, rng.random((n_features, 2)))
-    keys = order_features(outcomes, final, ranks.is_flat, Tolerance(), draw_seed(rng))
-    qvalues = estimate_qvalues(outcomes, keys, rule.r, alpha)
+    slots, uniform = np.zeros(n_features, dtype=int), rng.random((n_features, 2))
+    scored, no_effects = ChunkScores(scores.T, tolerance=Tolerance()), np.empty(0)
+    results = compete_chunk(scored, slots, [rule], uniform, no_effects)
+    qvalues = results.qvalues(0, rule, alpha, draw_seed(rng))
+    outcomes, final = results.outcomes[0], results.final_scores[0]
     selected = select(outcomes, qvalues, alpha)
     threshold = lowest_selected(final, selected)
-    return CompetitionResult(selected, qvalues, ranks.pvalues, final, outcomes, threshold, rule.r)
+    return CompetitionResult(selected, qvalues, results.pvalues, final, outcomes, threshold, rule.r)
 
 
 def _filled(scores: ArrayLike) -> Array:

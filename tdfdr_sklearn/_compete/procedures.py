@@ -10,7 +10,7 @@ from .._read.params import check_choice, is_auto, is_number
 from .._typing import Array
 from .ranking import Ranks
 
-PROCEDURES = ("complete", "standard", "simplified")
+PROCEDURES = ("complete", "standard", "simplified", "pooled")
 TARGET, UNUSED, DECOY = 1, 0, -1
 # An estimate that equals alpha selects, so the comparison must outweigh rounding.
 SLACK = 1 + 1e-12
@@ -26,7 +26,11 @@ class Rule:
     @property
     def winning_share(self) -> float:
         """The top share of a feature's scores in which its target must fall to win."""
-        return 1 / (self.r + 1) if self.procedure == "complete" else 1 / (2 * self.r)
+        return 1 / (self.r + 1) if self.procedure in ("complete", "pooled") else 1 / (2 * self.r)
+
+    def n_winning_ranks(self, t: int) -> int:
+        """The number of whole ranks in that share: K, for "pooled"."""
+        return int(t * self.winning_share * SLACK)
 
     def shortest_list(self, alpha: float) -> float:
         return float(np.ceil(1 / (self.r * alpha * SLACK)))
@@ -49,7 +53,7 @@ def choose_rule(procedure: str, r: Any, alpha: float, resolution: float = math.i
     """Resolve r="auto": 1 / alpha, lowered until the best of `resolution` scores surely wins."""
     if not is_auto(r):
         return Rule(procedure, float(r))
-    sure = {"complete": resolution - 1, "standard": resolution / 2, "simplified": 1}[procedure]
+    sure = {"standard": resolution / 2, "simplified": 1}.get(procedure, resolution - 1)
     return Rule(procedure, float(max(1, min(1 / alpha, sure))))
 
 

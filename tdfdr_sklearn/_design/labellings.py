@@ -9,6 +9,7 @@ from .._read.table import split
 from .._typing import Array
 from .adjustment import Adjustment
 from .outcome import Symmetries
+from .permutations import PermutationDesign, RotationDesign, can_rotate, true_design
 from .study import Study
 
 # With more labellings than e**25, random draws practically never repeat.
@@ -54,7 +55,16 @@ class Labellings:
         """A feature that beats every other labelling is in the top 1 / resolution of t scores."""
         return t / self._most_twins(t)
 
-    def draw(self, t: int, rng: np.random.Generator) -> Array:
+    def draw_design(self, t: int, rng: np.random.Generator) -> PermutationDesign:
+        study = self._study
+        if can_rotate(study, t):
+            return RotationDesign(study, rng.permutation(study.n_samples).astype(np.int32), t)
+        return PermutationDesign(study, self._draw(t, rng))
+
+    def true_design(self) -> PermutationDesign:
+        return true_design(self._study)
+
+    def _draw(self, t: int, rng: np.random.Generator) -> Array:
         """Return permutations of y for t different labellings, with as few twins as can be."""
         study, blocks = self._study, self._study.adjustment.blocks
         if self._distinct == math.inf:

@@ -14,11 +14,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from .._read.params import MAX_CELLS
 from .._read.sparse import as_float
 from .._read.table import slices
 from .._typing import Array, Matrix
-from .labellings import Labellings
 from .study import Study
 
 # From this many samples on, drawing a permutation per labelling costs more than it is worth.
@@ -189,25 +187,8 @@ def _invert(permutations: Array) -> Array:
     return inverse
 
 
-def check_size(study: Study, t: int, is_automatic: bool) -> None:
-    """Refuse a design past the limit. An automatic one may pass it if it needs no table."""
-    if t * study.n_samples > MAX_CELLS and not (is_automatic and _can_rotate(study, t)):
-        raise ValueError(
-            f"{t - 1:,} decoys of {study.n_samples:,} samples are past the limit of {MAX_CELLS:,} "
-            "labels in all. Lower n_decoys."
-        )
-
-
-def _can_rotate(study: Study, t: int) -> bool:
+def can_rotate(study: Study, t: int) -> bool:
     return not study.adjustment.has_blocks and study.n_samples >= max(_MANY_SAMPLES, t)
-
-
-def draw_design(
-    study: Study, labellings: Labellings, t: int, rng: np.random.Generator
-) -> PermutationDesign:
-    if _can_rotate(study, t):
-        return RotationDesign(study, rng.permutation(study.n_samples).astype(np.int32), t)
-    return PermutationDesign(study, labellings.draw(t, rng))
 
 
 def true_design(study: Study) -> PermutationDesign:

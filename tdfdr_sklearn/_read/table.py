@@ -42,6 +42,13 @@ class Table:
         """Choose at most `count` of the columns, to stand for them all."""
         return columns[:: -(-len(columns) // count)]
 
+    def cells(self, rows: Array, columns: Array) -> Array:
+        """Return a small part of the table, dense and in float64."""
+        if type(self) is Table and not self.is_sparse:
+            return self._X[np.ix_(rows, columns)].astype(float)
+        parts = [X[rows].toarray() if self.is_sparse else X[rows] for X in self.chunks(columns)]
+        return np.hstack(parts).astype(float)
+
     def views(self) -> Iterator[Matrix]:
         """All columns, in chunks that may be large: for reductions that make no copy."""
         width = self.width() if self.is_sparse else 2**16

@@ -11,19 +11,20 @@ from functools import partial
 
 import numpy as np
 
+from .._compete.pooled import MOST_HELD
 from .._compete.procedures import Rule
+from .._compete.results import ChunkScores, Results, compete_chunk
 from .._design.columns import Columns
-from .._design.permutations import PermutationDesign, draw_design
+from .._design.permutations import PermutationDesign
 from .._design.settings import Settings
 from .._design.study import Study
 from .._read.params import draw_seed
 from .._read.sparse import as_float, split_by_missing
 from .._read.table import Table, as_slice, off_disk, split
 from .._typing import Array, Matrix
-from ..scorers._base import ChunkScorer, ChunkScores, JointScorer, Scorer
+from ..scorers._base import ChunkScorer, JointScorer, Scorer
 from ..scorers._missing import holed_width
 from .parallel import run_jobs, single_threaded_blas
-from .results import Results, compete_chunk
 
 
 @dataclass(frozen=True)
@@ -71,15 +72,19 @@ def score_table(
     with _limit_blas(scorer) as spare_threads, np.errstate(all="ignore"):
         scorer = scorer.prepare(table, varying, study, seeds[0])
         all_results = [Results.unused(table.n_features, len(task.rules)) for task in tasks]
+        for results, comparison in zip(all_results, comparisons, strict=True):
+            results.tolerance = scorer.tags.final_tolerance
+            if scorer.tags.built_in and _too_many_to_hold(comparison.settings, len(varying)):
+                targets = _score_targets(table, varying, scorer, comparison, holed)
+                results.pool.set_targets(targets, results.tolerance)
         chunks = split(varying, max(1, scorer.chunk_width(table, len(varying), design)))
 
         def jobs() -> Iterator[Callable[[], list[Results]]]:
             for chunk in chunks:
                 # Drawn here, in column order, so they depend on neither chunks nor workers.
                 draws = [comparison.rng.random((len(chunk), 3)) for comparison in comparisons]
-                yield partial(
-                    _score_chunk, scorer, tasks, off_disk(table.take(chunk)), draws, holed
-                )
+                X = off_disk(table.take(chunk))
+                yield partial(_score_chunk, scorer, tasks, X, draws, holed)
 
         threads = spare_threads and min(spare_threads, _useful_threads(len(chunks), study))
         with run_jobs(jobs(), n_jobs, threads) as done:
@@ -89,14 +94,29 @@ def score_table(
                 report(len(chunk))
     for results, comparison in zip(all_results, comparisons, strict=True):
         scorer.finish(results.scores, table, varying, comparison.study)
-        results.tolerance = scorer.tags.final_tolerance
     return all_results
 
 
 def _make_task(comparison: Comparison) -> _Task:
     study, settings = comparison.study, comparison.settings
-    design = draw_design(study, settings.labellings, settings.t, comparison.rng)
+    design = settings.labellings.draw_design(settings.t, comparison.rng)
     return _Task(design, settings.rules, study.outcome.effects(study.adjustment))
+
+
+def _too_many_to_hold(settings: Settings, n_features: int) -> bool:
+    rule = settings.rules[0]
+    return rule.procedure == "pooled" and rule.n_winning_ranks(settings.t) * n_features > MOST_HELD
+
+
+def _score_targets(
+    table: Table, columns: Array, scorer: ChunkScorer, comparison: Comparison, holed: int | None
+) -> Array:
+    """Return the final scores of the targets, from a quick pass without decoys."""
+    design = comparison.settings.labellings.true_design()
+    task = _Task(design, [Rule("complete", 1)], lambda X: np.zeros(X.shape[1]))
+    chunks = table.chunks(columns, dense=not scorer.keeps_sparse(design.study.adjustment))
+    scored = (_score_chunk(scorer, [task], X, [np.zeros((X.shape[1], 3))], holed) for X in chunks)
+    return np.concatenate([results.final_scores[0] for (results,) in scored])
 
 
 def _useful_threads(n_chunks: int, study: Study) -> int:

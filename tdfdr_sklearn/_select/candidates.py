@@ -18,7 +18,7 @@ from .._score.chunks import Comparison, score_table
 from .._score.parallel import progress
 from .._warnings import warn
 from ..scorers._base import JointScorer
-from .run import Options, qvalues_of
+from .run import Options
 
 _MOST_LABELLINGS = 1000
 # Each r in a batch keeps an outcome and a final score for every feature.
@@ -63,10 +63,11 @@ def try_candidates(
 def _differing_only_in_r(candidates: list[Candidate]) -> list[list[int]]:
     families: dict[Any, list[int]] = {}
     for index, candidate in enumerate(candidates):
+        is_pooled = candidate.options.procedure == "pooled"  # whose high scores depend on r
         key = frozenset(
             (name, value if np.isscalar(value) else id(value))
             for name, value in candidate.params.items()
-            if name != "r"
+            if name != "r" or is_pooled
         )
         families.setdefault(key, []).append(index)
     return list(families.values())
@@ -96,7 +97,7 @@ def _try_batch(
     trials = []
     for row, rule in enumerate(settings.rules):
         started = time.perf_counter()
-        qvalues = qvalues_of(results, row, rule.r, options.alpha, seed)
+        qvalues = results.qvalues(row, rule, options.alpha, seed)
         count = int(select(results.outcomes[row], qvalues, options.alpha).sum())
         trials.append(Trial(count, rule.r, fit_time, time.perf_counter() - started))
     return trials

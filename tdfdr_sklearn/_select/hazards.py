@@ -14,6 +14,7 @@ from .._read.table import Table
 from .._typing import Array
 from .._warnings import warn
 from ..scorers._base import JointScorer, Scorer
+from .spreads import find_unequal_spreads, is_skewed
 
 # Clean data sets off a check about this often, at most.
 _FALSE_ALARMS = 1e-3
@@ -48,7 +49,27 @@ def check_hazards(
                 "then: its shuffled copies lose the correlation. Use a score of one feature at a "
                 "time, such as f_classif or RankSum()."
             )
+        if scorer.tags.built_in:
+            _check_noise(table, studies, columns.varying, scorer.tags.flips)
     return on_off
+
+
+def _check_noise(table: Table, studies: list[Study], varying: Array, flips: bool) -> None:
+    if flips:
+        if is_skewed(table, studies[0], varying):
+            warn(
+                'The values are clearly skewed, and decoys="flip" takes the noise as symmetric, so '
+                'the FDR may be far above alpha. Take logs, or use decoys="permute".'
+            )
+        return
+    ratios = (find_unequal_spreads(table, study, varying) for study in studies)
+    if ratio := next(filter(None, ratios), None):
+        warn(
+            f"The spread differs between the groups across the table: one's SD is about "
+            f"{ratio:.1f} times another's. Permuted decoys count that as a difference, so "
+            "features with equal means may be selected. To test the means of two groups "
+            'alone, use score_func="welch" with decoys="flip".'
+        )
 
 
 def _find_on_off(table: Table, study: Study, with_nan: Array) -> Array:

@@ -4,18 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._compete.advice import warn_if_coarse, warn_if_hopeless, warn_if_unscored
-from .._compete.qvalues import estimate_qvalues, order_features
+from .._compete.results import Results
 from .._design.columns import inspect_columns
 from .._design.confounding import check_covariates
+from .._design.flips import SignFlips
 from .._design.labellings import Labellings
-from .._design.permutations import check_size
-from .._design.settings import Settings, choose_settings
+from .._design.settings import Settings, check_size, choose_settings
 from .._design.study import Study
 from .._read.params import draw_seed, is_auto, make_rng
 from .._read.table import Table
 from .._score.chunks import Comparison, score_table
 from .._score.parallel import progress
-from .._score.results import Results
 from .._typing import Array, Label, Seed
 from ..scorers._base import JointScorer, Scorer
 from .hazards import check_hazards
@@ -40,12 +39,13 @@ class Options:
         self.scorer.check_study(study)
         check_covariates(study)
         tags = self.scorer.tags
-        labellings, most = Labellings(study, tags.symmetric), tags.most_auto_labellings
+        labellings = (SignFlips if tags.flips else Labellings)(study, tags.symmetric)
+        most = tags.most_auto_labellings
         settings = choose_settings(
             labellings, self.alpha, self.procedure, rs or [self.r], self.n_decoys, most
         )
         if not isinstance(self.scorer, JointScorer):
-            check_size(study, settings.t, is_auto(self.n_decoys))
+            check_size(study, settings, is_auto(self.n_decoys))
         return settings
 
 
@@ -102,13 +102,6 @@ def run_fits(
             on_off=own_on_off.tolist(),
             **describe_labels(table.column_names),
         )
-        qvalues = qvalues_of(results, 0, rule.r, alpha, seed)
+        qvalues = results.qvalues(0, rule, alpha, seed)
         fits.append(Fit(results, qvalues, rule.r, settings.t - 1, outcome.pos_label, record))
     return fits
-
-
-def qvalues_of(results: Results, row: int, r: float, alpha: float, tie_seed: int) -> Array:
-    """Return the q-values under the rule in `row` of the results."""
-    outcomes, final = results.outcomes[row], results.final_scores[row]
-    keys = order_features(outcomes, final, results.flat, results.tolerance, tie_seed)
-    return estimate_qvalues(outcomes, keys, r, alpha)

@@ -11,10 +11,11 @@ from functools import partial
 import numpy as np
 
 from .._compete.ranking import Tolerance
+from .._compete.results import STANDARDISED, ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._typing import Array, Matrix
-from ._base import STANDARDISED, ChunkScorer, ChunkScores, orient
+from ._base import ChunkScorer, orient
 from ._missing import project_with_missing
 from ._moments import Centred, centre
 from ._scale import Df

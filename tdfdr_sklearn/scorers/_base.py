@@ -1,7 +1,6 @@
 """The scorer protocol. It is private: users write a function or a `FastScorer`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._compete.ranking import Tolerance
+from .._compete.results import ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.columns import Columns, find_negatives, inspect_columns
 from .._design.kinds import Kinds
@@ -23,8 +23,6 @@ from .._read.sparse import as_float, densify
 from .._read.table import Table, split
 from .._typing import Alternative, Array, Matrix, TableLike
 
-# For scores made of sums of standardised values, whose rounding error is absolute.
-STANDARDISED = Tolerance(relative=1e-10, floor=1.0)
 # Values and scores of one chunk: small enough for the cache, large enough to hide Python's share.
 _CELLS_IN_CACHE = 5 * 2**16
 
@@ -42,6 +40,7 @@ class ScorerTags:
     symmetric: bool = True  # swapping two groups may leave the score as it is
     joint: bool = False  # a feature's score depends on the other features' values
     built_in: bool = False  # a test of location, with no code of the user's in it
+    flips: bool = False  # its decoys are sign vectors, not labellings
     keeps_sparse: bool = False
     uses_blas: bool = True  # and so runs in threads; a score in Python runs in processes
     most_auto_labellings: int = 10_000
@@ -55,26 +54,6 @@ BUILT_IN = ScorerTags(
     keeps_sparse=True,
     final_tolerance=Tolerance(relative=1e-9),
 )
-
-
-def _unchanged(values: Array) -> Array:
-    return values
-
-
-@dataclass(frozen=True)
-class ChunkScores:
-    """The scores of a chunk of features under every labelling.
-
-    Ranking needs only `keys`, of shape (n_labellings, n_features). `to_score` is increasing for
-    each feature, and is spent only on the few keys that the competition keeps. `to_common` then
-    puts those scores on one scale for all features; see `_scale`.
-    """
-
-    keys: Array
-    to_score: Callable[[Array], Array] = _unchanged
-    tolerance: Tolerance = STANDARDISED
-    to_common: Callable[[Array], Array] = _unchanged
-    own: Array | None = None  # the scorer's own scores, where `to_score` does not give them
 
 
 class Scorer(BaseEstimator, ABC):

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._compete.results import ChunkScores
 from .._design.outcome import Survival
 from .._design.permutations import PermutationDesign
 from .._typing import Array
 from ._anova import LinearScorer, fit_anova
-from ._base import ChunkScores, ScorerTags, SidedScorer
+from ._base import ScorerTags, SidedScorer
 from ._moments import Centred
 
 

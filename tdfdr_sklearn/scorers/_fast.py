@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from .._compete.results import ChunkScores
 from .._design.permutations import PermutationDesign
 from .._typing import Array, TableLike
-from ._base import ChunkScores, ScorerTags
+from ._base import ScorerTags
 from ._foreign import ForeignScorer, as_scores, blame, with_tolerance
 
 

@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._compete.ranking import Tolerance
+from .._compete.results import ChunkScores
 from .._design.study import Study
 from .._read.sparse import densify
 from .._read.table import Table
 from .._typing import Array, Matrix
-from ._base import ChunkScorer, ChunkScores
+from ._base import ChunkScorer
 
 Foreign = TypeVar("Foreign", bound="ForeignScorer")
 _LEAST_ROUNDING, _MOST_ROUNDING = 1e-12, 1e-4

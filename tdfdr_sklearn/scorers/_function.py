@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._compete.results import ChunkScores
 from .._design.kinds import ANY_KIND
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._read.table import Table, off_disk
 from .._typing import Array, Matrix
 from .._warnings import warn
-from ._base import ChunkScores, ScorerTags
+from ._base import ScorerTags
 from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
 
 # Up to this many values (32 MB), the function is also called on all of X, as SelectFdr would.

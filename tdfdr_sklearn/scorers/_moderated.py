@@ -4,6 +4,7 @@ from copy import copy
 
 import numpy as np
 
+from .._compete.results import ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
@@ -11,7 +12,7 @@ from .._read.sparse import split_by_missing
 from .._read.table import Table, as_slice
 from .._typing import Alternative, Array, Matrix
 from ._anova import NEGLIGIBLE, LinearScorer, fit_anova
-from ._base import ChunkScores, SidedScorer
+from ._base import SidedScorer
 from ._moments import Centred, centre
 from ._prior import fit_prior
 from ._scale import Df, match_f, match_t

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._compete.results import ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._read.table import ROUNDING
 from .._typing import Array, Matrix
 from ._anova import fit_anova
-from ._base import ChunkScores, ScorerTags, SidedScorer
+from ._base import ScorerTags, SidedScorer
 from ._moments import Centred, centre, rescale
 from ._ranks import mid_ranks
 from ._scale import match_chi2

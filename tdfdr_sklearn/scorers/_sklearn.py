@@ -5,13 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._compete.results import ChunkScores
 from .._design.outcome import Groups, Indicators, Numbers, Outcome
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._read.table import Table, split
 from .._typing import Array
 from ._anova import LinearScorer, f_statistic, fit_anova, t_statistic
-from ._base import BUILT_IN, ChunkScores, check_residual_df
+from ._base import BUILT_IN, check_residual_df
 from ._moments import Centred
 from ._scale import Df, match_f, match_t
 

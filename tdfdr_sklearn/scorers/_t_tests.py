@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._compete.results import ChunkScores
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._read.params import listing
 from .._typing import Array
 from ._anova import NEGLIGIBLE, LinearScorer, fit_anova, t_statistic
-from ._base import ChunkScores, ScorerTags, SidedScorer, check_residual_df, orient
+from ._base import ScorerTags, SidedScorer, check_residual_df, orient
 from ._moments import Centred
 from ._scale import Df, match_t
 
@@ -67,38 +68,47 @@ class WelchT(SidedScorer, LinearScorer):
             )
         check_residual_df(study, self.name)
 
-    def score(self, centred: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
-        adjustment = design.study.adjustment
-        values = design.rearrange(centred.values, slots) / np.sqrt(centred.squares)
+    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+        adjustment, last = design.study.adjustment, design.study.outcome.codes == 1
+        values = design.rearrange(summary.values, slots) / np.sqrt(summary.squares)
         observed = np.ones((len(values), 1))
-        if centred.observed is not None:
-            observed = design.rearrange(centred.observed, slots)
+        if summary.observed is not None:
+            observed = design.rearrange(summary.observed, slots)
         # A value alone in its block is centred to 0 and says nothing, so it is not counted.
         counted = observed * adjustment.per_sample(adjustment.block_sums(observed) > 1)
-        n_counted = counted.sum(axis=0)
-
-        last = design.study.outcome.codes == 1
         n_last = design.dot(counted, last)
-        n_first = n_counted - n_last
-        too_few = (n_first < 2) | (n_last < 2)
-        n_first[too_few] = n_last[too_few] = np.nan
-        # The values sum to 0 and their squares to 1, which gives the first group's sums.
         sums, squares = design.dot(values, last), design.dot(values * values, last)
-        sums_squared = sums * sums
-        within_first = 1 - squares - sums_squared / n_first
-        within_last = squares - sums_squared / n_last
-        within_first *= (within_first > NEGLIGIBLE) / (n_first * (n_first - 1))
-        within_last *= (within_last > NEGLIGIBLE) / (n_last * (n_last - 1))
-        variance = np.abs(within_first + within_last)
-        if adjustment.has_blocks:  # block means use up degrees of freedom
-            variance *= (n_counted - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
-        sums *= 1 / n_first + 1 / n_last
-        sums /= np.sqrt(variance, out=variance)
-        keys = orient(sums, self.alternative)
-        if centred.observed is None:
-            return ChunkScores(keys)
-        df, complete = (_welch_df(d, design.study) for d in (centred.df, adjustment.df))
-        return ChunkScores(keys, to_common=lambda t: match_t(t, df, complete))
+        # The values sum to 0 and their squares to 1, which gives the first group's sums.
+        sizes = [counted.sum(axis=0) - n_last, n_last]
+        return welch_scores(
+            sizes, [-sums, sums], [1 - squares, squares], summary, design.study, self.alternative
+        )
+
+
+def welch_scores(
+    sizes: list[Array],
+    sums: list[Array],
+    squares: list[Array],
+    centred: Centred,
+    study: Study,
+    alternative: str,
+) -> ChunkScores:
+    """Each list has an array for each group, which broadcasts to (n_labellings, n_features)."""
+    means, errors = [], []
+    for size, total, total_squares in zip(sizes, sums, squares, strict=True):
+        size = np.where(size < 2, np.nan, size)
+        means.append(total / size)
+        within = total_squares - total * means[-1]
+        within[within <= NEGLIGIBLE] = 0.0
+        errors.append(within / (size * (size - 1)))
+    variance = errors[0] + errors[1]
+    if study.adjustment.has_blocks:  # block means use up degrees of freedom
+        variance *= (sizes[0] + sizes[1] - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
+    keys = orient((means[1] - means[0]) / np.sqrt(variance, out=variance), alternative)
+    if centred.observed is None:
+        return ChunkScores(keys)
+    df, complete = (_welch_df(d, study) for d in (centred.df, study.adjustment.df))
+    return ChunkScores(keys, to_common=lambda t: match_t(t, df, complete))
 
 
 def _welch_df(df: Array | int, study: Study) -> Df:

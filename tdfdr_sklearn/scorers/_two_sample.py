@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._compete.results import ChunkScores
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._typing import Alternative, Array
-from ._base import ChunkScores, ScorerTags, SidedScorer
+from ._base import ScorerTags, SidedScorer
 from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
 
 

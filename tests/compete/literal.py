@@ -43,3 +43,28 @@ def select(X, y, score, t, procedure, r, alpha, rng):
         scores = [s + 1e-9 * rng.random() for s in scores]  # breaks ties at random
         results.append(label_and_score(scores, procedure, r, rng.random(), 1 - rng.random()))
     return reject(*zip(*results, strict=True), r, alpha)
+
+
+def pooled_qvalues(scores, r):
+    """procedure="pooled" as the manual defines it. Each row has its target first."""
+    t = len(scores[0])
+    highs = [[s for s in row if s > sorted(row)[-1 - t // (r + 1)]] for row in scores]
+    winners = [j for j, row in enumerate(scores) if row[0] in highs[j]]
+    cutoffs = sorted({scores[j][0] for j in winners}, reverse=True)
+
+    def estimate(cutoff, without=()):
+        weight = sum(
+            Fraction(sum(s >= cutoff for s in high), t - len(high))
+            for j, high in enumerate(highs)
+            if j not in without
+        )
+        return weight / sum(scores[j][0] >= cutoff for j in winners)
+
+    qvalues, q = [1] * len(scores), 0
+    for k, cutoff in enumerate(cutoffs):
+        before = [j for j in winners if scores[j][0] > cutoff]
+        q = min(min(map(estimate, cutoffs[k:])), max(q, estimate(cutoff, before)))
+        for j in winners:
+            if scores[j][0] == cutoff:
+                qvalues[j] = min(q, 1)
+    return qvalues

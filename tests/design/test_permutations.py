@@ -5,12 +5,12 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif, f_regression
 
 from tdfdr_sklearn import TargetDecoySelector
+from tdfdr_sklearn._compete import results
 from tdfdr_sklearn._design import permutations
 from tdfdr_sklearn._design.labellings import Labellings
 from tdfdr_sklearn._design.outcome import Groups
 from tdfdr_sklearn._design.study import make_study
 from tdfdr_sklearn._read.samples import Samples
-from tdfdr_sklearn._score import results
 from tdfdr_sklearn.scorers import StudentT
 
 GREATER = StudentT(alternative="greater")
@@ -18,7 +18,7 @@ GREATER = StudentT(alternative="greater")
 
 def draw(y, blocks, t):
     study = make_study(Samples(np.asarray(y), blocks), (Groups,))
-    return permutations.draw_design(study, Labellings(study, True), t, np.random.default_rng(0))
+    return Labellings(study, True).draw_design(t, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(

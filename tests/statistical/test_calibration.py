@@ -182,3 +182,28 @@ def test_moderation_pays_with_three_samples_a_group():
         for name in found:
             found[name] += TargetDecoySelector(name).fit(X, y).get_support()[truth].sum()
     assert found["moderated_t"] > 1.5 * found["t"]
+
+
+def test_pooling_finds_a_lone_feature_about_as_often_as_selectfdr():
+    ours, theirs = [], []
+    for seed in range(400):
+        X, y, truth = make_case_control(
+            10, 10, 300, n_informative=1, effects=[2.5], random_state=seed
+        )
+        selector = TargetDecoySelector(procedure="pooled", random_state=seed)
+        ours.append(selector.fit(X, y).get_support())
+        theirs.append(SelectFdr().fit(X, y).get_support())
+    false_shares, found = tally(ours, truth)
+    surplus = found - 0.95 * tally(theirs, truth)[1]
+    assert_fdr_held(false_shares)
+    assert surplus.mean() >= -margin(surplus)
+
+
+@pytest.mark.filterwarnings("ignore:The spread differs")  # a false alarm in one of 1,000
+def test_pooling_on_skewed_noise_in_unequal_groups():
+    y, n_runs, lists = np.repeat([1, 0], [5, 40]), 600, []
+    for seed in range(n_runs):
+        X = np.random.default_rng(seed).lognormal(size=(45, 100))
+        lists.append(TargetDecoySelector(procedure="pooled", random_state=seed).fit(X, y))
+    anything = np.mean([fit.get_support().any() for fit in lists])
+    assert abs(anything - 0.05) <= binomial_margin(0.05, n_runs)

@@ -1,0 +1,132 @@
+"""procedure="pooled": every decoy counts, and nothing is drawn. The manual has the argument.
+
+A feature's high scores lie strictly above its (K + 1)th best of t. If it has h of them, each
+weighs 1 / (t - h), and its target wins if it is one. The weight of the high scores at or above a
+cutoff estimates how many null targets win there.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._typing import Array
+from .procedures import TARGET
+from .qvalues import tidy_qvalues
+from .ranking import Tolerance
+
+# High scores held at once, if they can be tallied as they come (16 MB).
+MOST_HELD = 2**21
+
+
+@dataclass(frozen=True)
+class Top:
+    """The top of each feature's scores."""
+
+    target: Array  # (n_features,), like pvalues and wins
+    pvalues: Array
+    wins: Array
+    best: Array  # (K, n_features), in no order
+    is_high: Array  # which of those are high scores
+
+
+def find_top(scores: Array, slots: Array, n_best: int, tolerance: Tolerance) -> Top:
+    """The target is `scores[j, slots[j]]`. May overwrite `scores`."""
+    scores, (n_features, t) = np.ascontiguousarray(scores), scores.shape
+    target = scores[np.arange(n_features), slots]
+    with np.errstate(invalid="ignore", over="ignore"):
+        n_as_good = (scores >= (target - tolerance.at(target))[:, None]).sum(axis=1)
+        first = t - 1 - n_best
+        scores.partition(first, axis=1)
+        if (with_nan := np.isnan(scores[:, first:]).any(axis=1)).any():
+            scores[with_nan] = np.partition(np.fmax(scores[with_nan], -np.inf), first, axis=1)
+        bar = scores[:, first] + tolerance.at(scores[:, first])
+    best, pvalues = scores[:, first + 1 :].T, np.where(target > -np.inf, n_as_good / t, 1.0)
+    return Top(target, pvalues, target > bar, best, best > bar)
+
+
+@dataclass(frozen=True)
+class HighScores:
+    """Those of a few features, on the scale that all features share."""
+
+    scores: Array  # (K, n_features); -inf where a feature has fewer
+    weights: Array  # (n_features,)
+    winners: Array  # (n_features,): the target if it won, else NaN
+
+
+@dataclass
+class Pool:
+    """The high scores of all features, tallied by how many of the targets' scores they reach.
+
+    If those are known beforehand, high scores are tallied and dropped as they come.
+    """
+
+    _held: list[HighScores] = field(default_factory=list)
+    _cutoffs: Array | None = None
+
+    def add(self, high: HighScores) -> None:
+        self._held.append(high)
+
+    def absorb(self, other: "Pool") -> None:
+        self._held += other._held
+        if self._cutoffs is not None and sum(high.scores.size for high in self._held) > MOST_HELD:
+            self._tally()
+
+    def set_targets(self, targets: Array, tolerance: Tolerance) -> None:
+        """`targets` must include the score of every winner."""
+        targets = np.unique(_finite(targets[targets > -np.inf]))
+        self._tolerance, self._cutoffs = tolerance, targets - tolerance.at(targets)
+        # The weight by level of all high scores, and of those whose feature is already selected.
+        self._all, self._selected = np.zeros((2, len(targets) + 1))
+
+    def qvalues(self, outcomes: Array, final: Array, alpha: float, tolerance: Tolerance) -> Array:
+        winners = np.flatnonzero(outcomes == TARGET)
+        if self._cutoffs is None:
+            self.set_targets(final[winners], tolerance)
+        self._tally()
+        # From the top down. Tied targets share a level, and enter together.
+        levels, places, counts = np.unique(
+            -self._level(final[winners]), return_inverse=True, return_counts=True
+        )
+        list_lengths = np.cumsum(counts)
+        step_up = _at_or_above(self._all)[-levels] / list_lengths
+        step_down = _at_or_above(self._all - self._selected)[-levels] / list_lengths
+        best = np.minimum(np.minimum.accumulate(step_up[::-1])[::-1], step_down)
+        qvalues = np.ones(len(outcomes))
+        qvalues[winners] = tidy_qvalues(np.maximum.accumulate(best), alpha)[places]
+        return qvalues
+
+    def _level(self, scores: Array) -> Array:
+        assert self._cutoffs is not None
+        return np.searchsorted(self._cutoffs, scores, side="right")
+
+    def _tally(self) -> None:
+        if not self._held:
+            return
+        scores, weights, winners = (
+            np.hstack(parts) for parts in zip(*(vars(h).values() for h in self._held), strict=True)
+        )
+        self._held = []
+        self._all += self._weight_by_level(scores, weights)
+        # A winner is already selected at every cutoff below its own score.
+        won = ~np.isnan(winners)
+        own = _finite(winners[won])
+        just_below = np.nextafter(own - 3 * self._tolerance.at(own), -np.inf)
+        self._selected += self._weight_by_level(
+            np.minimum(scores[:, won], just_below), weights[won]
+        )
+
+    def _weight_by_level(self, scores: Array, weights: Array) -> Array:
+        total = np.zeros(len(self._all))
+        for weight in np.unique(weights):  # few, as they differ only through ties
+            # Sorted first, which makes the search many times faster.
+            levels = self._level(np.sort(scores[:, weights == weight], axis=None))
+            total += weight * np.bincount(levels, minlength=len(total))
+        return total
+
+
+def _finite(scores: Array) -> Array:
+    return np.minimum(scores, np.finfo(float).max)
+
+
+def _at_or_above(by_level: Array) -> Array:
+    return np.cumsum(by_level[::-1])[::-1]

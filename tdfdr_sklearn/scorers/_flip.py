@@ -1,0 +1,65 @@
+"""Welch's t on decoys made by flipping signs about a common mean: a wild bootstrap."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._compete.results import ChunkScores
+from .._design.permutations import PermutationDesign
+from .._design.study import Study
+from .._typing import Array
+from ._base import Scorer, ScorerTags
+from ._moments import Centred
+from ._t_tests import WelchT, welch_scores
+
+_FIXED_POINT_STEPS = 3
+
+
+def with_flips(scorer: Scorer) -> "FlippedWelch":
+    if not isinstance(scorer, WelchT):
+        raise ValueError(
+            f'decoys="flip" needs a score with a variance for each group, which {scorer.name} '
+            'lacks. Use score_func="welch", or decoys="permute".'
+        )
+    return FlippedWelch(alternative=scorer.alternative)
+
+
+class FlippedWelch(WelchT):
+    @property
+    def name(self) -> str:
+        return 'WelchT with decoys="flip"'
+
+    @property
+    def tags(self) -> ScorerTags:
+        return replace(super().tags, keeps_sparse=False, flips=True)
+
+    def check_study(self, study: Study) -> None:
+        if study.adjustment.has_blocks:
+            raise ValueError(
+                'decoys="flip" takes no blocks, nor subjects seen in both groups, as it flips '
+                'each sample by itself. Use decoys="permute": in pairs, unequal spreads do no harm.'
+            )
+        super().check_study(study)
+
+    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+        in_group = (design.study.outcome.codes == np.arange(2)[:, None]).astype(float)
+        values = summary.values / np.sqrt(summary.squares)
+        observed = np.ones((len(values), 1)) if summary.observed is None else summary.observed
+        sizes = in_group @ observed
+        values = (values - _common_mean(values, in_group, sizes)) * observed
+        flipped = design.rearrange(values, slots)
+        sums = [design.dot(flipped, members) for members in in_group]
+        squares = in_group @ np.square(values)  # which no flip changes
+        return welch_scores(
+            list(sizes), sums, list(squares), summary, design.study, self.alternative
+        )
+
+
+def _common_mean(values: Array, in_group: Array, sizes: Array) -> Array:
+    """The mean of the group means, each weighted by its precision about that same mean."""
+    means, mean_squares = in_group @ values / sizes, in_group @ np.square(values) / sizes
+    variances, common = np.maximum(mean_squares - means**2, 1e-15), np.zeros(values.shape[1])
+    for _ in range(_FIXED_POINT_STEPS):
+        weights = sizes / (variances + (means - common) ** 2)
+        common = (weights * means).sum(axis=0) / weights.sum(axis=0)
+    return common
