@@ -1,4 +1,4 @@
-"""Time and memory beside SelectFdr and scipy.stats.permutation_test.
+"""Time and memory beside SelectFdr, scanpy and scipy.stats.permutation_test.
 
 python -m benchmarks.speed [--quick] [section ...]
 """
@@ -7,10 +7,8 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,46 +19,11 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.feature_selection import SelectFdr, chi2, f_classif, f_regression, r_regression
 
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
-from tdfdr_sklearn.scorers import Importance, ModeratedT, TwoSample
+from tdfdr_sklearn.scorers import Importance, ModeratedT
 
 from .common import Row, make_parser, print_table
-
-Task = Callable[[], object]
-
-
-def draw(n: int, m: int, dtype: type = np.float64) -> tuple[Any, Any]:
-    """Normal noise in two equal groups, with an effect in a twentieth of the features."""
-    X: Any = np.random.default_rng(0).standard_normal((n, m), dtype=dtype)
-    y = np.arange(n) % 2
-    X[1::2, : m // 20] += 2
-    return X, y
-
-
-def fit(selector: Any, X: Any, y: Any, **params: Any) -> Task:
-    return lambda: selector.fit(X, y, **params).get_support()
-
-
-def race(*tasks: Task, seconds: float = 3.0) -> Any:
-    """Median times. The tasks take turns, so that a busy spell slows them alike."""
-    for task in tasks:
-        task()
-    rounds: list[list[float]] = []
-    while len(rounds) < 3 or (np.sum(rounds) < seconds and len(rounds) < 101):
-        rounds.append([])
-        for task in tasks:
-            started = time.perf_counter()
-            task()
-            rounds[-1].append(time.perf_counter() - started)
-    return np.median(rounds, axis=0)
-
-
-def peak_mb(task: Task) -> float:
-    """The most memory held at once, beyond the input and including the results."""
-    tracemalloc.start()
-    task()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+from .timing import draw, fit, peak_mb, race
+from .waiting import atlas, designs, markers, two_samples
 
 
 def results_mb(fitted: Any) -> float:
@@ -137,7 +100,6 @@ def variants(shrink: int) -> Iterator[Row]:
         "ten groups": fit(select(), X, ten),
         "the search, default grid": fit(TargetDecoySearchCV(), X, y),
         "plain callable (gap of means)": fit(select(mean_gap), X, y),
-        "TwoSample(ttest_ind)": fit(select(TwoSample(stats.ttest_ind)), X, y),
         "Importance(ExtraTreesClassifier())": fit(select(Importance(ExtraTreesClassifier())), X, y),
         "scipy.stats.permutation_test (gap of means)": scipy_test,
     }
@@ -177,6 +139,7 @@ def widest(shrink: int) -> Iterator[Row]:
     for estimator in (
         *map(TargetDecoySelector, (f_classif, "welch", "rank_sum", ModeratedT(trend=True))),
         TargetDecoySelector(procedure="simplified"),
+        TargetDecoySelector(procedure="pooled"),
         TargetDecoySearchCV(),
     ):
         peak = peak_mb(fit(estimator, X, y))
@@ -208,7 +171,9 @@ def importing(shrink: int) -> Iterator[Row]:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (defaults, variants, memory, widest, growth, importing)}
+    waited_for = (designs, markers, atlas, two_samples)
+    everything = (defaults, variants, *waited_for, memory, widest, growth, importing)
+    sections = {section.__name__: section for section in everything}
     parser = make_parser(__doc__)
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(sections)}")
     arguments = parser.parse_args()

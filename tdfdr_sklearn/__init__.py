@@ -3,6 +3,7 @@
 from . import datasets, scorers
 from ._compete import CompetitionResult, compete
 from ._display import TargetDecoyDisplay
+from ._markers import find_markers
 from ._screening import CrossValSelectionResult, cross_val_selection
 from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
@@ -20,6 +21,7 @@ __all__ = [
     "compete",
     "cross_val_selection",
     "datasets",
+    "find_markers",
     "scorers",
     "shuffle_check",
 ]

@@ -12,10 +12,11 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags, Tags, check_array
 from sklearn.utils.validation import validate_data
 
-from ._read.matrix import as_numeric_table
+from ._read.matrix import as_numeric_table, header_of, is_anndata, read_table, shape_of
 from ._read.params import listing
 from ._read.samples import SAMPLE_ARGUMENTS
 from ._typing import Matrix, TableLike
+from ._warnings import warn
 from .scorers._base import Scorer, ScorerTags
 
 Selector = TypeVar("Selector", bound="BaseSelector")
@@ -48,14 +49,24 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like, DataFrame or sparse matrix of shape (n_samples, n_features_in_)
-            Missing values pass through, if the scorer takes them.
+        X : array-like, DataFrame, sparse matrix or AnnData of shape (n_samples, n_features_in_)
+            Missing values pass through, if the scorer takes them. Of an AnnData, the selected
+            columns of `X.X` are returned, in memory, for the next step of a Pipeline.
+            `X[:, selector.get_support()]` gives an AnnData.
 
         Returns
         -------
         array, DataFrame or sparse matrix of shape (n_samples, n_selected_features)
         """
-        return super().transform(as_numeric_table(X))
+        if not is_anndata(X):
+            return super().transform(as_numeric_table(X))
+        kept = self.get_support(indices=True)
+        validate_data(self, header_of(X), reset=False, skip_check_array=True)
+        if not len(kept):
+            warn("No features were selected, so the result has no columns.")
+            return np.empty((shape_of(X)[0], 0))
+        values = read_table(X).take(kept)
+        return values.tocsr() if sparse.issparse(values) else np.array(values)
 
     def inverse_transform(self, X: TableLike) -> Matrix:
         """Put the selected features back in their columns, with zeros in the others.
@@ -92,6 +103,7 @@ def fitting(selector: Selector, X: Any) -> Iterator[Selector]:
     """Yield a copy to fit, which knows the features of X. A failed fit then changes nothing."""
     draft = object.__new__(type(selector))  # `copy` takes a slower way, through __getstate__
     draft.__dict__ = dict(selector.__dict__)
+    X = header_of(X)
     try:
         validate_data(draft, X, skip_check_array=True)
     except ValueError as error:
@@ -100,7 +112,8 @@ def fitting(selector: Selector, X: Any) -> Iterator[Selector]:
         if repeated := [name for name, count in counts.items() if count > 1]:
             raise ValueError(
                 f"X has repeated column names: {listing(repeated)}. Name the features by a "
-                "unique identifier, such as the probe, or pass X.to_numpy()."
+                "unique identifier, such as the probe, or pass X.to_numpy(). For an AnnData, call "
+                "var_names_make_unique()."
             ) from error
         raise
     yield draft

@@ -16,7 +16,7 @@ from ._base import BaseSelector
 from ._design.study import make_study
 from ._read.covariates import covariate_frame, read_covariates
 from ._read.labels import check_alignment, read_vector
-from ._read.matrix import is_pandas, shape_of
+from ._read.matrix import column_names, shape_of, take_rows
 from ._read.params import check_execution
 from ._read.samples import SAMPLE_ARGUMENTS, read_samples
 from ._refit.fitting import NOTHING_SELECTED, check_shape, fit_unless_empty, kinds_of, selection_of
@@ -178,15 +178,9 @@ def _read_param(name: str, value: Any, X: Any, selector: Any) -> Any:
     return value
 
 
-def _rows(table: Any, rows: Array) -> Any:
-    if is_pandas(table):
-        return table.iloc[rows]
-    return [table[i] for i in rows] if isinstance(table, list | tuple) else table[rows]
-
-
 def _input_names(X: Any) -> Array:
-    columns = list(getattr(X, "columns", ()))
-    if not columns or not all(isinstance(name, str) for name in columns):
+    columns = column_names(X)
+    if columns is None or not all(isinstance(name, str) for name in columns):
         columns = [f"x{j}" for j in range(shape_of(X)[1])]
     return np.array(columns, dtype=object)
 
@@ -211,14 +205,14 @@ def _run_fold(
 ) -> _Fold:
     train, test = np.arange(len(y))[train], np.arange(len(y))[test]
     params = {
-        name: _rows(value, train) if shape_of(value)[:1] == (len(y),) else value
+        name: take_rows(value, train) if shape_of(value)[:1] == (len(y),) else value
         for name, value in params.items()
     }
     with silenced(NOTHING_SELECTED):
         fitted, path, is_whole = fit_unless_empty(
-            estimator, path, _rows(X, train), y[train], params
+            estimator, path, take_rows(X, train), y[train], params
         )
-        score = scorer(fitted, _rows(X, test), y[test]) if scorer and is_whole else np.nan
+        score = scorer(fitted, take_rows(X, test), y[test]) if scorer and is_whole else np.nan
     names, elsewhere = names_reaching(fitted, path, _input_names(X))
     return _Fold(names, selection_of(fitted, path), elsewhere, score)
 
@@ -245,7 +239,7 @@ def _by_name(folds: Sequence[_Fold], X: Any) -> "pd.DataFrame":
 
 def _own_labels(names: list[str], X: Any) -> "pd.Index":
     """Turn x0, x1... back into the labels of a frame whose columns are not strings."""
-    described = describe_labels(getattr(X, "columns", None))
+    described = describe_labels(column_names(X))
     label_of = dict(zip(_input_names(X), described.get("labels", ()), strict=False))
     if all(name in label_of for name in names):
         return feature_index([label_of[name] for name in names], described.get("level_names"))

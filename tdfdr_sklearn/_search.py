@@ -196,7 +196,7 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         check_is_fitted(self)
         return self.best_estimator_.get_support()
 
-    def summary(self) -> "pd.DataFrame":
+    def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
         """Return the winner's `summary()`, which rests on the samples not used to search."""
         check_is_fitted(self)
-        return self.best_estimator_.summary()
+        return self.best_estimator_.summary(X, y)

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.feature_selection import f_classif
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._base import BaseSelector, fitting
 from ._compete.advice import warn_if_hopeless
 from ._compete.procedures import Rule, check_rule
 from ._compete.qvalues import lowest_selected, select
+from ._design.kinds import read_groups
 from ._design.study import make_study
-from ._read.matrix import read_table
+from ._read.matrix import header_of, read_table
 from ._read.params import (
     MAX_DECOYS,
     check_alpha,
@@ -24,6 +25,7 @@ from ._read.params import (
 )
 from ._read.samples import read_samples
 from ._select.inputs import count_subjects_once
+from ._select.means import total_by_group
 from ._select.record import FitRecord, feature_index
 from ._select.run import Fit, Options, run_fits
 from ._typing import Array, Auto, Label, Seed, TableLike
@@ -160,7 +162,7 @@ class TargetDecoySelector(BaseSelector):
 
         Parameters
         ----------
-        X : array-like, DataFrame or sparse matrix of shape (n_samples, n_features)
+        X : array-like, DataFrame, sparse matrix or AnnData of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
             Group labels of any type, or numbers for a regression score. For "cox", a frame with
             the columns `event` and `time`, or scikit-survival's structured array.
@@ -208,8 +210,15 @@ class TargetDecoySelector(BaseSelector):
         selected = discoveries(self)
         return lowest_selected(self.final_scores_, selected)
 
-    def summary(self) -> "pd.DataFrame":
+    def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
         """Return the result by feature name, best first.
+
+        Parameters
+        ----------
+        X, y : as in `fit`, default=None
+            Give both to add two columns for each group in y: `mean_<group>`, the plain mean of
+            the values that are not missing, and `seen_<group>`, the share of rows in which the
+            feature is neither missing nor 0.
 
         Returns
         -------
@@ -219,27 +228,28 @@ class TargetDecoySelector(BaseSelector):
             `attrs["effect"]` says which way round the effect is, and `attrs["on_off"]` names the
             features that are missing throughout one group and seen in another.
         """
-        import pandas as pd
+        wants_means = X is not None or y is not None
+        return tabulate(self, _describe_groups(self, X, y) if wants_means else {})
 
-        selected, names = discoveries(self), feature_names(self)
-        columns = {
-            "selected": selected,
-            "qvalue": self.qvalues_,
-            "pvalue": self.pvalues_,
-            "score": self.scores_,
-            "effect": self.effects_,
-            "outcome": self.outcomes_,
-        }
-        if self.min_features_to_select:
-            columns["kept"] = self.get_support()
-        table = pd.DataFrame(columns, index=names).iloc[_best_first(self, selected)]
-        on_off = names[list(self._record.on_off)].tolist()
-        table.attrs = {
-            "effect": self._record.effect,
-            "pos_label": self.pos_label_,
-            "on_off": on_off,
-        }
-        return table
+
+def tabulate(selector: TargetDecoySelector, more_columns: dict[str, Array]) -> "pd.DataFrame":
+    import pandas as pd
+
+    selected, names, record = discoveries(selector), feature_names(selector), record_of(selector)
+    columns = {
+        "selected": selected,
+        "qvalue": selector.qvalues_,
+        "pvalue": selector.pvalues_,
+        "score": selector.scores_,
+        "effect": selector.effects_,
+        "outcome": selector.outcomes_,
+    }
+    if selector.min_features_to_select:
+        columns["kept"] = selector.get_support()
+    table = pd.DataFrame(columns | more_columns, index=names).iloc[_best_first(selector, selected)]
+    on_off = names[list(record.on_off)].tolist()
+    table.attrs = {"effect": record.effect, "pos_label": selector.pos_label_, "on_off": on_off}
+    return table
 
 
 def discoveries(selector: TargetDecoySelector) -> Array:
@@ -258,6 +268,16 @@ def feature_names(selector: TargetDecoySelector) -> "pd.Index":
     if labels is None:
         labels = [f"x{j}" for j in range(selector.n_features_in_)]
     return feature_index(labels, record.level_names)
+
+
+def _describe_groups(selector: TargetDecoySelector, X: Any, y: Any) -> dict[str, Array]:
+    if X is None or y is None:
+        raise ValueError("The groups' means need both X and y: call summary(X, y).")
+    table, (groups, codes) = read_table(X), read_groups(y, X)
+    validate_data(selector, header_of(X), reset=False, skip_check_array=True)
+    totals = total_by_group(table, codes)
+    described = (totals.describe([code], group) for code, group in enumerate(groups))
+    return {name: values for columns in described for name, values in columns.items()}
 
 
 def _best_first(selector: TargetDecoySelector, selected: Array) -> Array:

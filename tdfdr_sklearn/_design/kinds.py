@@ -4,9 +4,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._read.labels import factorize
+from .._read.labels import factorize, read_vector
 from .._read.params import listing
-from .._typing import Array
+from .._read.survival import is_survival
+from .._typing import Array, Label
 from .._warnings import warn
 from .outcome import Groups, Indicators, Numbers, Outcome, Survival
 
@@ -37,6 +38,14 @@ def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
     if pos_label is not None:
         levels, codes = _move_last(levels, codes, pos_label)
     return Groups(levels, codes)
+
+
+def read_groups(y: Any, X: Any) -> tuple[list[Label], Array]:
+    """Return the sorted groups of a y that can only be groups, and each sample's number."""
+    if is_survival(y):
+        raise ValueError("y holds survival times, but group labels are needed here.")
+    groups = read_outcome(read_vector("y", y, X), (Groups,), None)
+    return groups.levels.tolist(), groups.codes
 
 
 def _check_form(y: Array, kinds: Kinds) -> None:

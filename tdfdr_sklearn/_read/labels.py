@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from .._warnings import warn
-from .matrix import is_pandas, shape_of
+from .matrix import is_anndata, is_pandas, shape_of
 from .params import listing
 from .table import off_disk
 
@@ -97,6 +97,7 @@ def check_length(name: str, length: int, X: Any) -> None:
 
 def check_alignment(name: str, given: Any, X: Any) -> None:
     """Refuse a Series whose index shows that it does not line up with the rows of X."""
+    X = X.obs if is_anndata(X) else X
     if not (is_pandas(given) and is_pandas(X)) or given.index.equals(X.index):
         return
     named = given.index.dtype.kind not in "iu"

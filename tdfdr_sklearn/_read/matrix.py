@@ -9,7 +9,9 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from .._typing import Array, Matrix
+from .panels import PanelTable, needs_panels
 from .params import listing
+from .sparse import canonical_csc
 from .table import Table
 
 _NUMERIC_KINDS = "biuf"
@@ -17,13 +19,57 @@ _NUMERIC_KINDS = "biuf"
 
 def read_table(X: Any) -> Table:
     """The table keeps the numeric dtype of X, and holds the caller's own array if it can."""
-    return Table(read_matrix(X), getattr(X, "columns", None))
+    names = column_names(X)
+    if is_anndata(X):
+        X = _matrix_of(X)
+        if not (sparse.issparse(X) or isinstance(X, np.ndarray) or hasattr(X, "compute")):
+            return PanelTable(X, names)  # backed
+    return PanelTable(X, names) if needs_panels(X) else Table(read_matrix(X), names)
 
 
 def is_pandas(value: Any) -> bool:
     # Nothing is a pandas object until pandas is imported, and importing it is slow.
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def is_anndata(value: Any) -> bool:
+    anndata = sys.modules.get("anndata")
+    return anndata is not None and isinstance(value, anndata.AnnData)
+
+
+def column_names(X: Any) -> Any:
+    return X.var_names if is_anndata(X) else getattr(X, "columns", None)
+
+
+def header_of(X: Any) -> Any:
+    """Something from which scikit-learn can read the number and the names of X's features."""
+    if not is_anndata(X):
+        return X
+    import pandas as pd
+
+    return pd.DataFrame(np.empty((0, X.n_vars)), columns=X.var_names)
+
+
+def _matrix_of(adata: Any) -> Any:
+    try:
+        X = adata.X
+    except KeyError:  # as a backed one reports it
+        X = None
+    if X is None or 0 in adata.shape:
+        raise ValueError(
+            f"The AnnData, of shape {adata.shape}, has no values in .X. To use a layer, set "
+            "adata.X = adata.layers[name]."
+        )
+    return X
+
+
+def take_rows(table: Any, rows: Array) -> Any:
+    if is_pandas(table):
+        return table.iloc[rows]
+    if sparse.issparse(table) and table.format not in ("csr", "csc"):
+        table = table.tocsr()
+    return [table[i] for i in rows] if isinstance(table, list | tuple) else table[rows]
 
 
 def shape_of(X: Any) -> tuple[int, ...]:
@@ -60,11 +106,7 @@ def read_matrix(X: Any) -> Matrix:
         X = check_array(X, accept_sparse="csc", dtype=None, ensure_all_finite=False)
     if not sparse.issparse(X):
         return X if X.dtype.kind in _NUMERIC_KINDS else _from_objects(X, names)
-    X = sparse.csc_array(X)
-    if not X.has_canonical_format:
-        X = X.astype(X.dtype if X.dtype.kind == "f" else float, copy=True)
-        X.sum_duplicates()
-    return X
+    return canonical_csc(X)
 
 
 def as_numeric_table(X: Any) -> Any:

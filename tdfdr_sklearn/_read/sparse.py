@@ -42,6 +42,15 @@ class Cells:
         return sparse.csc_array((values, X.indices[self._order], X.indptr), shape=X.shape)
 
 
+def canonical_csc(X: Matrix) -> Matrix:
+    """Return X as a CSC array with sorted rows and no duplicates, leaving X as it is."""
+    X = sparse.csc_array(X)
+    if not X.has_canonical_format:
+        X = X.astype(X.dtype if X.dtype.kind == "f" else float, copy=True)
+        X.sum_duplicates()
+    return X
+
+
 def stored_values(X: Matrix) -> Array:
     return X.data if sparse.issparse(X) else X
 
@@ -55,6 +64,10 @@ def split_by_missing(X: Matrix, holed_width: int) -> list[Array]:
 
 def densify(X: Matrix) -> Array:
     return X.toarray() if sparse.issparse(X) else X
+
+
+def dense_if_holed(X: Matrix) -> Matrix:
+    return X.toarray() if sparse.issparse(X) and np.isnan(X.data).any() else X
 
 
 def as_float(X: Matrix) -> Matrix:

@@ -24,7 +24,7 @@ class Table:
         self.n_samples, self.n_features = X.shape
         self.is_sparse = sparse.issparse(X)
         self.stored_per_column = X.nnz / self.n_features if self.is_sparse else self.n_samples
-        self.rounding = _ROUNDING_FLOAT32 if X.dtype == np.float32 else ROUNDING
+        self.rounding = rounding_of(X.dtype)
 
     def take(self, columns: Array) -> Matrix:
         """Return the given ascending columns in X's dtype, as a view if they are adjacent."""
@@ -62,8 +62,15 @@ class DerivedTable(Table):
         vars(self).update(vars(source))
         self.source = source
 
+    def sample(self, columns: Array, count: int) -> Array:
+        return self.source.sample(columns, count)
+
     def views(self) -> Iterator[Matrix]:
         return self.chunks(np.arange(self.n_features))
+
+
+def rounding_of(dtype: Any) -> float:
+    return _ROUNDING_FLOAT32 if dtype == np.float32 else ROUNDING
 
 
 def join_columns(chunks: list[Matrix]) -> Matrix:

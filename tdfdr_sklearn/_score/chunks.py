@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from joblib import effective_n_jobs
 
 from .._compete.pooled import MOST_HELD
 from .._compete.procedures import Rule
@@ -77,7 +78,8 @@ def score_table(
             if scorer.tags.built_in and _too_many_to_hold(comparison.settings, len(varying)):
                 targets = _score_targets(table, varying, scorer, comparison, holed)
                 results.pool.set_targets(targets, results.tolerance)
-        chunks = split(varying, max(1, scorer.chunk_width(table, len(varying), design)))
+        width = scorer.chunk_width(table, len(varying), design, effective_n_jobs(n_jobs))
+        chunks = split(varying, max(1, width))
 
         def jobs() -> Iterator[Callable[[], list[Results]]]:
             for chunk in chunks:

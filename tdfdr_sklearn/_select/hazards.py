@@ -14,10 +14,13 @@ from .._read.table import Table
 from .._typing import Array
 from .._warnings import warn
 from ..scorers._base import JointScorer, Scorer
+from ..scorers._t_tests import WelchT
 from .spreads import find_unequal_spreads, is_skewed
 
 # Clean data sets off a check about this often, at most.
 _FALSE_ALARMS = 1e-3
+# In groups this large, unequal spreads hardly change how Welch's t is distributed.
+_ENOUGH_FOR_WELCH = 200
 
 
 def check_hazards(
@@ -50,26 +53,31 @@ def check_hazards(
                 "time, such as f_classif or RankSum()."
             )
         if scorer.tags.built_in:
-            _check_noise(table, studies, columns.varying, scorer.tags.flips)
+            _check_noise(table, studies, columns.varying, scorer)
     return on_off
 
 
-def _check_noise(table: Table, studies: list[Study], varying: Array, flips: bool) -> None:
-    if flips:
+def _check_noise(table: Table, studies: list[Study], varying: Array, scorer: Scorer) -> None:
+    if scorer.tags.flips:
         if is_skewed(table, studies[0], varying):
             warn(
                 'The values are clearly skewed, and decoys="flip" takes the noise as symmetric, so '
                 'the FDR may be far above alpha. Take logs, or use decoys="permute".'
             )
         return
-    ratios = (find_unequal_spreads(table, study, varying) for study in studies)
-    if ratio := next(filter(None, ratios), None):
-        warn(
-            f"The spread differs between the groups across the table: one's SD is about "
-            f"{ratio:.1f} times another's. Permuted decoys count that as a difference, so "
-            "features with equal means may be selected. To test the means of two groups "
-            'alone, use score_func="welch" with decoys="flip".'
-        )
+    for study in studies:
+        if isinstance(scorer, WelchT) and study.outcome.sizes.min() >= _ENOUGH_FOR_WELCH:
+            continue
+        if ratio := find_unequal_spreads(table, study, varying):
+            remedy = 'use score_func="welch" with decoys="flip"'
+            if is_skewed(table, study, varying):
+                remedy += ' on logged values. Where skew remains, "welch" alone does less harm'
+            warn(
+                f"The spread differs between the groups across the table: one's SD is about "
+                f"{ratio:.1f} times another's. Permuted decoys count that as a difference, so "
+                f"features with equal means may be selected. To test two means alone, {remedy}."
+            )
+            return
 
 
 def _find_on_off(table: Table, study: Study, with_nan: Array) -> Array:

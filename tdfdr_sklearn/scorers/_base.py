@@ -146,8 +146,10 @@ class ChunkScorer(Scorer):
         """Return a scorer that has learnt what it needs from all features, without the labels."""
         return self
 
-    def chunk_width(self, table: Table, n_features: int, design: PermutationDesign) -> int:
-        """How many features to score at once. It never depends on n_jobs, nor does the result."""
+    def chunk_width(
+        self, table: Table, n_features: int, design: PermutationDesign, n_workers: int
+    ) -> int:
+        """How many features to score at once. It may use `n_workers` only if no score changes."""
         t, study = design.n_labellings, design.study
         dense = not self.keeps_sparse(study.adjustment)
         if not self.tags.uses_blas:

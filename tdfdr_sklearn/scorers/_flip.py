@@ -9,8 +9,8 @@ from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._typing import Array
 from ._base import Scorer, ScorerTags
-from ._moments import Centred
-from ._t_tests import WelchT, welch_scores
+from ._t_tests import WelchT
+from ._welch import Deviations, GroupSums, welch_scores
 
 _FIXED_POINT_STEPS = 3
 
@@ -41,18 +41,15 @@ class FlippedWelch(WelchT):
             )
         super().check_study(study)
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Deviations, design: PermutationDesign, slots: Array) -> ChunkScores:
         in_group = (design.study.outcome.codes == np.arange(2)[:, None]).astype(float)
-        values = summary.values / np.sqrt(summary.squares)
-        observed = np.ones((len(values), 1)) if summary.observed is None else summary.observed
-        sizes = in_group @ observed
-        values = (values - _common_mean(values, in_group, sizes)) * observed
+        sizes = in_group @ summary.counted
+        values = (summary.values - _common_mean(summary.values, in_group, sizes)) * summary.counted
         flipped = design.rearrange(values, slots)
-        sums = [design.dot(flipped, members) for members in in_group]
+        totals = (design.dot(flipped, members) for members in in_group)
         squares = in_group @ np.square(values)  # which no flip changes
-        return welch_scores(
-            list(sizes), sums, list(squares), summary, design.study, self.alternative
-        )
+        first, last = map(GroupSums, sizes, totals, squares)
+        return welch_scores(first, last, summary.centred, design.study, self.alternative)
 
 
 def _common_mean(values: Array, in_group: Array, sizes: Array) -> Array:

@@ -72,8 +72,12 @@ class FunctionScorer(ForeignScorer):
             return not np.array_equal(found, reseeded._call(X[:, some], y), equal_nan=True)
         return False
 
-    def chunk_width(self, table: Table, n_features: int, design: PermutationDesign) -> int:
-        return n_features if self._whole else super().chunk_width(table, n_features, design)
+    def chunk_width(
+        self, table: Table, n_features: int, design: PermutationDesign, n_workers: int
+    ) -> int:
+        if self._whole:
+            return n_features
+        return super().chunk_width(table, n_features, design, n_workers)
 
     def score(self, summary: Matrix, design: PermutationDesign, slots: Array) -> ChunkScores:
         X = design.rearrange(summary, slots)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._design.adjustment import Adjustment
-from .._read.sparse import Cells, densify
+from .._read.sparse import Cells, dense_if_holed, densify
 from .._typing import Array, Matrix
 
 
@@ -27,8 +27,7 @@ class Centred:
 
 
 def centre(X: Matrix, adjustment: Adjustment) -> Centred:
-    if sparse.issparse(X) and np.isnan(X.data).any():
-        X = X.toarray()
+    X = dense_if_holed(X)
     method = _centre_sparse if sparse.issparse(X) else _centre_dense
     centred = method(X, adjustment)
     if centred.squares.min() > 1e-100 and centred.squares.max() < 1e100:

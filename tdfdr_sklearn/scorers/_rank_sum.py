@@ -1,19 +1,22 @@
 """Wilcoxon's rank sum and the Kruskal-Wallis statistic."""
 
-from dataclasses import replace
-
 import numpy as np
+from scipy import sparse
 
 from .._compete.results import ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
+from .._read.sparse import dense_if_holed
 from .._read.table import ROUNDING
 from .._typing import Array, Matrix
 from ._anova import fit_anova
-from ._base import ScorerTags, SidedScorer
+from ._base import SidedScorer
 from ._moments import Centred, centre, rescale
-from ._ranks import mid_ranks
+from ._ranks import mid_ranks, sparse_mid_ranks
 from ._scale import match_chi2
+
+# Sparse ranking has an entry for the zeros of every block, in every column.
+_MOST_SPARSE_BLOCKS = 256
 
 
 class RankSum(SidedScorer):
@@ -30,15 +33,17 @@ class RankSum(SidedScorer):
 
     symbols = ("Rank-sum z", "Kruskal-Wallis H")
 
-    @property
-    def tags(self) -> ScorerTags:
-        return replace(super().tags, keeps_sparse=False)
+    def keeps_sparse(self, adjustment: Adjustment) -> bool:
+        return super().keeps_sparse(adjustment) and adjustment.n_blocks <= _MOST_SPARSE_BLOCKS
 
     def summarise(self, X: Matrix, adjustment: Adjustment) -> Centred:
-        if adjustment.is_mean_only:
-            return centre(mid_ranks(X, None), adjustment)
-        # Removing means leaves an error in proportion to the largest value, now about 1.
-        return centre(mid_ranks(adjustment.level(rescale(X)[0]), 2 * ROUNDING), adjustment)
+        X, tolerance = dense_if_holed(X), None
+        if not adjustment.is_mean_only:
+            # Removing means leaves an error in proportion to the largest value, now about 1.
+            X, tolerance = rescale(X)[0], 2 * ROUNDING
+        if sparse.issparse(X):
+            return centre(sparse_mid_ranks(X, adjustment, tolerance), adjustment)
+        return centre(mid_ranks(adjustment.level(X), tolerance), adjustment)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         anova, root_df = fit_anova(summary, design, slots), np.sqrt(summary.df)

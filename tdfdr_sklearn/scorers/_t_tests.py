@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._compete.results import ChunkScores
+from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._read.params import listing
-from .._typing import Array
-from ._anova import NEGLIGIBLE, LinearScorer, fit_anova, t_statistic
-from ._base import ScorerTags, SidedScorer, check_residual_df, orient
+from .._typing import Array, Matrix
+from ._anova import LinearScorer, fit_anova, t_statistic
+from ._base import ScorerTags, SidedScorer, check_residual_df
 from ._moments import Centred
-from ._scale import Df, match_t
+from ._scale import match_t
+from ._welch import Deviations, GroupSums, find_deviations, welch_scores
 
 
 class StudentT(SidedScorer, LinearScorer):
@@ -43,7 +43,7 @@ class StudentT(SidedScorer, LinearScorer):
         return fit_anova(summary, design, slots).scores(t_statistic, self.alternative, match_t)
 
 
-class WelchT(SidedScorer, LinearScorer):
+class WelchT(SidedScorer):
     """Welch's t, with a variance for each of two groups. With pairs as blocks, the paired t.
 
     Parameters
@@ -56,7 +56,7 @@ class WelchT(SidedScorer, LinearScorer):
 
     @property
     def tags(self) -> ScorerTags:
-        return replace(super().tags, two_groups=True, adjusts=False, keeps_sparse=False)
+        return replace(super().tags, two_groups=True, adjusts=False)
 
     def check_study(self, study: Study) -> None:
         super().check_study(study)
@@ -68,53 +68,12 @@ class WelchT(SidedScorer, LinearScorer):
             )
         check_residual_df(study, self.name)
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
-        adjustment, last = design.study.adjustment, design.study.outcome.codes == 1
-        values = design.rearrange(summary.values, slots) / np.sqrt(summary.squares)
-        observed = np.ones((len(values), 1))
-        if summary.observed is not None:
-            observed = design.rearrange(summary.observed, slots)
-        # A value alone in its block is centred to 0 and says nothing, so it is not counted.
-        counted = observed * adjustment.per_sample(adjustment.block_sums(observed) > 1)
-        n_last = design.dot(counted, last)
-        sums, squares = design.dot(values, last), design.dot(values * values, last)
-        # The values sum to 0 and their squares to 1, which gives the first group's sums.
-        sizes = [counted.sum(axis=0) - n_last, n_last]
-        return welch_scores(
-            sizes, [-sums, sums], [1 - squares, squares], summary, design.study, self.alternative
-        )
+    def summarise(self, X: Matrix, adjustment: Adjustment) -> Deviations:
+        return find_deviations(X, adjustment)
 
-
-def welch_scores(
-    sizes: list[Array],
-    sums: list[Array],
-    squares: list[Array],
-    centred: Centred,
-    study: Study,
-    alternative: str,
-) -> ChunkScores:
-    """Each list has an array for each group, which broadcasts to (n_labellings, n_features)."""
-    means, errors = [], []
-    for size, total, total_squares in zip(sizes, sums, squares, strict=True):
-        size = np.where(size < 2, np.nan, size)
-        means.append(total / size)
-        within = total_squares - total * means[-1]
-        within[within <= NEGLIGIBLE] = 0.0
-        errors.append(within / (size * (size - 1)))
-    variance = errors[0] + errors[1]
-    if study.adjustment.has_blocks:  # block means use up degrees of freedom
-        variance *= (sizes[0] + sizes[1] - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
-    keys = orient((means[1] - means[0]) / np.sqrt(variance, out=variance), alternative)
-    if centred.observed is None:
-        return ChunkScores(keys)
-    df, complete = (_welch_df(d, study) for d in (centred.df, study.adjustment.df))
-    return ChunkScores(keys, to_common=lambda t: match_t(t, df, complete))
-
-
-def _welch_df(df: Array | int, study: Study) -> Df:
-    """Satterthwaite's degrees of freedom, if spreads are equal and both groups lose alike."""
-    n = np.maximum(df + 1, 4)
-    n_last = np.clip(n * study.outcome.sizes[1] / study.n_samples, 2, n - 2)
-    sizes = np.array([n - n_last, n_last])
-    welch = (1 / sizes).sum(axis=0) ** 2 / (1 / (sizes**2 * (sizes - 1))).sum(axis=0)
-    return Df(1, np.clip(df - 1, 1, welch))
+    def score(self, summary: Deviations, design: PermutationDesign, slots: Array) -> ChunkScores:
+        size, total, squares = summary.in_last_group(design, slots)
+        # The deviations sum to 0 and their squares to 1, which gives the first group's sums.
+        first = GroupSums(summary.n_counted - size, -total, 1 - squares)
+        last = GroupSums(size, total, squares)
+        return welch_scores(first, last, summary.centred, design.study, self.alternative)

@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._compete.results import ChunkScores
+from .._design.labellings import shuffle_within
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
+from .._read.sparse import densify
+from .._read.table import Table, split
 from .._typing import Alternative, Array
 from ._base import ScorerTags, SidedScorer
 from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
+
+# Enough to hide the cost of a call to SciPy, and few enough to stay in the cache.
+_VALUES_PER_CALL = 200_000
 
 
 class TwoSample(SidedScorer, ForeignScorer):
@@ -38,6 +44,9 @@ class TwoSample(SidedScorer, ForeignScorer):
     >>> TwoSample(ks_2samp)([[1, 1], [2, 3], [6, 2], [9, 4]], [0, 0, 1, 1])
     array([1. , 0.5])
     """
+
+    # If known, statistic(b, a) is offset + sign * statistic(a, b).
+    _swap: tuple[float, float] | None = None
 
     def __init__(
         self, statistic: Callable[..., Any], *, alternative: Alternative = "two-sided"
@@ -67,28 +76,51 @@ class TwoSample(SidedScorer, ForeignScorer):
                 f"got {self.statistic!r}."
             )
 
+    def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "TwoSample":
+        prepared = super().prepare(table, columns, study, seed)
+        if self.alternative == "two-sided" and len(columns):
+            X = densify(table.take(table.sample(columns, 32))).astype(float)
+            orders = shuffle_within(study.adjustment.blocks, 8, np.random.default_rng(seed))
+            prepared._swap = self._find_swap(*_in_block_order(X, orders, study))
+        return prepared
+
+    def _find_swap(self, X: Array, in_first: Array) -> tuple[float, float] | None:
+        """Most statistics ignore a swap of the samples, or mirror it. That saves half the work."""
+        scores, swapped = self._under_each(X, in_first), self._under_each(X, ~in_first)
+        if len(np.unique(swapped)) > 3:
+            for offset, sign in ((0, 1), (0, -1), (swapped[0, 0] + scores[0, 0], -1)):
+                if np.allclose(swapped, offset + sign * scores, rtol=1e-12, atol=0, equal_nan=True):
+                    return offset, sign
+        return None
+
+    def chunk_width(
+        self, table: Table, n_features: int, design: PermutationDesign, n_workers: int
+    ) -> int:
+        if n_workers > 1:
+            return super().chunk_width(table, n_features, design, n_workers)
+        # With nothing to share out, wide chunks need fewer calls.
+        return min(_VALUES_PER_CALL // table.n_samples // 4, 2**21 // design.n_labellings)
+
     def score(self, summary: Array, design: PermutationDesign, slots: Array) -> ChunkScores:
-        adjustment = design.study.adjustment
-        X = adjustment.level(design.rearrange(summary, slots))[adjustment.by_block]
-        groups = [design.labelling(i)[adjustment.by_block] == 1 for i in range(design.n_labellings)]
-        scores = np.array([self._apply(X[first], X[~first]) for first in groups])
+        X, in_first = _in_block_order(design.rearrange(summary, slots), design.orders, design.study)
+        scores = self._under_each(X, in_first)
         if self.alternative == "less":
             scores = -scores
+        elif self._swap:
+            offset, sign = self._swap
+            scores = np.fmax(scores, offset + sign * scores)
         elif self.alternative == "two-sided":
-            scores = np.fmax(scores, self._swapped(X, groups, scores))
+            scores = np.fmax(scores, self._under_each(X, ~in_first))
         return with_tolerance(scores, summary)
 
-    def _swapped(self, X: Array, groups: list[Array], scores: Array) -> Array:
-        def evaluate(some: list[Array]) -> list[Array]:
-            return [self._apply(X[~first], X[first]) for first in some]
-
-        # Most statistics ignore the order of the samples or change sign. That saves half the calls.
-        tried = evaluate(groups[:8])
-        if len(np.unique(tried)) > 3:
-            for mirrored in (scores, -scores):
-                if np.allclose(tried, mirrored[:8], rtol=1e-12, atol=0, equal_nan=True):
-                    return mirrored
-        return np.array(tried + evaluate(groups[8:]))
+    def _under_each(self, X: Array, in_first: Array) -> Array:
+        """Score under each row of `in_first`. One call takes several, set side by side."""
+        rows, n_first = np.argsort(~in_first, axis=1, kind="stable"), in_first[0].sum()
+        X, scores = np.ascontiguousarray(X), []
+        for some in split(rows, max(1, _VALUES_PER_CALL // X.size)):
+            wide = X.take(some.T, axis=0).reshape(len(X), -1)
+            scores.append(self._apply(wide[:n_first], wide[n_first:]))
+        return np.concatenate(scores).reshape(len(rows), -1)
 
     def _apply(self, a: Array, b: Array) -> Array:
         with blame(self.name, "Check that it works on two arrays of numbers."):
@@ -98,6 +130,12 @@ class TwoSample(SidedScorer, ForeignScorer):
                 pairs = zip(a.T, b.T, strict=True)
                 result = [_statistic_of(self.statistic(*pair)) for pair in pairs]
         return as_scores(result, a.shape[1:], self.name, "one number per feature")
+
+
+def _in_block_order(X: Array, orders: Array, study: Study) -> tuple[Array, Array]:
+    """Return the levelled values, and who has `pos_label` in each labelling."""
+    by_block = study.adjustment.by_block
+    return study.adjustment.level(X)[by_block], study.outcome.codes[orders[:, by_block]] == 1
 
 
 def _statistic_of(result: Any) -> Any:
