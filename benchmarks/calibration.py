@@ -1,183 +1,249 @@
-"""Error rates and power at alpha = 0.05 where control is hard, beside SelectFdr.
+"""Error rates and power at alpha = 0.05 where control is hard, beside the peers.
 
-python -m benchmarks.calibration [--quick] [FOLDER]
+python -m benchmarks.calibration [--quick] [--figure FILE] [FOLDER]
 
 Real groups come from the studies in FOLDER (see benchmarks/studies.py), or from the Golub data.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import stats
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.feature_selection import SelectFdr
+from sklearn.linear_model import Lasso
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._typing import Array
-from tdfdr_sklearn.datasets import make_case_control
+from tdfdr_sklearn.scorers import Importance
 
-from .common import Row, false_share, make_parser, print_table, repeat, with_error
+from . import scenarios as make
+from .common import false_share, make_parser, print_table, repeat, with_error
+from .figures import fdr_against_power
+from .peers import has_r, r_qvalues
+from .scenarios import Data, Scenario
 from .studies import read_studies
 
 ALPHA = 0.05
-N_FEATURES = 1000
-SPLIT_SIZE = 10
-PROCEDURES = ("complete", "standard", "simplified")
+N_BATCHES = 10
+PEERS = {"SelectFdr", "Welch's test", "limma", "coxph"}
+FALSE_SHARE, POWER, WARNED = range(3)
 
-Data = tuple[Array, Array, Array]  # X, y and which features differ
-Scenario = Callable[[np.random.Generator], Data]
-
-
-def layout(n_cases: int, n_controls: int, n_different: int, n_features: int = N_FEATURES) -> Data:
-    """Return the cells that get an effect, y and the truth."""
-    y, truth = np.repeat([1, 0], [n_cases, n_controls]), np.arange(n_features) < n_different
-    return np.outer(y, truth), y, truth
+# From data sets by seed, to each one's selection and whether the fit gave a warning.
+Method = Callable[[dict[int, Data]], list[tuple[Array, bool]]]
 
 
-def lognormal(sigma: float, n_different: int, rng: np.random.Generator) -> Data:
-    raised, y, truth = layout(5, 40, n_different)
-    return rng.lognormal(2 * sigma * raised, sigma), y, truth
+def ours(score_func: Any = "t", **params: Any) -> Method:
+    def select(seed: int, data: Data) -> tuple[Array, bool]:
+        selector = TargetDecoySelector(score_func, alpha=ALPHA, random_state=seed, **params)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            selector.fit(data.X, data.y, **data.arguments)
+        hazards = ("The spread differs", "The values are clearly", "The features are clearly")
+        return selector.get_support(), any(str(w.message).startswith(hazards) for w in caught)
+
+    return lambda batch: [select(*item) for item in batch.items()]
 
 
-def sparse_counts(n_different: int, rng: np.random.Generator) -> Data:
-    raised, y, truth = layout(5, 40, n_different)
-    return rng.poisson(np.where(raised, 1.5, 0.1)), y, truth
+def select_fdr(batch: dict[int, Data]) -> list[tuple[Array, bool]]:
+    return [(SelectFdr(alpha=ALPHA).fit(d.X, d.y).get_support(), False) for d in batch.values()]
 
 
-def unequal_variances(
-    n_cases: int, n_controls: int, spread: float, rng: np.random.Generator
-) -> Data:
-    raised, y, truth = layout(n_cases, n_controls, 100)
-    sd = np.where(y == 1, spread, 1.0)[:, None]
-    return rng.normal(2 * sd.max() * raised, sd), y, truth
+def welch_test(batch: dict[int, Data]) -> list[tuple[Array, bool]]:
+    tests = (stats.ttest_ind(d.X[d.y == 1], d.X[d.y == 0], equal_var=False) for d in batch.values())
+    return [(stats.false_discovery_control(test.pvalue) <= ALPHA, False) for test in tests]
 
 
-def normal(n: int, n_different: int, rng: np.random.Generator, **options: Any) -> Data:
-    return make_case_control(
-        n, n, N_FEATURES, n_informative=n_different, random_state=rng, **options
+def in_r(method: str) -> dict[str, Method]:
+    def select(batch: dict[int, Data]) -> list[tuple[Array, bool]]:
+        given = [(d.X, np.column_stack([d.y, *d.arguments.values()])) for d in batch.values()]
+        return [(qvalues <= ALPHA, False) for qvalues in r_qvalues(method, given)]
+
+    return {method: select} if has_r() else {}
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    methods: dict[str, Method]
+    scenarios: dict[str, Scenario]
+    n_runs: int = 2000
+    in_figure: str | None = None
+
+
+def two_group_sections(folder: Path | None) -> Iterator[Section]:
+    usual = {"Default": ours(), "Pooled": ours(procedure="pooled")}
+    papers = {name.title(): ours(procedure=name) for name in ("standard", "simplified")}
+    peer: dict[str, Method] = {"SelectFdr": select_fdr}
+    skewed: dict[str, Scenario] = {}
+    for k in (0, 100):
+        skewed |= {
+            f"Lognormal, sigma {s}, {k} differ": partial(make.lognormal, s, k) for s in (1, 2)
+        }
+        skewed[f"Poisson(0.1), {k} differ"] = partial(make.sparse_counts, k)
+    shown = "Lognormal, sigma 1, 100 differ"
+    yield Section("Skewed values, 5 v 40", usual | peer, skewed, in_figure=shown)
+
+    normal: dict[str, Scenario] = {
+        "10 v 10, 0 differ": partial(make.normal, 10, 0),
+        "10 v 10, 1 of 300 differs by 2.5": partial(
+            make.normal, 10, 1, effects=[2.5], n_features=300
+        ),
+        "10 v 10, 100 differ by 1 to 4": partial(make.normal, 10, 100),
+        "10 v 10, 500 differ by 1 to 4": partial(make.normal, 10, 500),
+        "3 v 3, 1 differs by 30": partial(make.normal, 3, 1, effects=[30]),
+        "3 v 3, 10 differ by 10": partial(make.normal, 3, 10, effects=[10]),
+        "3 v 3, 100 differ by 4 or 8": partial(make.normal, 3, 100, effects=[4, 8]),
+    }
+    shown = "10 v 10, 100 differ by 1 to 4"
+    yield Section("Normal values", usual | papers | peer, normal, in_figure=shown)
+
+    welch = {"Default": ours(), "Welch": ours("welch"), "Flip": ours("welch", decoys="flip")}
+    spreads: dict[str, Scenario] = {
+        f"{a} v {b}, SD {sd:g} v 1, {law}, {k} differ": partial(
+            make.unequal_spreads, (a, b), sd, law, k
+        )
+        for a, b, sd, law, k in [
+            (10, 10, 3, "normal", 100),
+            (5, 40, 3, "normal", 100),
+            (5, 40, 0.33, "normal", 100),
+            (20, 60, 3, "normal", 100),
+            (5, 40, 1, "lognormal", 0),
+            (5, 40, 1, "lognormal", 100),
+            (10, 10, 3, "lognormal", 100),
+        ]
+    }
+    methods, shown = (
+        welch | peer | {"Welch's test": welch_test},
+        "20 v 60, SD 3 v 1, normal, 100 differ",
     )
+    yield Section("Unequal spreads", methods, spreads, in_figure=shown)
 
+    correlated: dict[str, Scenario] = {
+        f"{n} factor(s), rho {rho}, {k} differ": partial(make.normal, 10, k, rho=rho, n_factors=n)
+        for k in (0, 100)
+        for n, rho in [(10, 0.5), (1, 0.5), (1, 0.8)]
+    }
+    shown = "1 factor(s), rho 0.8, 100 differ"
+    yield Section("Correlated features", usual | papers | peer, correlated, in_figure=shown)
 
-def random_split(group: Array, share_different: float, rng: np.random.Generator) -> Data:
-    """Two sets of samples from one real group, with a shift of two SDs in some features."""
-    X = rng.choice(group, 2 * SPLIT_SIZE, replace=False)
-    n_features = X.shape[1]
-    raised, y, truth = layout(SPLIT_SIZE, SPLIT_SIZE, int(share_different * n_features), n_features)
-    order = rng.permutation(n_features)
-    return X + 2 * group.std(axis=0, ddof=1) * raised[:, order], y, truth[order]
+    splits: dict[str, Scenario] = {
+        f"{name}, {share:.0%} differ": partial(make.random_split, group, share)
+        for name, group in real_groups(folder)
+        for share in (0, 0.1)
+    }
+    yield Section("Random splits of one real group", usual | peer, splits, 1000)
 
 
 def real_groups(folder: Path | None) -> Iterator[tuple[str, Array]]:
     """The largest group of each study, if it is large enough to split."""
     for study in read_studies(folder):
         labels, sizes = np.unique(study.y, return_counts=True)
-        if sizes.max() >= 2 * SPLIT_SIZE:
-            largest = labels[sizes.argmax()]
-            group = study.X[study.y == largest]
-            yield f"{study.name} ({largest})", group[:, np.ptp(group, axis=0) > 0]
+        if sizes.max() >= 2 * make.SPLIT_SIZE:
+            group = study.X[study.y == labels[sizes.argmax()]]
+            yield study.name, group[:, np.ptp(group, axis=0) > 0]
 
 
-def selectors(scorers: tuple[str, ...]) -> dict[str, Any]:
-    ours = {
-        f"{procedure}, {scorer}" if len(scorers) > 1 else procedure: TargetDecoySelector(
-            scorer, procedure=procedure, alpha=ALPHA
+def design_sections() -> Iterator[Section]:
+    scores = {"t": ours(), "Moderated t": ours("moderated_t"), "Rank sum": ours("rank_sum")}
+    confounded: dict[str, Scenario] = {
+        f"{a} v {b}, {law}, {100 if shift else 0} differ": partial(
+            make.confounded, (a, b), law, shift
         )
-        for scorer in scorers
-        for procedure in PROCEDURES
+        for a, b, effect in [(6, 6, 4.0), (15, 15, 2.0), (8, 30, 2.0)]
+        for law in ("normal", "lognormal")
+        for shift in (0, effect)
     }
-    return ours | {"SelectFdr": SelectFdr(alpha=ALPHA)}
+    shown = "8 v 30, lognormal, 100 differ"
+    yield Section("A confounder", scores | in_r("limma"), confounded, 1000, shown)
+
+    repeated: dict[str, Scenario] = {f"{k} differ": partial(make.repeated, k) for k in (0, 100)}
+    yield Section("Repeated samples", {"t": ours(), "SelectFdr": select_fdr}, repeated, 1000)
+
+    survival: dict[str, Scenario] = {
+        f"{law.title()}{', adjusted' * age}, {k} differ": partial(make.survival, law, k, age)
+        for law, age in [("normal", False), ("lognormal", False), ("lognormal", True)]
+        for k in (0, 100)
+    }
+    methods = {"Cox": ours("cox"), "Cox, pooled": ours("cox", procedure="pooled")} | in_r("coxph")
+    yield Section("Survival", methods, survival, 400, "Lognormal, 100 differ")
+
+    models = {"Lasso": Lasso(alpha=0.02), "Extra trees": ExtraTreesClassifier(30)}
+    methods = {"t": ours()} | {name: ours(Importance(model)) for name, model in models.items()}
+    predictors: dict[str, Scenario] = {
+        f"rho {rho}": partial(make.correlated_predictors, rho) for rho in (0, 0.8)
+    }
+    yield Section("Importance", methods, predictors, 200)
 
 
-def trial(scenario: Scenario, scorers: tuple[str, ...], seed: int) -> list[tuple[float, float]]:
-    X, y, truth = scenario(np.random.default_rng(seed))
-    results = []
-    for selector in selectors(scorers).values():
-        if isinstance(selector, TargetDecoySelector):
-            selector.set_params(random_state=seed)
-        selected = selector.fit(X, y).get_support()
-        results.append(
-            (false_share(selected, truth), selected[truth].mean() if truth.any() else np.nan)
-        )
+def run_batch(scenario: Scenario, methods: list[Method], size: int, index: int) -> Array:
+    seeds = range(index * size, (index + 1) * size)
+    batch = {seed: scenario(np.random.default_rng(seed)) for seed in seeds}
+
+    def measure(selected: Array, warned: bool, truth: Array) -> tuple[float, float, bool]:
+        power = selected[truth].mean() if truth.any() else np.nan
+        return false_share(selected, truth), power, warned
+
+    truths = [data.truth for data in batch.values()]
+    return np.array(
+        [[measure(*r, truth) for r, truth in zip(m(batch), truths, strict=True)] for m in methods]
+    )
+
+
+def run(section: Section, quick: bool) -> dict[str, dict[str, Array]]:
+    """By scenario and method, percentages of shape (3, n_runs): see FALSE_SHARE."""
+    n_batches, size = (2, 2) if quick else (N_BATCHES, section.n_runs // N_BATCHES)
+    results = {}
+    for name, scenario in section.scenarios.items():
+        trial = partial(run_batch, scenario, list(section.methods.values()), size)
+        found = 100 * np.concatenate(repeat(trial, n_batches), axis=1)
+        results[name] = dict(zip(section.methods, found.transpose(0, 2, 1), strict=True))
     return results
 
 
-def rows(scenarios: dict[str, Scenario], scorers: tuple[str, ...], n: int) -> Iterator[Row]:
-    """Each cell is the FDR, how often the false share exceeds 3 alpha, and power, in percent."""
-    for name, scenario in scenarios.items():
-        results = np.transpose(repeat(partial(trial, scenario, scorers), n), (1, 2, 0))
-        row = {"Data": name}
-        for method, (shares, power) in zip(selectors(scorers), results, strict=True):
-            often = np.mean(shares > 3 * ALPHA + 1e-12)
-            found = "-" if np.isnan(power).all() else f"{100 * power.mean():.1f}"
-            row[method] = f"{with_error(100 * shares, 1)} / {100 * often:.1f} / {found}"
-        yield row
+def report(section: Section, results: dict[str, dict[str, Array]]) -> None:
+    def table(title: str, cell: Callable[[Array], str], wanted: Callable[[Array], Any]) -> None:
+        rows = [
+            {"Data": name} | {method: cell(found) for method, found in by_method.items()}
+            for name, by_method in results.items()
+            if any(map(wanted, by_method.values()))
+        ]
+        if rows:
+            print_table(f"{section.title}: {title}, %", rows)
+
+    def has_truth(found: Array) -> bool:
+        return not np.isnan(found[POWER, 0])
+
+    table("FDR", lambda found: with_error(found[FALSE_SHARE], 1), len)
+    table("true features found", lambda found: f"{found[POWER].mean():.1f}", has_truth)
+    table(
+        "lists over 15% false", lambda f: f"{100 * np.mean(f[FALSE_SHARE] > 15.001):.1f}", has_truth
+    )
+    table("fits that warn", lambda found: f"{found[WARNED].mean():.1f}", lambda f: f[WARNED].any())
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
+    parser = make_parser(__doc__, with_figure=True)
     parser.add_argument("folder", nargs="?", type=Path)
-    arguments = parser.parse_args()
-    n = 10 if arguments.quick else 2000
-
-    def report(title: str, scenarios: dict[str, Scenario], *scorers: str) -> None:
-        print_table(title, rows(scenarios, scorers or ("t",), n))
-
-    print("Cells: FDR ± error / share of lists over 15% false / power, all in percent.\n")
-    report(
-        "Skewed values and sparse counts, 5 v 40",
-        {
-            "Lognormal, sigma 1, noise": partial(lognormal, 1, 0),
-            "Lognormal, sigma 2, noise": partial(lognormal, 2, 0),
-            "Poisson(0.1), noise": partial(sparse_counts, 0),
-            "Lognormal, sigma 1, 100 differ": partial(lognormal, 1, 100),
-            "Lognormal, sigma 2, 100 differ": partial(lognormal, 2, 100),
-            "Poisson(0.1), 100 differ": partial(sparse_counts, 100),
-        },
-    )
-    report(
-        "Normal values",
-        {
-            f"{size} v {size}, {k} differ, by {name}": partial(normal, size, k, effects=effects)
-            for size, k, name, effects in [
-                (10, 0, "0", [0]),
-                (10, 1, "2.5", [2.5]),
-                (10, 1, "3", [3]),
-                (10, 100, "1 to 4", [1, 2, 3, 4]),
-                (10, 500, "1 to 4", [1, 2, 3, 4]),
-                (3, 1, "30", [30]),
-                (3, 10, "10", [10]),
-                (3, 100, "4 or 8", [4, 8]),
-            ]
-        },
-    )
-    report(
-        "Unequal variances",
-        {
-            f"{a} v {b}, SD {spread:g} v 1": partial(unequal_variances, a, b, spread)
-            for a, b, spread in [(10, 10, 3), (5, 40, 3), (5, 40, 0.33), (20, 60, 3)]
-        },
-        "t",
-        "welch",
-    )
-    report(
-        "Correlated features from a factor model, 10 v 10",
-        {
-            f"{factors} factor(s), rho {rho}, {k} differ": partial(
-                normal, 10, k, rho=rho, n_factors=factors
-            )
-            for k in (0, 100)
-            for factors, rho in [(10, 0.5), (1, 0.5), (1, 0.8)]
-        },
-    )
-    report(
-        "Random splits of one real group, 10 v 10",
-        {
-            f"{name}, {share:.0%} differ": partial(random_split, group, share)
-            for name, group in real_groups(arguments.folder)
-            for share in (0, 0.1)
-        },
-    )
+    arguments, panels = parser.parse_args(), {}
+    for section in (*two_group_sections(arguments.folder), *design_sections()):
+        report(section, results := run(section, arguments.quick))
+        if section.in_figure:
+            panels[f"{section.title}\n{section.in_figure}"] = {
+                method: (found[FALSE_SHARE].mean(), found[POWER].mean())
+                for method, found in results[section.in_figure].items()
+            }
+    if arguments.figure:
+        labels = (
+            "False discovery rate, % (the line is the level asked for)",
+            "True features found, %",
+        )
+        fdr_against_power(panels, PEERS, labels, arguments.figure)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from joblib import Parallel, delayed
 Row = dict[str, Any]
 
 
-def make_parser(description: str) -> argparse.ArgumentParser:
+def make_parser(description: str, with_figure: bool = False) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--quick", action="store_true", help="a small run, to see that it works")
+    if with_figure:
+        parser.add_argument("--figure", type=Path, help="where to save the page's figure")
     return parser
 
 

@@ -1,6 +1,6 @@
 """Tables 1 to 5 of He et al. (arXiv:1804.08222), ours beside the printed values.
 
-python -m benchmarks.paper [--quick]
+python -m benchmarks.paper [--quick] [--figure FILE]
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,8 @@ from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import RankSum, StudentT
 
 from .baselines import efron, one_sided_pvalues, storey
-from .common import Row, false_share, make_parser, print_table, repeat, standard_error, with_error
+from .common import Row, false_share, make_parser, print_table, repeat, standard_error
+from .figures import fdr_against_power
 
 ALPHAS = (0.05, 0.10)
 SMALL_STUDY_ALPHAS = np.arange(1, 11) / 100
@@ -92,28 +93,41 @@ def collect(trials: list[Any], n_repetitions: int) -> Results:
     }
 
 
-def cell(values: Array, printed: str | None, measure: int) -> str:
-    """Ours, then the printed value. Bold if they disagree."""
-    text = with_error(values, 4 if measure == FDR else 1)
-    if printed is None:
-        return text
+def printed_cell(values: Array, printed: str, measure: int) -> str:
+    """Bold if it disagrees with our values."""
     # The printed value has a Monte Carlo error like ours, and is rounded.
     allowed = 3 * np.sqrt(2) * standard_error(values) + (0.0005 if measure == FDR else 0.5)
-    text = f"{text} ({printed})"
-    return text if abs(values.mean() - float(printed)) <= allowed else f"**{text}**"
+    return printed if abs(values.mean() - float(printed)) <= allowed else f"**{printed}**"
 
 
 def rows(table: str, results: Results, columns: list[str], measure: int) -> Iterator[Row]:
     path = Path(__file__).with_name("paper_tables.csv")
     printed = pd.read_csv(path, comment="#", dtype=str).set_index(["table", "method"])["values"]
     for method, values in results.items():
-        theirs = printed.get((table, method), "").split() or [None] * len(columns)
-        cells = map(cell, values[:, :, measure].T, theirs, [measure] * len(columns))
-        yield {"Method": method, **dict(zip(columns, cells, strict=True))}
+        ours = dict(zip(columns, values[:, :, measure].T, strict=True))
+        digits = 3 if measure == FDR else 0
+        yield {"Method": method} | {name: f"{v.mean():.{digits}f}" for name, v in ours.items()}
+        if theirs := printed.get((table, method), "").split():
+            cells = map(printed_cell, ours.values(), theirs, [measure] * len(columns))
+            yield {"Method": "*in the paper*"} | dict(zip(columns, cells, strict=True))
+
+
+def draw(results: Results, columns: list[str], path: Path) -> None:
+    peers = ["Storey, t-test", "Storey, rank sum", "SelectFdr"]
+    shown = ["Target-decoy, t, 49", "Target-decoy, rank sum, 49", "Our defaults", *peers]
+    means = {method: results[method].mean(axis=0) for method in shown}
+    panels = {
+        name: {method: (100 * m[j, FDR], m[j, SELECTED]) for method, m in means.items()}
+        for j, name in enumerate(columns)
+        if name.endswith("0.05")
+    }
+    labels = ("False discovery rate, % (the line is the level asked for)", "Features selected")
+    fdr_against_power(panels, set(peers), labels, path, n_columns=2)
 
 
 def main() -> None:
-    n_repetitions = 4 if make_parser(__doc__).parse_args().quick else 1000
+    arguments = make_parser(__doc__, with_figure=True).parse_args()
+    n_repetitions = 4 if arguments.quick else 1000
     for first, kind, models in ((1, "independent", INDEPENDENT), (3, "dependent", DEPENDENT)):
         settings = [(name, percent) for name in models for percent in (1, 10)]
         trials = [partial(large_study, *models[name], percent) for name, percent in settings]
@@ -123,6 +137,8 @@ def main() -> None:
             table = str(first + measure)
             title = f"Table {table}: {title}, {kind} features"
             print_table(title, rows(table, results, columns, measure))
+        if arguments.figure and models is INDEPENDENT:
+            draw(results, columns, arguments.figure)
 
     results = collect([small_study], n_repetitions)
     columns = [f"{alpha:.2f}" for alpha in SMALL_STUDY_ALPHAS]

@@ -1,13 +1,10 @@
 """Discoveries on real studies at alpha = 0.05, beside SelectFdr and R's limma and qvalue.
 
-python -m benchmarks.real [--quick] [FOLDER]
+python -m benchmarks.real [--quick] [--figure FILE] [FOLDER]
 
 Without a folder it runs on the Golub data. See benchmarks/studies.py for the folder's format.
 """
 
-import shutil
-import subprocess
-import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,62 +13,48 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.feature_selection import SelectFdr, f_classif
+from sklearn.base import clone
+from sklearn.feature_selection import SelectFdr
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._typing import Array
 from tdfdr_sklearn.scorers import ModeratedT
 
 from .common import Row, make_parser, print_table
+from .figures import Panels, fdr_against_power
+from .peers import has_r, r_qvalues
 from .studies import RealStudy, read_studies
 
 ALPHA = 0.05
-SCORERS = {
-    "Ours": f_classif,
-    "Ours, ModeratedT": ModeratedT(),
-    "Ours, trend=True": ModeratedT(trend=True),
+OURS = {
+    "Default": TargetDecoySelector(),
+    "Pooled": TargetDecoySelector(procedure="pooled"),
+    "Moderated t": TargetDecoySelector(ModeratedT()),
+    "With trend": TargetDecoySelector(ModeratedT(trend=True)),
 }
+PEERS = {"SelectFdr", "limma", "qvalue"}
 
 # By method, a row for each seed. None if the method cannot take the data.
 Selections = dict[str, Array | None]
 
 
-def has_r() -> bool:
-    command = ["Rscript", "-e", "library(limma); library(qvalue)"]
-    return (
-        bool(shutil.which("Rscript"))
-        and not subprocess.run(command, capture_output=True).returncode
-    )
-
-
 def run_r(study: RealStudy) -> Selections:
-    samples = pd.DataFrame(study.X)
-    samples.insert(0, "pair", 0 if study.pairs is None else study.pairs)
-    samples.insert(0, "group", study.y)
-    with tempfile.TemporaryDirectory() as folder:
-        given, returned = Path(folder, "samples.csv"), Path(folder, "qvalues.csv")
-        samples.to_csv(given, index=False)
-        script = Path(__file__).with_name("peers.R")
-        run = subprocess.run(["Rscript", script, given, returned], capture_output=True, text=True)
-        if run.returncode:
-            raise SystemExit(f"R failed on {study.name}:\n{run.stderr}")
-        qvalues = pd.read_csv(returned)
-    return {
-        method: None if values.isna().all() else (values <= ALPHA).to_numpy()[None]
-        for method, values in qvalues.items()
-    }
+    factors = pd.DataFrame({"group": study.y, "pair": "" if study.pairs is None else study.pairs})
+    design = pd.get_dummies(factors, drop_first=True).to_numpy()
+    found = {method: r_qvalues(method, [(study.X, design)]) for method in ("limma", "qvalue")}
+    return {method: None if np.isnan(q).all() else q <= ALPHA for method, q in found.items()}
 
 
-def run_methods(study: RealStudy, n_seeds: int, with_r: bool) -> Selections:
+def run_methods(study: RealStudy, n_seeds: int) -> Selections:
     selections: Selections = {}
-    for method, scorer in SCORERS.items():
-        selectors = (TargetDecoySelector(scorer, random_state=seed) for seed in range(n_seeds))
-        fits = (selector.fit(study.X, study.y, blocks=study.pairs) for selector in selectors)
+    for method, selector in OURS.items():
+        seeded = (clone(selector).set_params(random_state=seed) for seed in range(n_seeds))
+        fits = (own.fit(study.X, study.y, blocks=study.pairs) for own in seeded)
         selections[method] = np.array([fit.get_support() for fit in fits])
     selections["SelectFdr"] = None
     if not np.isnan(study.X).any():
         selections["SelectFdr"] = SelectFdr(alpha=ALPHA).fit(study.X, study.y).get_support()[None]
-    return selections | (run_r(study) if with_r else {})
+    return selections | (run_r(study) if has_r() else {})
 
 
 def versions(study: RealStudy) -> Iterator[RealStudy]:
@@ -88,16 +71,22 @@ def versions(study: RealStudy) -> Iterator[RealStudy]:
         yield keep(f"{study.name}, with NaN", varying)
 
 
-def mean_count(selections: Array) -> str:
-    return f"{selections.sum(axis=1).mean():.{1 if len(selections) > 1 else 0}f}"
-
-
-def describe(selections: Array | None, truth: Array | None) -> str:
+def mean_count(selections: Array | None, among: Array | bool = True) -> str:
     if selections is None:
         return "fails"
-    if truth is None:
-        return mean_count(selections)
-    return f"{mean_count(selections & truth)} + {mean_count(selections & ~truth)}"
+    return f"{(selections & among).sum(axis=1).mean():,.{1 if len(selections) > 1 else 0}f}"
+
+
+def warns_of_spread(study: RealStudy) -> bool:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        TargetDecoySelector().fit(study.X, study.y, blocks=study.pairs)
+    return any(str(warning.message).startswith("The spread differs") for warning in caught)
+
+
+def point(selections: Array, truth: Array) -> tuple[float, float]:
+    n_true, n_false = ((selections & part).sum(axis=1).mean() for part in (truth, ~truth))
+    return 100 * n_false / max(n_true + n_false, 1), n_true
 
 
 def agreement(selections: Array) -> str:
@@ -105,31 +94,47 @@ def agreement(selections: Array) -> str:
         return "always empty"
     pairs = combinations(selections, 2)
     jaccard = [(a & b).sum() / (a | b).sum() if (a | b).any() else 1.0 for a, b in pairs]
-    return f"{np.median(jaccard):.3f} ({min(jaccard):.3f})"
+    return f"{np.median(jaccard):.3f}"
+
+
+def length_range(selections: Array) -> str:
+    lengths = selections.sum(axis=1)
+    return f"{lengths.min():,} to {lengths.max():,}"
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
+    parser = make_parser(__doc__, with_figure=True)
     parser.add_argument("folder", nargs="?", type=Path)
     arguments = parser.parse_args()
-    studies = read_studies(arguments.folder)
-    if not (with_r := has_r()):
-        print(
-            "Skipping limma and qvalue: install R with both (Debian: r-bioc-limma r-bioc-qvalue).\n"
-        )
     warnings.simplefilter("ignore", UserWarning)
-
-    n_seeds = 3 if arguments.quick else 20
     counts: list[Row] = []
     agreements: list[Row] = []
-    for study in chain.from_iterable(map(versions, studies)):
-        found = run_methods(study, n_seeds, with_r)
-        row = {"Study": study.name, "Samples x features": "{} x {:,}".format(*study.X.shape)}
-        counts.append(row | {method: describe(s, study.truth) for method, s in found.items()})
-        seeded = {m: agreement(s) for m, s in found.items() if s is not None and len(s) > 1}
-        agreements.append({"Study": study.name} | seeded)
-    print_table("Discoveries (true + false on spike-ins)", counts)
-    print_table("Jaccard index between two seeds: median (lowest)", agreements)
+    panels: Panels = {}
+    warned = []
+    for study in chain.from_iterable(map(versions, read_studies(arguments.folder))):
+        found, truth = run_methods(study, 3 if arguments.quick else 20), study.truth
+        parts: dict[str, Array | bool] = {"": True}
+        if truth is not None:
+            parts = {": true": truth, ": false": ~truth}
+            panels[study.name] = {m: point(s, truth) for m, s in found.items() if s is not None}
+        for name, among in parts.items():
+            row = {"Study": study.name + name, "Features": f"{study.X.shape[1]:,}"}
+            counts.append(row | {method: mean_count(s, among) for method, s in found.items()})
+        agreements.append({"Study": study.name})
+        for method, seeded in found.items():
+            if method in ("Default", "Pooled") and seeded is not None:
+                agreements[-1][f"{method}: length"] = length_range(seeded)
+                agreements[-1][f"{method}: Jaccard"] = agreement(seeded)
+        warned += [study.name] * warns_of_spread(study)
+    print_table("Discoveries", counts)
+    print_table("Agreement between seeds", agreements)
+    print(f"The default fit warns of unequal spreads on: {', '.join(warned) or 'none'}.")
+    if arguments.figure and panels:
+        labels = (
+            "False proteins in the list, % (the line is the level asked for)",
+            "True proteins",
+        )
+        fdr_against_power(panels, PEERS, labels, arguments.figure, n_columns=2)
 
 
 if __name__ == "__main__":
