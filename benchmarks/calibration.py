@@ -78,6 +78,7 @@ class Section:
 
 def two_group_sections(folder: Path | None) -> Iterator[Section]:
     usual = {"Default": ours(), "Pooled": ours(procedure="pooled")}
+    rescored = {"Rescored": ours("moderated_t", rescore=True)}
     papers = {name.title(): ours(procedure=name) for name in ("standard", "simplified")}
     peer: dict[str, Method] = {"SelectFdr": select_fdr}
     skewed: dict[str, Scenario] = {}
@@ -87,7 +88,7 @@ def two_group_sections(folder: Path | None) -> Iterator[Section]:
         }
         skewed[f"Poisson(0.1), {k} differ"] = partial(make.sparse_counts, k)
     shown = "Lognormal, sigma 1, 100 differ"
-    yield Section("Skewed values, 5 v 40", usual | peer, skewed, in_figure=shown)
+    yield Section("Skewed values, 5 v 40", usual | rescored | peer, skewed, in_figure=shown)
 
     normal: dict[str, Scenario] = {
         "10 v 10, 0 differ": partial(make.normal, 10, 0),
@@ -101,7 +102,7 @@ def two_group_sections(folder: Path | None) -> Iterator[Section]:
         "3 v 3, 100 differ by 4 or 8": partial(make.normal, 3, 100, effects=[4, 8]),
     }
     shown = "10 v 10, 100 differ by 1 to 4"
-    yield Section("Normal values", usual | papers | peer, normal, in_figure=shown)
+    yield Section("Normal values", usual | rescored | papers | peer, normal, in_figure=shown)
 
     welch = {"Default": ours(), "Welch": ours("welch"), "Flip": ours("welch", decoys="flip")}
     spreads: dict[str, Scenario] = {
@@ -130,14 +131,30 @@ def two_group_sections(folder: Path | None) -> Iterator[Section]:
         for n, rho in [(10, 0.5), (1, 0.5), (1, 0.8)]
     }
     shown = "1 factor(s), rho 0.8, 100 differ"
-    yield Section("Correlated features", usual | papers | peer, correlated, in_figure=shown)
+    yield Section(
+        "Correlated features", usual | rescored | papers | peer, correlated, in_figure=shown
+    )
+
+    three: dict[str, Scenario] = {
+        f"1 factor, rho {rho}, 0 differ": partial(make.normal, 3, 0, rho=rho, n_factors=1)
+        for rho in (0.5, 0.8)
+    }
+    scores = {"Default": ours(), "Moderated t": ours("moderated_t")}
+    yield Section("Correlated features, 3 v 3", scores | peer, three)
+
+    variances: dict[str, Scenario] = {
+        f"{n} v {n}, {up:.0%} of 100 go up": partial(make.unequal_variances, n, up)
+        for n in (4, 10)
+        for up in (0.5, 1)
+    }
+    yield Section("Features of different variances", scores | rescored | in_r("limma"), variances)
 
     splits: dict[str, Scenario] = {
         f"{name}, {share:.0%} differ": partial(make.random_split, group, share)
         for name, group in real_groups(folder)
         for share in (0, 0.1)
     }
-    yield Section("Random splits of one real group", usual | peer, splits, 1000)
+    yield Section("Random splits of one real group", usual | rescored | peer, splits)
 
 
 def real_groups(folder: Path | None) -> Iterator[tuple[str, Array]]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 # By panel and method: the FDR in percent, and the power.
 Panels = dict[str, dict[str, tuple[float, float]]]
 
-_OUR_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#332288")
+_OUR_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#332288", "#999933")
 _PEER_COLOURS = ("#D55E00", "#E69F00", "#CC79A7", "#000000")
 
 

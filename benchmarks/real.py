@@ -30,6 +30,7 @@ OURS = {
     "Default": TargetDecoySelector(),
     "Pooled": TargetDecoySelector(procedure="pooled"),
     "Moderated t": TargetDecoySelector(ModeratedT()),
+    "Rescored": TargetDecoySelector(ModeratedT(), rescore=True),
     "With trend": TargetDecoySelector(ModeratedT(trend=True)),
 }
 PEERS = {"SelectFdr", "limma", "qvalue"}

@@ -62,6 +62,14 @@ def unequal_spreads(
     return Data(2 * sd.max() * raised + sd * _noise(law, raised.shape, rng), y, truth)
 
 
+def unequal_variances(n: int, share_up: float, rng: np.random.Generator) -> Data:
+    """Variances follow limma's model. Effects are of one size, whatever a feature's variance."""
+    raised, y, truth = _layout((n, n), 100)
+    signs = np.where(rng.random(N_FEATURES) < share_up, 1, -1)
+    spreads = np.sqrt(4 / rng.chisquare(4, N_FEATURES))
+    return Data(spreads * rng.normal(size=raised.shape) + 6 / n**0.5 * signs * raised, y, truth)
+
+
 def random_split(group: Array, share_different: float, rng: np.random.Generator) -> Data:
     """Two sets of samples from one real group, with a shift of two SDs in some features."""
     X = rng.choice(group, 2 * SPLIT_SIZE, replace=False)

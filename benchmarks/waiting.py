@@ -106,6 +106,7 @@ def designs(shrink: int) -> Iterator[Row]:
             '`"cox"`': fit(select("cox"), X, survival),
             '`procedure="pooled"`': fit(select(procedure="pooled"), X, y),
             '`decoys="flip"`': fit(select("welch", decoys="flip"), X, y),
+            "`rescore=True`": fit(select("moderated_t", rescore=True), X, y),
             "A Cox model per feature (statsmodels)": partial(_cox_loop, X[:, :20], survival),
         }
         for case, task in cases.items():

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Pickles from before these parameters lack them.
-_LATER_PARAMS: dict[str, Any] = {"decoys": "permute", "min_features_to_select": 0}
+_LATER_PARAMS: dict[str, Any] = {"decoys": "permute", "rescore": False, "min_features_to_select": 0}
 
 
 class TargetDecoySelector(BaseSelector):
@@ -73,6 +73,10 @@ class TargetDecoySelector(BaseSelector):
         "permute" tests for any difference between the groups, also one of spread. "flip" tests
         the means alone, approximately, by flipping each value about a common mean. It needs
         `WelchT`, and takes no blocks or covariates.
+    rescore : bool, default=False
+        Whether to learn a better order of the winners from their direction, mean and variance,
+        blind to which are targets. It needs "complete" or "standard", and keeps the plain order
+        if there is too little to learn from, as at 3 v 3.
     pos_label : label, default=None
         The group that "greater" and a positive effect refer to; by default the last in sorted
         order. Note that "case" sorts before "control".
@@ -106,6 +110,10 @@ class TargetDecoySelector(BaseSelector):
         NaN for a feature set aside as constant or empty.
     threshold_ : float
         The lowest final score selected at the present `alpha`; inf if there is none.
+    rescoring_ : dict or None
+        What `rescore` learnt, or None if the order is the plain one. A final score is multiplied
+        by the factor "direction" if the effect is positive, and divided by it if not; and by
+        "mean" and "variance" for each normal SD that the feature ranks above the middle one.
     r_ : float
     n_decoys_ : int
     pos_label_ : label, or None unless y holds groups
@@ -131,6 +139,7 @@ class TargetDecoySelector(BaseSelector):
         r: float | Auto = "auto",
         n_decoys: int | Auto = "auto",
         decoys: str = "permute",
+        rescore: bool = False,
         pos_label: Label = None,
         min_features_to_select: int = 0,
         n_jobs: int | None = None,
@@ -143,6 +152,7 @@ class TargetDecoySelector(BaseSelector):
         self.r = r
         self.n_decoys = n_decoys
         self.decoys = decoys
+        self.rescore = rescore
         self.pos_label = pos_label
         self.min_features_to_select = min_features_to_select
         self.n_jobs = n_jobs
@@ -209,6 +219,10 @@ class TargetDecoySelector(BaseSelector):
     def threshold_(self) -> float:
         selected = discoveries(self)
         return lowest_selected(self.final_scores_, selected)
+
+    @property
+    def rescoring_(self) -> dict[str, float] | None:
+        return record_of(self).rescoring
 
     def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
         """Return the result by feature name, best first.
@@ -301,6 +315,17 @@ def _warn_if_padded(selector: TargetDecoySelector, selected: Array) -> None:
         )
 
 
+def _check_rescore(selector: TargetDecoySelector) -> None:
+    if not isinstance(selector.rescore, bool | np.bool_):
+        raise ValueError(f"rescore must be True or False, got {selector.rescore!r}.")
+    if selector.rescore and selector.procedure not in ("complete", "standard"):
+        raise ValueError(
+            "rescore=True learns from decoys drawn at random from each feature's top ranks, and "
+            f'procedure="{selector.procedure}" draws none. Use procedure="complete", or '
+            "rescore=False."
+        )
+
+
 def options_of(selector: TargetDecoySelector) -> Options:
     """Check the parameters."""
     alpha = check_alpha(selector.alpha)
@@ -309,6 +334,7 @@ def options_of(selector: TargetDecoySelector) -> Options:
     _check_min_features(selector)
     check_execution(selector.n_jobs, selector.verbose)
     check_choice("decoys", selector.decoys, ("permute", "flip"))
+    _check_rescore(selector)
     scorer = resolve_scorer(selector.score_func)
     if selector.procedure == "pooled" and isinstance(scorer, JointScorer):
         raise ValueError(
@@ -321,6 +347,7 @@ def options_of(selector: TargetDecoySelector) -> Options:
         procedure=selector.procedure,
         r=selector.r,
         n_decoys=selector.n_decoys,
+        rescore=selector.rescore,
         n_jobs=selector.n_jobs,
         random_state=selector.random_state,
         verbose=selector.verbose,

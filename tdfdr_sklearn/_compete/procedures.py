@@ -22,6 +22,7 @@ class Rule:
 
     procedure: str
     r: float
+    rescore: bool = False
 
     @property
     def winning_share(self) -> float:
@@ -57,8 +58,8 @@ def choose_rule(procedure: str, r: Any, alpha: float, resolution: float = math.i
     return Rule(procedure, float(max(1, min(1 / alpha, sure))))
 
 
-def decide(ranks: Ranks, rule: Rule, uniform: Array) -> tuple[Array, Array]:
-    """Return each feature's outcome and final score, given two draws on [0, 1) for each."""
+def decide(ranks: Ranks, rule: Rule, uniform: Array) -> tuple[Array, Array, Array]:
+    """Return each feature's outcome, final score and winning rank, given two draws on [0, 1)."""
     t = ranks.t
     # One draw both breaks the target's ties and places it within its rank.
     depth = ranks.n_above + uniform[:, 0] * ranks.n_tied
@@ -70,9 +71,10 @@ def decide(ranks: Ranks, rule: Rule, uniform: Array) -> tuple[Array, Array]:
         decoy_rank = np.where(own_rank >= half, own_rank - half, own_rank)
     else:
         decoy_rank = (uniform[:, 1] * (t * rule.winning_share)).astype(np.intp)
-    final = ranks.score_at(np.where(wins, own_rank, decoy_rank))
+    winning_rank = np.where(wins, own_rank, decoy_rank)
+    final = ranks.score_at(winning_rank)
     outcomes = wins.astype(np.int8) - loses
     # Whatever could not be scored leaves the competition, target and decoy alike.
     outcomes[final == -np.inf] = UNUSED
     final[outcomes == UNUSED] = -np.inf
-    return outcomes, final
+    return outcomes, final, winning_rank

@@ -9,7 +9,8 @@ from .._typing import Array
 from .pooled import HighScores, Pool, find_top
 from .procedures import DECOY, TARGET, UNUSED, Rule, decide
 from .qvalues import estimate_qvalues, order_features
-from .ranking import Tolerance, rank_targets
+from .ranking import Ranks, Tolerance, rank_targets
+from .rescoring import rescore, top_ranks, ups_by_rank
 
 # For scores made of sums of standardised values, whose rounding error is absolute.
 STANDARDISED = Tolerance(relative=1e-10, floor=1.0)
@@ -33,6 +34,7 @@ class ChunkScores:
     tolerance: Tolerance = STANDARDISED
     to_common: Callable[[Array], Array] = _unchanged
     own: Array | None = None  # the scorer's own scores, where `to_score` does not give them
+    is_up: Array | None = None  # like `keys`: whether the effect is positive, if it has a sign
 
 
 @dataclass
@@ -46,6 +48,9 @@ class Results:
     outcomes: Array  # a row per rule
     final_scores: Array  # a row per rule
     pool: Pool = field(default_factory=Pool)  # for "pooled", which takes one rule at a time
+    # For rescoring, which does too. Scores and chances of direction 1, for the winner and then
+    # for each of `top_ranks`: (2, 1 + n_ranks, n_features).
+    tops: Array | None = None
     tolerance: Tolerance = field(default_factory=Tolerance)  # for ties between final scores
 
     @classmethod
@@ -63,6 +68,20 @@ class Results:
         for name in ("scores", "pvalues", "effects", "flat", "outcomes", "final_scores"):
             getattr(self, name)[..., columns] = getattr(chunk, name)
         self.pool.absorb(chunk.pool)
+        if chunk.tops is not None:
+            if self.tops is None:
+                self.tops = np.zeros((*chunk.tops.shape[:2], len(self.scores)))
+            self.tops[..., columns] = chunk.tops
+
+    def rescore(
+        self, rule: Rule, t: int, traits: dict[str, Array], seed: int
+    ) -> dict[str, float] | None:
+        """Change the final scores by what can be learnt, and return its factors, if any."""
+        tops, self.tops = self.tops, None
+        if tops is None:
+            return None
+        used = (self.outcomes[0] != UNUSED) & ~self.flat
+        return rescore(self.final_scores[0], used, tops, top_ranks(rule, t)[1], traits, seed)
 
     def qvalues(self, row: int, rule: Rule, alpha: float, tie_seed: int) -> Array:
         """Return the q-values under the rule that has this row."""
@@ -93,12 +112,30 @@ def _draw_winners(
     scored: ChunkScores, slots: Array, rules: list[Rule], uniform: Array, results: Results
 ) -> Array:
     """Fill in the results of the paper's competition, and return the targets' keys."""
-    ranks = rank_targets(scored.keys.T, slots, scored.tolerance)
+    keys = scored.keys.T  # ranking overwrites them, and rescoring needs them once more
+    ranks = rank_targets(keys.copy() if rules[0].rescore else keys, slots, scored.tolerance)
     for row, rule in enumerate(rules):
-        results.outcomes[row], results.final_scores[row] = decide(ranks, rule, uniform)
+        results.outcomes[row], results.final_scores[row], winning = decide(ranks, rule, uniform)
+        if rule.rescore:
+            won = results.outcomes[row] == TARGET
+            results.tops = _tops(scored, ranks, rule, winning, won, slots)
     results.final_scores = scored.to_common(scored.to_score(results.final_scores))
     results.pvalues, results.flat = ranks.pvalues, ranks.is_flat
     return ranks.target
+
+
+def _tops(
+    scored: ChunkScores, ranks: Ranks, rule: Rule, winning: Array, won: Array, slots: Array
+) -> Array:
+    """Return `Results.tops`, in which a null target looks just like a decoy."""
+    features, top = np.arange(len(slots)), top_ranks(rule, ranks.t)[0]
+    at = np.vstack([winning, np.repeat(top[:, None], len(slots), axis=1)])
+    scores = scored.to_common(scored.to_score(ranks.ascending[features, ranks.t - 1 - at]))
+    if scored.is_up is None:
+        return np.array([scores, np.ones_like(scores)])
+    ups = ups_by_rank(scored.keys.T, scored.is_up.T, scored.tolerance)[features, at]
+    ups[0, won] = scored.is_up[slots, features][won]
+    return np.array([scores, ups])
 
 
 def _pool(

@@ -18,7 +18,7 @@ from .._score.chunks import Comparison, score_table
 from .._score.parallel import progress
 from .._warnings import warn
 from ..scorers._base import JointScorer
-from .run import Options
+from .run import Options, rescore_all
 
 _MOST_LABELLINGS = 1000
 # Each r in a batch keeps an outcome and a final score for every feature.
@@ -63,11 +63,12 @@ def try_candidates(
 def _differing_only_in_r(candidates: list[Candidate]) -> list[list[int]]:
     families: dict[Any, list[int]] = {}
     for index, candidate in enumerate(candidates):
-        is_pooled = candidate.options.procedure == "pooled"  # whose high scores depend on r
+        # These keep each feature's high scores, and which are high depends on r.
+        needs_r = candidate.options.procedure == "pooled" or candidate.options.rescore
         key = frozenset(
             (name, value if np.isscalar(value) else id(value))
             for name, value in candidate.params.items()
-            if name != "r" or is_pooled
+            if name != "r" or needs_r
         )
         families.setdefault(key, []).append(index)
     return list(families.values())
@@ -92,6 +93,7 @@ def _try_batch(
     comparison = Comparison(study, settings, make_rng(seed, "search"))
     columns = inspect_columns(table, study)
     (results,) = score_table(table, columns, options.scorer, [comparison], options.n_jobs, report)
+    rescore_all(table, columns.varying, options, [comparison], [results])
     fit_time = (time.perf_counter() - started) / len(rs)
 
     trials = []

@@ -22,6 +22,7 @@ class FitRecord:
     score_name: str = "Score"
     on_off: Sequence[int] = ()
     min_features: int = 0
+    rescoring: dict[str, float] | None = None
     # A frame's column labels, if scikit-learn does not keep them, and the names of their levels.
     labels: list[Label] | None = None
     level_names: list[Label] | None = None

@@ -1,6 +1,6 @@
 """One fit, from a table and a study to q-values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._compete.advice import warn_if_coarse, warn_if_hopeless, warn_if_unscored
@@ -14,11 +14,12 @@ from .._design.study import Study
 from .._read.params import draw_seed, is_auto, make_rng
 from .._read.table import Table
 from .._score.chunks import Comparison, score_table
-from .._score.parallel import progress
+from .._score.parallel import progress, single_threaded_blas
 from .._typing import Array, Label, Seed
 from ..scorers._base import JointScorer, Scorer
 from .hazards import check_hazards
 from .record import FitRecord, describe_labels
+from .traits import find_traits
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Options:
     procedure: str
     r: Any
     n_decoys: Any
+    rescore: bool
     n_jobs: int | None
     random_state: Seed
     verbose: int
@@ -46,7 +48,8 @@ class Options:
         )
         if not isinstance(self.scorer, JointScorer):
             check_size(study, settings, is_auto(self.n_decoys))
-        return settings
+        rules = [replace(rule, rescore=self.rescore) for rule in settings.rules]
+        return replace(settings, rules=rules)
 
 
 @dataclass(frozen=True)
@@ -80,11 +83,12 @@ def run_fits(
     with progress(table.n_features, "Scoring", options.verbose) as report:
         scored = score_table(table, columns, scorer, comparisons, options.n_jobs, report)
     is_unscored = warn_if_unscored(scorer.name, scored[0].scores[columns.varying])
+    learnt = rescore_all(table, columns.varying, options, comparisons, scored)
     del columns  # with millions of features, the q-values need its room
 
     fits = []
-    for comparison, results, seed, own_on_off in zip(
-        comparisons, scored, tie_seeds, on_off, strict=True
+    for comparison, results, seed, own_on_off, factors in zip(
+        comparisons, scored, tie_seeds, on_off, learnt, strict=True
     ):
         settings, outcome = comparison.settings, comparison.study.outcome
         (rule,), resolution = settings.rules, settings.resolution
@@ -100,8 +104,27 @@ def run_fits(
             effect=comparison.study.describe_effect(),
             score_name=scorer.score_name(outcome),
             on_off=own_on_off.tolist(),
+            rescoring=factors,
             **describe_labels(table.column_names),
         )
         qvalues = results.qvalues(0, rule, alpha, seed)
         fits.append(Fit(results, qvalues, rule.r, settings.t - 1, outcome.pos_label, record))
     return fits
+
+
+def rescore_all(
+    table: Table,
+    columns: Array,
+    options: Options,
+    comparisons: list[Comparison],
+    scored: list[Results],
+) -> list[dict[str, float] | None]:
+    """Rescore each comparison's results if that is asked for, and return what was learnt."""
+    if not options.rescore:
+        return [None] * len(scored)
+    with single_threaded_blas():  # the number of threads would change the rounding
+        traits = find_traits(table, columns, comparisons[0].study.adjustment, options.scorer)
+        return [
+            results.rescore(c.settings.rules[0], c.settings.t, traits, draw_seed(c.rng))
+            for c, results in zip(comparisons, scored, strict=True)
+        ]

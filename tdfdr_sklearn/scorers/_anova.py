@@ -52,6 +52,7 @@ class Anova:
     by_covariates: Array | None = None
 
     def scores(self, formula: Formula, alternative: str, match: Match | None = None) -> ChunkScores:
+        is_up = self.projections > 0
         keys, norm = orient(self.projections, alternative), np.sqrt(self.centred.squares)
         if self.by_covariates is not None:
             # The partial correlation. Only decoys lose variance to the covariates, so a score that
@@ -63,9 +64,9 @@ class Anova:
         if np.ndim(self.df_model) and match:  # no longer one formula for all labellings
             own, usual = formula(keys / norm, df), self._df(np.max(self.df_model, axis=0))
             to_common = partial(_apply, match, usual, self.complete)
-            return ChunkScores(match(own, df, usual), to_common=to_common, own=own)
+            return ChunkScores(match(own, df, usual), to_common=to_common, own=own, is_up=is_up)
         tolerance = Tolerance(STANDARDISED.relative, floor=norm)
-        scored = ChunkScores(keys, lambda kept: formula(kept / norm, df), tolerance)
+        scored = ChunkScores(keys, lambda kept: formula(kept / norm, df), tolerance, is_up=is_up)
         if match is None or self.centred.observed is None:
             return scored
         return replace(scored, to_common=partial(_apply, match, df, self.complete))

@@ -90,11 +90,12 @@ def welch_scores(
         variance *= (first.size + last.size - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
     gap -= low
     gap /= np.sqrt(variance, out=variance)
+    is_up = gap > 0
     keys = orient(gap, alternative)
     if centred.observed is None:
-        return ChunkScores(keys)
+        return ChunkScores(keys, is_up=is_up)
     df, complete = (_welch_df(d, study) for d in (centred.df, study.adjustment.df))
-    return ChunkScores(keys, to_common=lambda t: match_t(t, df, complete))
+    return ChunkScores(keys, to_common=lambda t: match_t(t, df, complete), is_up=is_up)
 
 
 def _mean_and_variance(group: GroupSums) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ def test_agrees_with_the_literal_algorithms_given_the_same_draws(procedure, r, t
 
     tolerance = Tolerance()
     ranks = rank_targets(scores, np.zeros(400, dtype=int), tolerance)
-    outcomes, final = decide(ranks, Rule(procedure, r), uniform)
+    outcomes, final, _ = decide(ranks, Rule(procedure, r), uniform)
     assert outcomes.tolist() == [{"T": 1, "D": -1, "U": 0}[label] for label in labels]
     assert_array_equal(final, finals)
     qvalues = q.estimate_qvalues(
