@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._base import BaseSelector, fitting
 from ._compete.advice import warn_if_hopeless
-from ._compete.procedures import Rule, check_rule
+from ._compete.procedures import TARGET, Rule, check_rule
 from ._compete.qvalues import lowest_selected, select
 from ._design.kinds import read_groups
 from ._design.study import make_study
@@ -21,6 +21,7 @@ from ._read.params import (
     check_choice,
     check_count,
     check_execution,
+    is_auto,
     is_integer,
 )
 from ._read.samples import read_samples
@@ -55,7 +56,8 @@ class TargetDecoySelector(BaseSelector):
         and "cox"; or a callable `(X, y)` that returns `scores` or `(scores, pvalues)`, one per
         column. Larger is more significant. Its p-values are ignored.
     alpha : float in (0, 1], default=0.05
-        The FDR level. Changing it after `fit` changes the selection, with `r_` as it was.
+        The FDR level. Changing it after `fit` changes the selection, with `r_` as it was. That
+        limits how short and how long the list can get, and it warns past either end.
     procedure : {"complete", "pooled", "standard", "simplified"}, default="complete"
         "simplified" is the paper's Algorithm 1 and "standard" its Algorithm 2. "complete" is
         like "standard", but counts every feature that does not win as a decoy. "pooled"
@@ -272,7 +274,20 @@ def discoveries(selector: TargetDecoySelector) -> Array:
     if alpha < record.alpha:
         rule = Rule(record.procedure, selector.r_)
         warn_if_hopeless(rule, alpha, record.n_competing, record.resolution)
+    elif alpha > record.alpha and alpha > (known := highest_known_level(selector)):
+        warn(
+            f"alpha={alpha:g} is past what this fit can tell: it was made for alpha="
+            f"{record.alpha:g}, and its list stops growing at {known:.2g}. Refit to select more."
+        )
     return select(selector.outcomes_, selector.qvalues_, alpha)
+
+
+def highest_known_level(selector: TargetDecoySelector) -> float:
+    """Past this FDR level every target is selected, and a refit would let more features win."""
+    if not is_auto(selector.r):
+        return 1.0
+    last = selector.qvalues_[selector.outcomes_ == TARGET].max(initial=0)
+    return float(max(last, record_of(selector).alpha, 1 / selector.r_))
 
 
 def feature_names(selector: TargetDecoySelector) -> "pd.Index":

@@ -1,13 +1,17 @@
 import sys
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from sklearn.exceptions import NotFittedError
 
 from tdfdr_sklearn import TargetDecoyDisplay, TargetDecoySearchCV, TargetDecoySelector
+from tdfdr_sklearn.datasets import load_golub
 
-from .helpers import small_study
+from .helpers import shifted, small_study
 
 
 def draw(selector, kind):
@@ -23,12 +27,51 @@ def selector():
     return TargetDecoySelector().fit(*small_study(n_features=400))
 
 
-def test_competition_weights_the_decoys(selector):
+@pytest.fixture(scope="module")
+def golub():
+    return load_golub(return_X_y=True, as_frame=True)
+
+
+def test_competition_weights_the_decoys_and_counts_what_it_leaves_out(selector):
     ax = draw(selector, "competition")
-    targets, decoys = (patch.get_data().values.sum() for patch in ax.patches)
-    assert targets == np.sum(selector.outcomes_ == 1)
-    assert decoys == pytest.approx(np.sum(selector.outcomes_ == -1) / 20)
+    (targets, edges, _), (decoys, _, _) = (patch.get_data() for patch in ax.patches)
+    is_shown = selector.final_scores_ <= edges[-1]
+    assert targets.sum() == np.sum(selector.outcomes_[is_shown] == 1)
+    assert decoys.sum() == pytest.approx(np.sum(selector.outcomes_[is_shown] == -1) / 20)
+    n_beyond = np.sum(selector.outcomes_[~is_shown] == 1)
+    assert ax.get_legend().get_title().get_text() == f"Off to the right: {n_beyond} target(s)"
     assert ax.lines[0].get_xdata()[0] == selector.threshold_
+
+
+@pytest.mark.parametrize("procedure", ["complete", "pooled"])
+def test_competition_gives_room_to_the_scores_below_the_threshold(golub, procedure):
+    selector = TargetDecoySelector(procedure=procedure).fit(*golub)
+    ax = draw(selector, "competition")
+    (targets, edges, _), (false, _, _) = (patch.get_data() for patch in ax.patches)
+    low, high = ax.get_xlim()
+    assert 0.3 < (selector.threshold_ - low) / (high - low) < 0.5
+    passes, n_selected = edges[:-1] >= selector.threshold_, selector.get_support().sum()
+    assert targets[~passes].sum() == np.sum(selector.outcomes_ == 1) - n_selected
+    assert 0.04 < false[passes].sum() / n_selected <= 0.05
+
+
+def test_discoveries_end_where_every_target_is_selected(golub):
+    selector = TargetDecoySelector().fit(*golub)
+    ax = draw(selector, "discoveries")
+    levels, counts = ax.lines[0].get_data()
+    assert levels[-1] == selector.qvalues_[selector.outcomes_ == 1].max() < 0.1
+    assert "refit" in ax.get_legend().get_texts()[-1].get_text()
+    assert selector.set_params(alpha=0.09).get_support().sum() < counts[-1]  # with no warning
+    with pytest.warns(UserWarning, match="past what this fit can tell.*Refit"):
+        assert selector.set_params(alpha=0.2).get_support().sum() == counts[-1]
+    assert selector.fit(*golub).get_support().sum() > 1.4 * counts[-1]
+
+
+def test_with_a_given_r_a_refit_knows_no_more(golub):
+    selector = TargetDecoySelector(r=20).fit(*golub)
+    assert draw(selector, "discoveries").lines[0].get_xdata()[-1] == 0.2
+    raised = selector.set_params(alpha=0.2).get_support()
+    assert (raised == selector.fit(*golub).get_support()).all()
 
 
 def test_discoveries_follow_the_qvalues(selector):
@@ -44,21 +87,55 @@ def test_volcano_names_the_top_features(selector):
     assert "mean of 1 minus mean of 0" in ax.get_xlabel()
 
 
+def test_volcano_names_its_statistic_and_scale():
+    X, y = shifted(n_true=3, effect=6)
+    ax = draw(TargetDecoySelector().fit(X, y), "volcano")
+    assert (ax.get_ylabel(), ax.get_yscale()) == ("F statistic (log scale above 1)", "symlog")
+    ax = draw(TargetDecoySelector("rank_sum").fit(X, y), "volcano")
+    assert (ax.get_ylabel(), ax.get_yscale()) == ("|Rank-sum z|", "linear")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_leaders_do_not_cross(seed):
+    ax = draw(TargetDecoySelector().fit(*small_study(n_features=400, seed=seed)), "volcano")
+    to_axes = (ax.transData - ax.transAxes).transform
+    leaders = [Path([to_axes(text.xy), text.get_position()]) for text in ax.texts]
+    assert len(leaders) == 8
+    assert not any(a.intersects_path(b, filled=False) for a, b in combinations(leaders, 2))
+
+
+def test_labels_with_dollar_signs_stay_plain_text():
+    X, y = small_study()
+    X = pd.DataFrame(X).add_prefix("$^_").add_suffix("$")
+    ax = draw(TargetDecoySelector().fit(X, np.where(y, "$_a", "^b$")), "volcano")
+    assert ax.get_xlabel() == "Effect: mean of ^b$ minus mean of $_a"
+
+
 @pytest.mark.filterwarnings("ignore:No discovery")
+@pytest.mark.parametrize("procedure", ["complete", "pooled"])
 @pytest.mark.parametrize("kind", ["competition", "discoveries", "volcano"])
 @pytest.mark.parametrize("case", ["search", "none selected", "infinite", "all constant"])
-def test_awkward_fits(case, kind):
+def test_awkward_fits(case, kind, procedure):
     X, y = small_study()
     X = {
         "none selected": np.tile(X[:10], (2, 1)),
         "infinite": np.column_stack([X, y, np.zeros(20)]),
         "all constant": 0 * X,
     }.get(case, X)
-    fitted = (TargetDecoySearchCV if case == "search" else TargetDecoySelector)().fit(X, y)
+    selector = TargetDecoySelector(procedure=procedure)
+    fitted = (TargetDecoySearchCV(selector) if case == "search" else selector).fit(X, y)
     ax = draw(fitted, kind)
     assert ax.get_title().startswith(f"{fitted.get_support().sum()} of")
+    reasons = {"none selected": "No target beats", "all constant": "No feature competes"}
+    assert reasons.get(case, "") in ax.get_title()
     assert ax.get_xlabel()
     assert ax.get_ylabel()
+
+
+def test_an_empty_list_shows_how_near_it_came():
+    selector = TargetDecoySelector().fit(*shifted(n_true=0))
+    title = draw(selector, "competition").get_title()
+    assert title.endswith(f"The lowest q-value is {selector.qvalues_.min():.2g}")
 
 
 def test_mistakes(selector, monkeypatch):

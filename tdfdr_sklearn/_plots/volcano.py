@@ -1,0 +1,81 @@
+"""Effect against score, with the top features named."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from .._selector import TargetDecoySelector, feature_names, record_of
+from .._typing import Array
+from .style import BLUE, GREY, bounded, log_on_y
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_N_NAMED, _LONGEST_NAME = 8, 20
+
+
+def draw_volcano(ax: "Axes", selector: TargetDecoySelector, selected: Array) -> None:
+    effects, scores, record = selector.effects_, bounded(selector.scores_), record_of(selector)
+    label, sizes = record.score_name, np.abs(scores[np.abs(scores) > 0])
+    if len(sizes) and sizes.max() > 10 * np.quantile(sizes, 0.9):  # a few would squeeze the rest
+        start = 10 ** np.ceil(np.log10(max(np.median(sizes), sizes.max() * 1e-8)))
+        label += log_on_y(ax, start)
+    if (selector.scores_ >= 1e300).any():
+        label += "\n(infinite ones at the top)"
+    ax.set_ylabel(label, parse_math=False)
+    ax.set_xlabel(f"Effect: {record.effect}", parse_math=False)
+
+    size = float(np.clip(500 / np.sqrt(len(scores)), 1, 30))
+    for shown, colour, marker, label in (
+        (~selected, GREY, "o", "Not selected"),
+        (selected, BLUE, "D", "Selected"),
+    ):
+        points = effects[shown], scores[shown]
+        ax.scatter(*points, size, colour, marker=marker, lw=0, label=label, rasterized=size < 10)
+    ax.legend(loc="lower right", markerscale=np.sqrt(30 / size), fontsize="small")
+
+    top = np.flatnonzero(selected & np.isfinite(effects))
+    top = top[np.argsort(-scores[top], kind="stable")[:_N_NAMED]]
+    if len(top):
+        names = [_shortened(str(name)) for name in feature_names(selector)[top]]
+        _name_points(ax, np.column_stack([effects[top], scores[top]]), names)
+
+
+def _shortened(name: str) -> str:
+    too_long = len(name) > _LONGEST_NAME
+    return name[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}" if too_long else name
+
+
+def _name_points(ax: "Axes", points: Array, names: list[str]) -> None:
+    """Stack the names in a margin on the nearer side, where they cover no point."""
+    inches = ax.get_window_extent().width / ax.figure.dpi
+    margin = min(0.3, (0.1 + 0.055 * max(map(len, names))) / inches)
+    low, high = ax.get_xlim()
+    is_left, room = points[:, 0] < (low + high) / 2, (high - low) * margin
+    room /= 1 - margin * len(set(is_left))
+    ax.set_xlim(low - room * is_left.any(), high + room * (~is_left).any())
+    ax.get_ylim()  # settles the limits that the transform needs
+    places = (ax.transData - ax.transAxes).transform(points)
+
+    anchors = np.empty_like(places)
+    for side, x in ((is_left, margin), (~is_left, 1 - margin)):
+        if side.any():
+            heights = np.clip(places[side, 1].max(), 0.7, 0.96) - 0.055 * np.arange(side.sum())
+            free = np.column_stack([np.full(len(heights), x), heights])
+            # Two leaders that cross can always be made shorter, so the shortest never cross.
+            anchors[side] = free[linear_sum_assignment(cdist(places[side], free))[1]]
+    for name, point, anchor, left in zip(names, points, anchors, is_left, strict=True):
+        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "patchA": None}
+        ax.annotate(
+            name,
+            point,
+            anchor,
+            textcoords="axes fraction",
+            horizontalalignment="right" if left else "left",
+            verticalalignment="center",
+            fontsize="x-small",
+            parse_math=False,
+            arrowprops=leader | {"relpos": (float(left), 0.5), "shrinkA": 0},
+        )
