@@ -9,7 +9,7 @@ from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
 from ._shuffle import ShuffleCheckResult, shuffle_check
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CompetitionResult",

@@ -37,6 +37,7 @@ class TargetDecoyDisplay:
 
     Examples
     --------
+    >>> from tdfdr_sklearn import TargetDecoyDisplay, TargetDecoySelector
     >>> from tdfdr_sklearn.datasets import load_golub
     >>> selector = TargetDecoySelector().fit(*load_golub(return_X_y=True))
     >>> TargetDecoyDisplay.from_estimator(selector, kind="volcano").ax_.get_title()

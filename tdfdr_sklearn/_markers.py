@@ -96,6 +96,7 @@ def find_markers(
     Examples
     --------
     >>> import numpy as np
+    >>> from tdfdr_sklearn import TargetDecoySelector, find_markers
     >>> from tdfdr_sklearn.scorers import WelchT
     >>> y = np.repeat(["B", "NK", "T"], 30)
     >>> X = np.random.default_rng(0).normal(size=(90, 4))

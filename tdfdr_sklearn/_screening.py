@@ -102,9 +102,18 @@ def cross_val_selection(
     -------
     CrossValSelectionResult
 
+    See Also
+    --------
+    shuffle_check : How long a list shuffled labels give.
+
+    References
+    ----------
+    Nogueira, Sechidis and Brown (2018). On the stability of feature selection algorithms.
+    Journal of Machine Learning Research 18.
+
     Examples
     --------
-    >>> from tdfdr_sklearn import TargetDecoySelector
+    >>> from tdfdr_sklearn import TargetDecoySelector, cross_val_selection
     >>> from tdfdr_sklearn.datasets import make_case_control
     >>> X, y, _ = make_case_control(20, 20, 50, n_informative=1, effects=[4.0])
     >>> cross_val_selection(TargetDecoySelector(), X, y).frequency.head(1)

@@ -74,19 +74,35 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
     best_estimator_ : TargetDecoySelector
         The winner, fitted on the other part. It holds `qvalues_` and the like.
     best_params_ : dict
+        The winner's settings.
     best_score_ : float
+        Its number of discoveries on the search part.
     best_index_ : int
+        Its place in `cv_results_`.
     n_features_in_ : int
+        The number of columns in X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only if X has string column names.
 
+    See Also
+    --------
+    TargetDecoySelector : Select with settings chosen beforehand.
+
+    References
+    ----------
+    He, Li, Fu, Gong and Sun. Null-free false discovery rate control using decoy permutations.
+    arXiv:1804.08222, Algorithm 3.
+
     Examples
     --------
+    >>> from tdfdr_sklearn import TargetDecoySearchCV
     >>> from tdfdr_sklearn.datasets import make_case_control
     >>> X, y, truth = make_case_control(20, 20, 200, n_informative=8, effects=[4.0])
     >>> search = TargetDecoySearchCV().fit(X, y)
-    >>> search.best_params_["r"] > 1, bool(search.get_support()[truth].all())
-    (True, True)
+    >>> search.best_params_
+    {'r': 5}
+    >>> print(search.get_support()[truth].sum(), "of 8 true features found")
+    8 of 8 true features found
     """
 
     def __init__(

@@ -100,7 +100,8 @@ class TargetDecoySelector(BaseSelector):
     pvalues_ : ndarray of shape (n_features,)
         Permutation p-values, in steps of 1 / (n_decoys_ + 1). They do not decide the selection.
     qvalues_ : ndarray of shape (n_features,)
-        The lowest level at which each target is selected; 1 for decoys and unused features.
+        The lowest FDR of a list that holds the feature; 1 unless its target won. It is no
+        adjusted p-value: it can be below `pvalues_`, and depends on the `alpha` of the fit.
     outcomes_ : ndarray of shape (n_features,)
         1 if the target won, -1 if a decoy won, 0 if the feature is unused.
     final_scores_ : ndarray of shape (n_features,)
@@ -117,19 +118,40 @@ class TargetDecoySelector(BaseSelector):
         by the factor "direction" if the effect is positive, and divided by it if not; and by
         "mean" and "variance" for each normal SD that the feature ranks above the middle one.
     r_ : float
+        The r that was used.
     n_decoys_ : int
-    pos_label_ : label, or None unless y holds groups
+        The number of decoys that was used.
+    pos_label_ : label
+        The group that a positive effect refers to; None unless y holds groups.
     n_features_in_ : int
+        The number of columns in X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only if X has string column names.
 
+    See Also
+    --------
+    TargetDecoySearchCV : Choose the scorer from the data.
+    find_markers : One list for each group.
+    TargetDecoyDisplay : Plot the selection.
+
+    References
+    ----------
+    He, Li, Fu, Gong and Sun. Null-free false discovery rate control using decoy permutations.
+    arXiv:1804.08222.
+
     Examples
     --------
-    >>> from tdfdr_sklearn.datasets import make_case_control
-    >>> X, y, truth = make_case_control(n_features=200, n_informative=8, effects=[4.0])
-    >>> selector = TargetDecoySelector().fit(X, y)
-    >>> bool(selector.get_support()[truth].all())
-    True
+    >>> from tdfdr_sklearn import TargetDecoySelector
+    >>> from tdfdr_sklearn.datasets import load_golub
+    >>> X, y = load_golub(return_X_y=True, as_frame=True)
+    >>> selector = TargetDecoySelector(alpha=0.05).fit(X, y)
+    >>> selector.transform(X).shape
+    (38, 793)
+    >>> selector.summary()[["qvalue", "effect"]].head(2).round(4)
+               qvalue  effect
+    feature
+    M27891_at  0.0006  2.8919
+    D88422_at  0.0006  1.9512
     """
 
     def __init__(
@@ -175,6 +197,7 @@ class TargetDecoySelector(BaseSelector):
         Parameters
         ----------
         X : array-like, DataFrame, sparse matrix or AnnData of shape (n_samples, n_features)
+            A row per sample. Most scorers take NaN.
         y : array-like of shape (n_samples,)
             Group labels of any type, or numbers for a regression score. For "cox", a frame with
             the columns `event` and `time`, or scikit-survival's structured array.

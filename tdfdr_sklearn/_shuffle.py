@@ -88,9 +88,13 @@ def shuffle_check(
     -------
     ShuffleCheckResult
 
+    See Also
+    --------
+    cross_val_selection : Which features keep being selected.
+
     Examples
     --------
-    >>> from tdfdr_sklearn import TargetDecoySelector
+    >>> from tdfdr_sklearn import TargetDecoySelector, shuffle_check
     >>> from tdfdr_sklearn.datasets import make_case_control
     >>> X, y, _ = make_case_control(n_features=500)
     >>> shuffle_check(TargetDecoySelector(), X, y, n_shuffles=19).pvalue

@@ -66,9 +66,19 @@ def compete(
     -------
     CompetitionResult
 
+    See Also
+    --------
+    TargetDecoySelector : Makes the decoy scores too.
+
+    References
+    ----------
+    He, Li, Fu, Gong and Sun. Null-free false discovery rate control using decoy permutations.
+    arXiv:1804.08222.
+
     Examples
     --------
     >>> import numpy as np
+    >>> from tdfdr_sklearn import compete
     >>> decoys = np.random.default_rng(0).normal(size=(3, 99))
     >>> compete([9.0, 0.1, 7.0], decoys).selected
     array([ True, False,  True])

@@ -25,8 +25,18 @@ def load_golub(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
         `data`; `target` (0 for ALL, 1 for AML); `target_names`; `feature_names`; `DESCR`;
         and `frame`, the data with the target if `as_frame`, else None.
 
+    See Also
+    --------
+    make_case_control : Simulated data, in which the truth is known.
+
+    References
+    ----------
+    Golub et al. (1999). Molecular classification of cancer: class discovery and class prediction
+    by gene expression monitoring. Science 286, 531-537.
+
     Examples
     --------
+    >>> from tdfdr_sklearn.datasets import load_golub
     >>> golub = load_golub()
     >>> golub.data.shape, golub.target_names.tolist()
     ((38, 3051), ['ALL', 'AML'])

@@ -51,8 +51,13 @@ def make_case_control(
     truth : ndarray of bool, of shape (n_features,)
         Whether each feature differs.
 
+    See Also
+    --------
+    load_golub : Real data.
+
     Examples
     --------
+    >>> from tdfdr_sklearn.datasets import make_case_control
     >>> X, y, truth = make_case_control(5, 8, 100, rho=0.5, n_factors=4)
     >>> X.shape, int(y.sum()), int(truth.sum())
     ((13, 100), 5, 10)

@@ -30,6 +30,10 @@ class CoxScore(SidedScorer, LinearScorer):
     -----
     A feature that is related to censoring, but not to the event, may be selected.
 
+    See Also
+    --------
+    tdfdr_sklearn.TargetDecoySelector.fit : Takes the strata and covariates.
+
     References
     ----------
     Cox (1972). Regression models and life-tables. J. R. Stat. Soc. B 34, 187-220.
@@ -37,6 +41,7 @@ class CoxScore(SidedScorer, LinearScorer):
     Examples
     --------
     >>> import pandas as pd
+    >>> from tdfdr_sklearn.scorers import CoxScore
     >>> y = pd.DataFrame({"event": [1, 1, 0, 1, 0], "time": [2, 3, 5, 8, 9]})
     >>> CoxScore(alternative="greater")([[9, 1], [7, 3], [4, 2], [3, 9], [1, 8]], y).round(2)
     array([ 1.85, -1.07])

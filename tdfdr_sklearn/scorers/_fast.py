@@ -59,8 +59,14 @@ class FastScorer(BaseEstimator, ABC):
     allow_nan : bool, default=False
         Set to True if `score_labellings` handles NaN.
 
+    See Also
+    --------
+    Design : What the scorer is told of the labellings.
+    TwoSample : For a function of two samples.
+
     Examples
     --------
+    >>> from tdfdr_sklearn.scorers import FastScorer
     >>> class MeanGap(FastScorer):
     ...     two_groups = True
     ...     def score_labellings(self, X, design):

@@ -27,12 +27,29 @@ class Importance(JointScorer):
     takes at most 20, and the joint matrix may hold at most 10**9 values. Block means are removed
     from dense X only.
 
+    The copies lose the correlation between features, so on correlated features the FDR does not
+    hold. A fit warns where that is clear.
+
     Parameters
     ----------
     estimator : estimator or Pipeline
         Must have `feature_importances_` or `coef_` once fitted. Coefficients count by their size,
         summed over classes, so standardise the features. It is cloned, and any `random_state` of
         its own that is None is seeded from the selector's.
+
+    See Also
+    --------
+    RankSum : A score of one feature at a time, which correlation harms far less.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import RidgeClassifier
+    >>> from tdfdr_sklearn import TargetDecoySelector
+    >>> from tdfdr_sklearn.datasets import make_case_control
+    >>> from tdfdr_sklearn.scorers import Importance
+    >>> X, y, _ = make_case_control(30, 30, 20, n_informative=3, effects=[3.0])  # 17 to 19
+    >>> TargetDecoySelector(Importance(RidgeClassifier())).fit(X, y).get_support(indices=True)
+    array([ 5, 17, 18, 19])
     """
 
     def __init__(self, estimator: BaseEstimator) -> None:

@@ -32,6 +32,22 @@ class ModeratedT(SidedScorer, LinearScorer):
         More than two groups take only "two-sided".
     trend : bool, default=False
         Whether the prior variance follows the feature's mean.
+
+    See Also
+    --------
+    StudentT : With each feature's own variance.
+
+    References
+    ----------
+    Smyth (2004). Linear models and empirical Bayes methods for assessing differential expression
+    in microarray experiments. Statistical Applications in Genetics and Molecular Biology 3.
+
+    Examples
+    --------
+    >>> from tdfdr_sklearn.scorers import ModeratedT
+    >>> X, y = [[1, 4], [2, 5], [3, 7], [6, 3], [9, 6], [8, 5]], [0, 0, 0, 1, 1, 1]
+    >>> ModeratedT(alternative="greater")(X, y).round(2)
+    array([ 4.27, -0.47])
     """
 
     symbols = ("Moderated t", "Moderated F")

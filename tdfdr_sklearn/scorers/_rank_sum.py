@@ -29,6 +29,21 @@ class RankSum(SidedScorer):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The score is |z|, z or -z, where z is positive if `pos_label` ranks higher.
         More than two groups take only "two-sided".
+
+    See Also
+    --------
+    TwoSample : Any other statistic of two samples.
+
+    References
+    ----------
+    Wilcoxon (1945). Individual comparisons by ranking methods. Biometrics Bulletin 1, 80-83.
+
+    Examples
+    --------
+    >>> from tdfdr_sklearn.scorers import RankSum
+    >>> X, y = [[1, 4], [2, 5], [3, 7], [6, 3], [9, 6], [8, 5]], [0, 0, 0, 1, 1, 1]
+    >>> RankSum(alternative="greater")(X, y).round(2)
+    array([ 1.96, -0.44])
     """
 
     symbols = ("Rank-sum z", "Kruskal-Wallis H")

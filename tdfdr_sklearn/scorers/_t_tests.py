@@ -23,8 +23,14 @@ class StudentT(SidedScorer, LinearScorer):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The score is |t|, t or -t, where t is positive if `pos_label` has the higher mean.
 
+    See Also
+    --------
+    ModeratedT : For few samples.
+    WelchT : For groups with different spreads.
+
     Examples
     --------
+    >>> from tdfdr_sklearn.scorers import StudentT
     >>> StudentT(alternative="greater")([[1], [2], [6], [9]], [0, 0, 1, 1]).round(2)
     array([3.79])
     """
@@ -46,10 +52,28 @@ class StudentT(SidedScorer, LinearScorer):
 class WelchT(SidedScorer):
     """Welch's t, with a variance for each of two groups. With pairs as blocks, the paired t.
 
+    To test the means alone, give the selector `decoys="flip"` too.
+
     Parameters
     ----------
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The score is |t|, t or -t, where t is positive if `pos_label` has the higher mean.
+
+    See Also
+    --------
+    StudentT : With a pooled variance, and covariates.
+
+    References
+    ----------
+    Welch (1947). The generalization of Student's problem when several different population
+    variances are involved. Biometrika 34, 28-35.
+
+    Examples
+    --------
+    >>> from tdfdr_sklearn.scorers import WelchT
+    >>> X, y = [[1, 4], [2, 5], [3, 7], [6, 3], [9, 6], [8, 5]], [0, 0, 0, 1, 1, 1]
+    >>> WelchT(alternative="greater")(X, y).round(2)
+    array([ 5.38, -0.53])
     """
 
     symbols = ("Welch's t",)

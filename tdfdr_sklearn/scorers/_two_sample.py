@@ -38,9 +38,14 @@ class TwoSample(SidedScorer, ForeignScorer):
         - "greater": large values. The score is `statistic(a, b)`.
         - "less": small values, such as a p-value. The score is `-statistic(a, b)`.
 
+    See Also
+    --------
+    FastScorer : Much faster, for a statistic made of sums over groups.
+
     Examples
     --------
     >>> from scipy.stats import ks_2samp
+    >>> from tdfdr_sklearn.scorers import TwoSample
     >>> TwoSample(ks_2samp)([[1, 1], [2, 3], [6, 2], [9, 4]], [0, 0, 1, 1])
     array([1. , 0.5])
     """

@@ -7,6 +7,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.stats import ttest_ind
 from sklearn.tree import DecisionTreeClassifier
 
@@ -28,7 +29,20 @@ def estimators(X, y):
         scorers.Importance(DecisionTreeClassifier()),
     ]
     made = [TargetDecoySelector(), TargetDecoySearchCV(), *map(TargetDecoySelector, score_funcs)]
-    return [(e.fit(X, y), e.get_support(indices=True).tolist()) for e in made]
+    made += [
+        TargetDecoySelector(procedure="pooled"),
+        TargetDecoySelector("welch", decoys="flip"),
+        TargetDecoySelector(rescore=True, min_features_to_select=1),
+        TargetDecoySelector(scorers.CoxScore()),
+    ]
+    return [(refit(e, X, y), e.get_support(indices=True).tolist()) for e in made]
+
+
+def refit(estimator, X, y):
+    if not isinstance(getattr(estimator, "score_func", None), scorers.CoxScore):
+        return estimator.fit(X, y)
+    survival, rows = pd.DataFrame({"event": y == 1, "time": 2 - y}), np.arange(len(y))
+    return estimator.fit(X, survival, covariates=rows % 4, subjects=rows)
 
 
 def results(X, y):

@@ -7,17 +7,22 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 from sklearn.base import BaseEstimator, clone
 
+import tdfdr_sklearn
 from tdfdr_sklearn.scorers import Importance
 
 from ..helpers import small_study
 from . import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-RELEASES = ["0.1.0"]
+RELEASES = ["0.1.0", "0.2.0"]
 
 
 def load(name):
     return pickle.loads((store.FOLDER / name).read_bytes())
+
+
+def test_this_version_is_stored():
+    assert RELEASES[-1] == tdfdr_sklearn.__version__
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -41,7 +46,7 @@ def test_a_refit_gives_the_list_that_the_release_gave(release):
         if isinstance(getattr(estimator, "score_func", None), Importance):
             continue  # its tree belongs to one version of scikit-learn
         assert repr(estimator) == repr(clone(estimator))
-        assert estimator.fit(X, y).get_support(indices=True).tolist() == selected
+        assert store.refit(estimator, X, y).get_support(indices=True).tolist() == selected
 
 
 @pytest.mark.parametrize("release", RELEASES)
