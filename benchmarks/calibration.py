@@ -140,7 +140,7 @@ def two_group_sections(folder: Path | None) -> Iterator[Section]:
         for rho in (0.5, 0.8)
     }
     scores = {"Default": ours(), "Moderated t": ours("moderated_t")}
-    yield Section("Correlated features, 3 v 3", scores | peer, three)
+    yield Section("Correlated features, 3 v 3", scores | rescored | peer, three)
 
     variances: dict[str, Scenario] = {
         f"{n} v {n}, {up:.0%} of 100 go up": partial(make.unequal_variances, n, up)
