@@ -49,7 +49,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like, DataFrame, sparse matrix or AnnData of shape (n_samples, n_features_in_)
+        X : array-like, DataFrame, sparse matrix or AnnData of shape (n_samples, n_features)
             Missing values pass through, if the scorer takes them. Of an AnnData, the selected
             columns of `X.X` are returned, in memory, for the next step of a Pipeline.
             `X[:, selector.get_support()]` gives an AnnData.
@@ -78,7 +78,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
         Returns
         -------
-        array or sparse matrix of shape (n_samples, n_features_in_)
+        array or sparse matrix of shape (n_samples, n_features)
         """
         if sparse.issparse(X):
             return super().inverse_transform(X)

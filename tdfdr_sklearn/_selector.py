@@ -98,7 +98,7 @@ class TargetDecoySelector(BaseSelector):
     scores_ : ndarray of shape (n_features,)
         The scorer's own scores on the true labels.
     pvalues_ : ndarray of shape (n_features,)
-        Permutation p-values, in steps of 1 / (n_decoys_ + 1). They do not decide the selection.
+        Permutation p-values, in steps of `1 / (n_decoys_ + 1)`. They decide nothing.
     qvalues_ : ndarray of shape (n_features,)
         The lowest FDR of a list that holds the feature; 1 unless its target won. It is no
         adjusted p-value: it can be below `pvalues_`, and depends on the `alpha` of the fit.

@@ -24,7 +24,7 @@ class CoxScore(SidedScorer, LinearScorer):
     Parameters
     ----------
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        The score is |z|, z or -z, where z is positive if high values go with early events.
+        The score is `abs(z)`, z or -z, where z is positive if high values go with early events.
 
     Notes
     -----

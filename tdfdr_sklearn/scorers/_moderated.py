@@ -28,7 +28,7 @@ class ModeratedT(SidedScorer, LinearScorer):
     Parameters
     ----------
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        The score is |t|, t or -t, where t is positive if `pos_label` has the higher mean.
+        The score is `abs(t)`, t or -t, where t is positive if `pos_label` has the higher mean.
         More than two groups take only "two-sided".
     trend : bool, default=False
         Whether the prior variance follows the feature's mean.

@@ -27,7 +27,7 @@ class RankSum(SidedScorer):
     Parameters
     ----------
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        The score is |z|, z or -z, where z is positive if `pos_label` ranks higher.
+        The score is `abs(z)`, z or -z, where z is positive if `pos_label` ranks higher.
         More than two groups take only "two-sided".
 
     See Also

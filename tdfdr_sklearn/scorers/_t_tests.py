@@ -21,7 +21,7 @@ class StudentT(SidedScorer, LinearScorer):
     Parameters
     ----------
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        The score is |t|, t or -t, where t is positive if `pos_label` has the higher mean.
+        The score is `abs(t)`, t or -t, where t is positive if `pos_label` has the higher mean.
 
     See Also
     --------
@@ -57,7 +57,7 @@ class WelchT(SidedScorer):
     Parameters
     ----------
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        The score is |t|, t or -t, where t is positive if `pos_label` has the higher mean.
+        The score is `abs(t)`, t or -t, where t is positive if `pos_label` has the higher mean.
 
     See Also
     --------

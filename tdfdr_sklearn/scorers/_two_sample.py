@@ -34,7 +34,7 @@ class TwoSample(SidedScorer, ForeignScorer):
         Which end of the statistic is significant. It is not passed on to `statistic`.
 
         - "two-sided": large values, whichever sample comes first. The score is the larger of
-          `statistic(a, b)` and `statistic(b, a)`: |t| for a t-test, D for Kolmogorov-Smirnov.
+          `statistic(a, b)` and `statistic(b, a)`: `abs(t)` for a t-test, D for Kolmogorov-Smirnov.
         - "greater": large values. The score is `statistic(a, b)`.
         - "less": small values, such as a p-value. The score is `-statistic(a, b)`.
 
