@@ -74,7 +74,7 @@ def test_feature_names_and_set_output(estimator, check):
 def test_alpha_changes_the_selection_without_a_refit():
     selector = TargetDecoySelector().fit(*small_study(n_features=800))
     counts = []
-    for alpha in (0.01, 0.05, 0.2):
+    for alpha in (0.01, 0.05, 0.1):
         selected = selector.set_params(alpha=alpha).get_support()
         assert_array_equal(selected, selector.qvalues_ <= alpha)
         assert selector.threshold_ == selector.scores_[selected].min()
