@@ -14,13 +14,10 @@ from .._read.table import Table
 from .._typing import Array
 from .._warnings import warn
 from ..scorers._base import JointScorer, Scorer
-from ..scorers._t_tests import WelchT
 from .spreads import find_unequal_spreads, is_skewed
 
 # Clean data sets off a check about this often, at most.
 _FALSE_ALARMS = 1e-3
-# In groups this large, unequal spreads hardly change how Welch's t is distributed.
-_ENOUGH_FOR_WELCH = 200
 
 
 def check_hazards(
@@ -66,8 +63,6 @@ def _check_noise(table: Table, studies: list[Study], varying: Array, scorer: Sco
             )
         return
     for study in studies:
-        if isinstance(scorer, WelchT) and study.outcome.sizes.min() >= _ENOUGH_FOR_WELCH:
-            continue
         if ratio := find_unequal_spreads(table, study, varying):
             remedy = 'use score_func="welch" with decoys="flip"'
             if is_skewed(table, study, varying):

@@ -115,6 +115,14 @@ def test_skew_alone_gives_no_warning(sizes, sigma, recwarn):
     assert not recwarn
 
 
+def test_large_groups_do_not_excuse_welch_from_the_warning():
+    # With skewed noise its FDR for equal means is still twice the level at this size.
+    y = np.repeat([1, 0], [200, 400])
+    noise = np.random.default_rng(0).lognormal(size=(600, 100)) - np.e**0.5
+    with pytest.warns(UserWarning, match="spread differs.*logged values"):
+        TargetDecoySelector("welch").fit(noise * (1 + 2 * y[:, None]), y)
+
+
 def test_flipping_warns_of_skew_until_logs_are_taken():
     X, y = shifted()
     with pytest.warns(UserWarning, match="clearly skewed.*Take logs"):
