@@ -14,6 +14,7 @@ from .._read.table import Table
 from .._typing import Array
 from .._warnings import warn
 from ..scorers._base import JointScorer, Scorer
+from ..scorers._rank_sum import RankSum
 from .spreads import find_unequal_spreads, is_skewed
 
 # Clean data sets off a check about this often, at most.
@@ -49,6 +50,14 @@ def check_hazards(
                 "then: its shuffled copies lose the correlation. Use a score of one feature at a "
                 "time, such as f_classif or RankSum()."
             )
+        if isinstance(scorer, RankSum) and any(
+            _tilts_ranks(table, study, columns.varying) for study in studies
+        ):
+            warn(
+                "The values are clearly skewed and the groups unequal in size. The rank sum then "
+                "adjusts poorly for covariates, and the FDR may be twice alpha. Use "
+                'score_func="t" or "moderated_t", on logged values if they can be logged.'
+            )
         if scorer.tags.built_in:
             _check_noise(table, studies, columns.varying, scorer)
     return on_off
@@ -73,6 +82,13 @@ def _check_noise(table: Table, studies: list[Study], varying: Array, scorer: Sco
                 f"features with equal means may be selected. To test two means alone, {remedy}."
             )
             return
+
+
+def _tilts_ranks(table: Table, study: Study, varying: Array) -> bool:
+    """A few large values tilt the fitted covariates, and the tilt then orders all the others."""
+    sizes = study.outcome.sizes
+    is_at_risk = study.adjustment.has_covariates and sizes.max() > 1.5 * sizes.min()
+    return is_at_risk and is_skewed(table, study, varying)
 
 
 def _find_on_off(table: Table, study: Study, with_nan: Array) -> Array:

@@ -15,11 +15,9 @@ def find_unequal_spreads(table: Table, study: Study, varying: Array) -> float | 
     """Return the ratio of the widest group's SD to the narrowest's, if it is clearly not 1."""
     if not study.outcome.is_grouping or len(varying) < _FEWEST_FEATURES:
         return None
-    rows = _thin_out(study)
-    study = study if len(rows) == study.n_samples else study.subset(rows)
+    X, study = _sample(table, study, varying)
     if (study.outcome.sizes > 2).sum() < 2:
         return None
-    X = table.cells(rows, table.sample(varying, _MOST_FEATURES))
     squares, codes = _squared_deviations(X, study), study.outcome.codes
     groups = [squares[codes == group] for group in np.flatnonzero(study.outcome.sizes > 2)]
     low, *_, high = sorted(groups, key=_mean)
@@ -39,9 +37,10 @@ def find_unequal_spreads(table: Table, study: Study, varying: Array) -> float | 
 
 def is_skewed(table: Table, study: Study, varying: Array) -> bool:
     """Whether the values within groups clearly lean to one side, in the typical feature."""
-    rows = _thin_out(study)
-    X, codes = table.cells(rows, table.sample(varying, _MOST_FEATURES)), study.outcome.codes[rows]
-    X /= np.fmax.reduce(np.abs(X))
+    X, study = _sample(table, study, varying)
+    X, codes = X / np.fmax.reduce(np.abs(X)), study.outcome.codes
+    if study.adjustment.has_covariates:
+        X = study.adjustment.level(X)
     for group in range(study.outcome.n_levels):
         X[codes == group] -= _mean(X[codes == group], axis=0)
     skews = _mean(X**3, axis=0) / _mean(X**2, axis=0) ** 1.5
@@ -49,6 +48,12 @@ def is_skewed(table: Table, study: Study, varying: Array) -> bool:
     if len(skews) < _FEWEST_FEATURES:
         return False
     return bool(abs(skews.mean()) > max(_LEAST_SKEW, 5 * skews.std() / np.sqrt(len(skews))))
+
+
+def _sample(table: Table, study: Study, varying: Array) -> tuple[Array, Study]:
+    rows = _thin_out(study)
+    X = table.cells(rows, table.sample(varying, _MOST_FEATURES))
+    return X, study if len(rows) == study.n_samples else study.subset(rows)
 
 
 def _thin_out(study: Study) -> Array:

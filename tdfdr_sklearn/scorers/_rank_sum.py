@@ -22,7 +22,8 @@ _MOST_SPARSE_BLOCKS = 256
 class RankSum(SidedScorer):
     """The standardised rank sum z, with mid-ranks; Kruskal-Wallis H for more than two groups.
 
-    With blocks, the values are ranked after their block means are removed (aligned ranks).
+    Block means and covariates are removed before the values are ranked (aligned ranks). With
+    covariates, skewed values in unequal groups raise the FDR, and the fit warns of them.
 
     Parameters
     ----------

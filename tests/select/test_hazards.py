@@ -79,3 +79,18 @@ def test_importance_warns_of_correlated_features_alone(n, n_factors):
     X, y, _ = make_case_control(n, n, 100, rho=0.5, n_factors=n_factors)
     with pytest.warns(UserWarning, match="clearly correlated"):
         selector.fit(X, y)
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_the_adjusted_rank_sum_warns_of_skew_in_unequal_groups(missing):
+    rng = np.random.default_rng(0)
+    y, age = np.repeat([1, 0], [10, 30]), rng.normal(size=40)
+    noise = np.where(rng.random((40, 200)) < missing, np.nan, rng.normal(size=(40, 200)))
+    skewed = np.exp(noise) + 5 * age[:, None]  # the covariate hides the skew
+    with pytest.warns(UserWarning, match="clearly skewed.*rank sum.*moderated_t"):
+        TargetDecoySelector("rank_sum").fit(skewed, y, covariates=age)
+    # Warnings are errors here. Each of these lacks one of the four causes.
+    TargetDecoySelector("rank_sum").fit(noise + 5 * age[:, None], y, covariates=age)
+    TargetDecoySelector("rank_sum").fit(skewed, np.arange(40) % 2, covariates=age)
+    TargetDecoySelector("rank_sum").fit(np.exp(noise), y)
+    TargetDecoySelector("t").fit(skewed, y, covariates=age)
