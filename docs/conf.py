@@ -16,3 +16,4 @@ autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+strip_signature_backslash = True  # or fitted attributes lose their trailing underscore
