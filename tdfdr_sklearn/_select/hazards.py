@@ -9,8 +9,8 @@ from scipy import sparse, stats
 from .._design.columns import Columns
 from .._design.study import Study
 from .._read.matrix import name_columns
-from .._read.sparse import densify
-from .._read.table import Table
+from .._read.sparse import as_float, densify
+from .._read.table import Table, split
 from .._typing import Array
 from .._warnings import warn
 from ..scorers._base import JointScorer, Scorer
@@ -36,7 +36,7 @@ def check_hazards(
     if not len(columns.varying):
         return on_off
     count = int(np.clip(2**19 // table.n_samples, 8, 96))
-    sample = densify(table.take(table.sample(columns.varying, count))).astype(float)
+    sample = as_float(densify(table.take(table.sample(columns.varying, count))))
     with np.errstate(all="ignore"):
         if n_copies := _count_repeated_rows(table, sample, studies[0].outcome.codes):
             warn(
@@ -108,15 +108,15 @@ def _find_on_off(table: Table, study: Study, with_nan: Array) -> Array:
 
 
 def _count_repeated_rows(table: Table, sample: Array, labels: Array) -> int:
-    sample = np.where(np.isnan(sample), 0.0, sample)
-    _, firsts, kinds = np.unique(_fingerprints(sample), return_index=True, return_inverse=True)
+    prints = np.concatenate([_fingerprints(some) for some in split(sample, 2**16)])
+    _, firsts, kinds = np.unique(prints, return_index=True, return_inverse=True)
     originals = firsts[kinds]
-    rows = np.flatnonzero((originals != np.arange(len(sample))) & sample.any(axis=1))
+    rows = np.flatnonzero((originals != np.arange(len(sample))) & (prints != 0))
     if not len(rows):
         return 0
     # Rows of a few rounded values repeat by chance, as in the iris data.
     log_chance = np.zeros(len(rows))
-    for values in sample.T:
+    for values in map(np.nan_to_num, sample.T):
         _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
         log_chance += np.log(counts[places[rows]] / len(values))
     rows = rows[log_chance < np.log(_FALSE_ALARMS / len(sample) ** 2)]
@@ -132,8 +132,11 @@ def _count_repeated_rows(table: Table, sample: Array, labels: Array) -> int:
 
 
 def _fingerprints(X: Array) -> Array:
-    """A number for each row, equal for equal rows and practically never for others."""
-    bits = np.ascontiguousarray(X).view(np.uint64)
+    """A number for each row, equal for equal rows and practically never for others.
+
+    A row of nothing but zeros and NaN gets 0.
+    """
+    bits = np.ascontiguousarray(np.where(np.isnan(X) | (X == 0), 0.0, X)).view(np.uint64)
     multipliers = np.cumprod(np.full(X.shape[1], 0x9E3779B97F4A7C15, dtype=np.uint64))
     return ((bits ^ (bits >> np.uint64(47))) * multipliers).sum(axis=1)
 
