@@ -16,7 +16,7 @@ from ._base import ScorerTags, SidedScorer
 from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
 
 # Enough to hide the cost of a call to SciPy, and few enough to stay in the cache.
-_VALUES_PER_CALL = 200_000
+_VALUES_PER_CALL = 500_000
 
 
 class TwoSample(SidedScorer, ForeignScorer):
@@ -122,14 +122,15 @@ class TwoSample(SidedScorer, ForeignScorer):
         """Score under each row of `in_first`. One call takes several, set side by side."""
         rows, n_first = np.argsort(~in_first, axis=1, kind="stable"), in_first[0].sum()
         X, scores = np.ascontiguousarray(X), []
+        takes_axis = "axis" in parameters_of(self.statistic)
         for some in split(rows, max(1, _VALUES_PER_CALL // X.size)):
             wide = X.take(some.T, axis=0).reshape(len(X), -1)
-            scores.append(self._apply(wide[:n_first], wide[n_first:]))
+            scores.append(self._apply(wide[:n_first], wide[n_first:], takes_axis))
         return np.concatenate(scores).reshape(len(rows), -1)
 
-    def _apply(self, a: Array, b: Array) -> Array:
+    def _apply(self, a: Array, b: Array, takes_axis: bool) -> Array:
         with blame(self.name, "Check that it works on two arrays of numbers."):
-            if "axis" in parameters_of(self.statistic):
+            if takes_axis:
                 result = _statistic_of(self.statistic(a, b, axis=0))
             else:
                 pairs = zip(a.T, b.T, strict=True)
