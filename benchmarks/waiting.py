@@ -59,9 +59,9 @@ def atlas(shrink: int) -> Iterator[Row]:
         row = {"Cells": f"{len(y):,}", "X, MB": f"{(X.data.nbytes + X.indices.nbytes) / 1e6:,.0f}"}
         for score in ("rank_sum", "welch"):
             task, started = fit(TargetDecoySelector(score), cells, y), time.perf_counter()
-            peak = peak_mb(task)
+            task()  # timed apart, as tracing memory slows it
             row[f'`"{score}"`, s'] = f"{time.perf_counter() - started:.1f}"
-            row[f'`"{score}"`, peak MB'] = f"{peak:.0f}"
+            row[f'`"{score}"`, peak MB'] = f"{peak_mb(task):.0f}"
         yield row
 
 
