@@ -21,6 +21,7 @@ def fits(score_func, simulate, n_runs):
 
 
 @pytest.mark.filterwarnings("ignore:X is missing throughout")
+@pytest.mark.filterwarnings("ignore:The values are clearly skewed and the groups unequal")
 @pytest.mark.parametrize("score_func", ["t", "moderated_t", "rank_sum"])
 @pytest.mark.parametrize(
     ("sizes", "law", "missing"),
