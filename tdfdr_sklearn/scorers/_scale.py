@@ -9,7 +9,7 @@ does not rest on it.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._typing import Array
 
@@ -50,5 +50,6 @@ def match_chi2(chi2: Array, df: Df, wanted: Df) -> Array:
 
 
 def _f_with_tail(tail: Array | float, model: Array, residual: Array) -> Array:
-    share = special.betaincinv(residual / 2, model / 2, tail)
+    # Not special.betaincinv: in SciPy 1.11 it is far off for small tails and many samples.
+    share = stats.beta.ppf(tail, residual / 2, model / 2)
     return residual * (1 - share) / (model * share)
