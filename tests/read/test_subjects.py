@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.feature_selection import chi2, f_classif, f_regression
 from sklearn.linear_model import RidgeClassifier
+from sklearn.utils import get_tags
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn.scorers import Importance, TwoSample
@@ -51,6 +52,9 @@ def gap(a, b, axis):
 )
 def test_any_scorer_sees_the_subjects_means(score_func, container):
     X, y, subject = cells()
+    is_sparse_model = isinstance(score_func, Importance) and container is sparse.csr_array
+    if is_sparse_model and not get_tags(score_func.estimator).input_tags.sparse:
+        pytest.skip("scikit-learn 1.6.0 does not say which of its models take sparse input")
     found = TargetDecoySelector(score_func).fit(container(X), y, subjects=subject)
     averaged = container(means(X, subject)), pd.unique(subject) % 2
     assert_same_result(found, TargetDecoySelector(score_func).fit(*averaged))
