@@ -4,20 +4,25 @@ from . import datasets, scorers
 from ._compete import CompetitionResult, compete
 from ._display import TargetDecoyDisplay
 from ._markers import find_markers
+from ._normalizer import CountNormalizer
 from ._screening import CrossValSelectionResult, cross_val_selection
 from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
 from ._shuffle import ShuffleCheckResult, shuffle_check
+from ._warnings import PowerWarning, ValidityWarning
 
 __version__ = "0.2.0"
 
 __all__ = [
     "CompetitionResult",
+    "CountNormalizer",
     "CrossValSelectionResult",
+    "PowerWarning",
     "ShuffleCheckResult",
     "TargetDecoyDisplay",
     "TargetDecoySearchCV",
     "TargetDecoySelector",
+    "ValidityWarning",
     "compete",
     "cross_val_selection",
     "datasets",

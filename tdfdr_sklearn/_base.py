@@ -1,9 +1,9 @@
 """What the selector and the search have in common as scikit-learn estimators."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,22 +12,26 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags, Tags, check_array
 from sklearn.utils.validation import validate_data
 
+from ._common.params import listing
 from ._read.matrix import as_numeric_table, header_of, is_anndata, read_table, shape_of
-from ._read.params import listing
 from ._read.samples import SAMPLE_ARGUMENTS
-from ._typing import Matrix, TableLike
+from ._typing import Given, Matrix, TableLike
 from ._warnings import warn
-from .scorers._base import Scorer, ScorerTags
+from .scorers._base import ScorerTags
+from .scorers._resolve import resolve_scorer
 
-Selector = TypeVar("Selector", bound="BaseSelector")
+if TYPE_CHECKING:
+    from ._selector import TargetDecoySelector
+
+Fitted = TypeVar("Fitted", bound=BaseEstimator)
 
 
 class BaseSelector(SelectorMixin, BaseEstimator):
     # Whoever passes these to a Pipeline means them for this step.
     __metadata_request__fit: ClassVar = dict.fromkeys(SAMPLE_ARGUMENTS, True)
 
-    def _scorers(self) -> Iterable[Scorer]:
-        """Every scorer that a fit may use."""
+    def _candidates(self) -> Sequence["TargetDecoySelector"]:
+        """Every selector whose parameters a fit may use."""
         raise NotImplementedError
 
     def __sklearn_tags__(self) -> Tags:
@@ -40,6 +44,11 @@ class BaseSelector(SelectorMixin, BaseEstimator):
             tags.input_tags.allow_nan = all(score.allows_nan for score in scores)
             tags.input_tags.sparse = all(score.allows_sparse for score in scores)
             tags.input_tags.positive_only = any(score.non_negative for score in scores)
+            normalize = self._candidates()[0].normalize
+            if normalize == "counts":
+                tags.input_tags.allow_nan, tags.input_tags.positive_only = False, True
+            elif normalize == "median":
+                tags.input_tags.sparse = False
             if any(score.two_groups for score in scores):
                 tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags
@@ -95,11 +104,11 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
 
 def scorer_tags(selector: BaseSelector) -> list[ScorerTags]:
-    return [scorer.tags for scorer in selector._scorers()]
+    return [resolve_scorer(candidate.score_func).tags for candidate in selector._candidates()]
 
 
 @contextmanager
-def fitting(selector: Selector, X: Any) -> Iterator[Selector]:
+def fitting(selector: Fitted, X: Given) -> Iterator[Fitted]:
     """Yield a copy to fit, which knows the features of X. A failed fit then changes nothing."""
     draft = object.__new__(type(selector))  # `copy` takes a slower way, through __getstate__
     draft.__dict__ = dict(selector.__dict__)

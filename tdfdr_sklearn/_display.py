@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 from sklearn.utils.validation import check_is_fitted
 
-from ._compete.procedures import TARGET, UNUSED
+from ._common.params import check_choice
+from ._compete.qvalues import TARGET, UNUSED
+from ._fitted import discoveries
 from ._plots.competition import draw_competition
 from ._plots.discoveries import draw_discoveries
 from ._plots.volcano import draw_volcano
-from ._read.params import check_choice
 from ._search import TargetDecoySearchCV
-from ._selector import TargetDecoySelector, discoveries
+from ._selector import TargetDecoySelector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,39 +1,43 @@
 """find_markers: one list for each group."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ._base import fitting
+from ._common.arrays import slices
+from ._common.parallel import progress
+from ._common.params import check_execution, check_flag, listing
 from ._design.kinds import read_groups
-from ._design.study import make_study
+from ._findings import Finding, once_per_kind, recording, report
+from ._fitted import tabulate
 from ._read.covariates import covariate_frame
 from ._read.matrix import read_table, shape_of, take_rows
-from ._read.params import check_execution, listing
+from ._read.order import check_order
 from ._read.samples import Samples, read_samples
-from ._read.table import slices
 from ._refit.fitting import check_shape
-from ._score.parallel import progress
 from ._search import TargetDecoySearchCV
+from ._select.inputs import prepare
 from ._select.means import total_by_group
+from ._select.options import read_options
+from ._select.plan import make_plan
 from ._select.run import run_fits
-from ._selector import TargetDecoySelector, options_of, store_fit, tabulate
-from ._typing import Array, Label, TableLike
+from ._selector import TargetDecoySelector, has_own_fit, store_fit
+from ._typing import Array, Given, Label, TableLike
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Selector: TypeAlias = TargetDecoySelector | TargetDecoySearchCV
 # Each holds a table of weights of up to 32 MB.
-_CONTRASTS_AT_ONCE = 12
+_GROUPS_AT_ONCE = 12
 
 
 @dataclass(frozen=True)
-class _Contrast:
+class _Comparison:
     """One group against its reference. Both are numbers among the sorted groups."""
 
     label: Label
@@ -79,7 +83,9 @@ def find_markers(
     -------
     DataFrame
         A row for each group and feature, best first within each group: `group`, `feature` and
-        the columns of `summary()`. A positive effect means higher in the group.
+        the columns of `summary()`. A positive effect means higher in the group. A group that
+        cannot be compared, such as one of a single cell, has no rows, and a warning says why.
+        `attrs["findings"]` holds each kind of warning once, with the groups that it concerns.
 
     Notes
     -----
@@ -111,30 +117,38 @@ def find_markers(
     import pandas as pd
 
     check_execution(None, verbose)
-    if not isinstance(means, bool | np.bool_):
-        raise ValueError(f"means must be True or False, got {means!r}.")
+    check_flag("means", means)
     estimator, is_verbose = _quiet_copy(estimator)
     check_shape(X)
-    groups, codes = read_groups(y, X)
-    contrasts = _contrasts(groups, reference)
-    samples = read_samples(X, codes, blocks, covariates, subjects)
+    with recording() as findings:
+        groups, codes = read_groups(y, X)
+        check_order(X, y=y, blocks=blocks, covariates=covariates, subjects=subjects)
+        samples = read_samples(X, codes, blocks, covariates, subjects)
+    comparisons, verbose = _comparisons(groups, reference), verbose or is_verbose
     totals = total_by_group(read_table(X), codes) if means else None
-    fits = _fit_together(estimator, X, samples, contrasts, verbose or is_verbose) or _fit_in_turn(
-        estimator, X, samples, covariates, contrasts, verbose or is_verbose
-    )
+    with recording(quiet=True):
+        fits = _fit_together(estimator, X, samples, comparisons, verbose)
+        fits = fits or _fit_in_turn(estimator, X, samples, covariates, comparisons, verbose)
+    if all(isinstance(fit, ValueError) for fit in fits):
+        raise ValueError(_explain(comparisons[0], fits[0], samples))
 
-    tables, on_off = [], {}
-    for contrast, fitted in zip(contrasts, fits, strict=True):
-        selector = getattr(fitted, "best_estimator_", fitted)
+    tables, on_off, by_group = [], {}, {}
+    for comparison, fit in zip(comparisons, fits, strict=True):
+        if isinstance(fit, ValueError):
+            skipped = f"A group was skipped, and has no list. {_explain(comparison, fit, samples)}"
+            by_group[comparison.label] = [Finding("skipped_group", skipped)]
+            continue
         described = {}
         if totals is not None:
-            described = totals.describe([contrast.group], "group")
-            described |= totals.describe(contrast.others, "reference")
-        table = tabulate(selector, described)
-        on_off[contrast.label], table.attrs = table.attrs["on_off"], {}
+            described = totals.describe([comparison.group], "group")
+            described |= totals.describe(comparison.others, "reference")
+        table = tabulate(getattr(fit, "best_estimator_", fit), described)
+        by_group[comparison.label] = [own for own in fit.findings_ if own not in findings]
+        on_off[comparison.label], table.attrs = table.attrs["on_off"], {}
         table.insert(0, "feature", table.index.to_flat_index())
-        table.insert(0, "group", [contrast.label] * len(table))
+        table.insert(0, "group", [comparison.label] * len(table))
         tables.append(table)
+    report(*(merged := once_per_kind(by_group, "the group(s)")))
     markers = pd.concat(tables, ignore_index=True)
     against = "the rest" if _is_rest(reference) else reference
     markers.attrs = {
@@ -142,22 +156,29 @@ def find_markers(
         + (", adjusted for covariates" if samples.covariates else ""),
         "fdr": "The FDR holds for each group's list, not for all lists taken together.",
         "on_off": on_off,
+        "findings": findings + merged,
     }
     return markers
 
 
-def _quiet_copy(estimator: Any) -> tuple[Any, bool]:
+def _quiet_copy(estimator: Selector) -> tuple[Selector, bool]:
     """Return a copy without progress bars of its own, and whether it had any."""
-    if not isinstance(estimator, TargetDecoySelector | TargetDecoySearchCV):
+    if not isinstance(estimator, Selector):
         raise TypeError(
             f"estimator must be a TargetDecoySelector or TargetDecoySearchCV, got {estimator!r}. "
-            "Normalise X beforehand, in place of a Pipeline."
+            "In place of a Pipeline, use the selector's normalize, or prepare X beforehand."
         )
     params = estimator.get_params()
     grid = estimator._grid() if isinstance(estimator, TargetDecoySearchCV) else []
     for settings in (params, *grid):
-        if any(name.endswith("pos_label") and v is not None for name, v in settings.items()):
+        given = {name.split("__")[-1] for name, value in settings.items() if value is not None}
+        if "pos_label" in given:
             raise ValueError("Each group in turn is the pos_label here. Leave pos_label out.")
+        if "contrast" in given:
+            raise ValueError(
+                "find_markers makes a contrast for each group. Leave contrast out, and name the "
+                "group to compare with in reference=."
+            )
     bars = [name for name in ("verbose", "estimator__verbose") if params.get(name)]
     return clone(estimator).set_params(**dict.fromkeys(bars, 0)), bool(bars)
 
@@ -166,79 +187,89 @@ def _is_rest(reference: Label) -> bool:
     return isinstance(reference, str) and reference == "rest"
 
 
-def _contrasts(groups: list[Label], reference: Label) -> list[_Contrast]:
+def _comparisons(groups: list[Label], reference: Label) -> list[_Comparison]:
     numbers = range(len(groups))
     if _is_rest(reference):
         if "rest" in groups:
             raise ValueError('y has a group named "rest", so reference is ambiguous. Rename it.')
-        return [_Contrast(groups[g], g, [k for k in numbers if k != g]) for g in numbers]
+        return [_Comparison(groups[g], g, [k for k in numbers if k != g]) for g in numbers]
     if reference not in groups:
         raise ValueError(
             f'reference={reference!r} is not in y. Use "rest", or one of {listing(groups)}.'
         )
     other = groups.index(reference)
-    return [_Contrast(groups[g], g, [other]) for g in numbers if g != other]
+    return [_Comparison(groups[g], g, [other]) for g in numbers if g != other]
 
 
-@contextmanager
-def _naming(contrast: _Contrast) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(
-            f"Comparing {contrast.label!r} (label 1) with its reference (label 0): {error}"
-        ) from error
+def _explain(comparison: _Comparison, error: object, samples: Samples) -> str:
+    counted = ""
+    if samples.subjects is not None:
+        n_subjects = len(set(samples.subjects[samples.y == comparison.group].tolist()))
+        counted = f" Subjects count as samples here, and this group is seen in {n_subjects}."
+    return (
+        f"Comparing {comparison.label!r} (label 1) with its reference (label 0): {error}{counted}"
+    )
 
 
 def _fit_in_turn(
-    estimator: Any,
-    X: Any,
+    estimator: Selector,
+    X: Given,
     samples: Samples,
-    covariates: Any,
-    contrasts: list[_Contrast],
+    covariates: Given,
+    comparisons: list[_Comparison],
     verbose: int,
-) -> list[Any]:
+) -> list[Selector | ValueError]:
+    """Return a fitted copy for each group, or the reason that there is none."""
     given = {"blocks": samples.blocks, "subjects": samples.subjects}
     if covariates is not None:
-        given["covariates"] = covariate_frame(covariates)
-    fits = []
-    with progress(len(contrasts), "Markers", verbose, unit="groups") as report:
-        for contrast in contrasts:
-            rows = np.flatnonzero(np.isin(samples.y, [contrast.group, *contrast.others]))
+        given["covariates"] = covariate_frame(covariates, X)
+    fits: list[Selector | ValueError] = []
+    with progress(len(comparisons), "Markers", verbose, unit="groups") as advance:
+        for comparison in comparisons:
+            rows = np.flatnonzero(np.isin(samples.y, [comparison.group, *comparison.others]))
             own = {name: _cut(values, rows) for name, values in given.items() if values is not None}
-            y = (samples.y[rows] == contrast.group).astype(int)
-            with _naming(contrast):
+            y = (samples.y[rows] == comparison.group).astype(int)
+            try:
                 fits.append(clone(estimator).fit(_cut(X, rows), y, **own))
-            report(1)
+            except ValueError as error:
+                fits.append(error)
+            advance(1)
     return fits
 
 
-def _cut(table: Any, rows: Array) -> Any:
+def _cut(table: Given, rows: Array) -> Given:
     return table if len(rows) == shape_of(table)[0] else take_rows(table, rows)
 
 
 def _fit_together(
-    estimator: Any, X: Any, samples: Samples, contrasts: list[_Contrast], verbose: int
-) -> list[Any]:
+    estimator: Selector, X: Given, samples: Samples, comparisons: list[_Comparison], verbose: int
+) -> list[Selector | ValueError]:
     """As `_fit_in_turn`, but ranks and squares are shared. Returns no fit if they cannot be."""
-    if not isinstance(estimator, TargetDecoySelector) or samples.subjects is not None:
+    if not isinstance(estimator, TargetDecoySelector) or has_own_fit(estimator):
         return []
-    options = replace(options_of(estimator), verbose=verbose)
-    if not options.scorer.tags.built_in or len(contrasts) <= samples.y.max():
+    options = replace(read_options(estimator), verbose=verbose)
+    scorer, is_against_rest = options.scorer, len(comparisons) > samples.y.max()
+    is_one_table = is_against_rest and samples.subjects is None and options.normalize is None
+    if not (is_one_table and scorer.tags.built_in) or scorer.tags.reads_labels:
         return []
-    studies = []
-    for contrast in contrasts:
-        with _naming(contrast):
-            own = replace(samples, y=(samples.y == contrast.group).astype(int))
-            studies.append(make_study(own, options.scorer.tags.kinds))
-            options.settings_for(studies[-1])
-    if any((study.is_mixed != studies[0].is_mixed).any() for study in studies):
+    table, inputs = read_table(X), {}
+    fits: dict[int, Selector | ValueError] = {}
+    for place, comparison in enumerate(comparisons):
+        own = replace(samples, y=(samples.y == comparison.group).astype(int))
+        try:
+            prepared = prepare(table, own, options)
+            make_plan(options, scorer, prepared.study, table.n_features)
+            inputs[place] = prepared
+        except ValueError as error:
+            fits[place] = error
+    if len({prepared.study.is_mixed.tobytes() for prepared in inputs.values()}) > 1:
         return []  # which features can vary would differ between the groups
 
-    table, fits = read_table(X), []
-    for some in slices(len(studies), _CONTRASTS_AT_ONCE):
-        for fit in run_fits(table, studies[some], options):
-            fits.append(clone(estimator))
-            with fitting(fits[-1], X) as draft:
-                store_fit(draft, fit)
-    return fits
+    for some in slices(len(inputs), _GROUPS_AT_ONCE):
+        places = list(inputs)[some]
+        found = run_fits([inputs[place] for place in places], options, scorer)
+        for place, fit in zip(places, found, strict=True):
+            fits[place] = fitted = clone(estimator)
+            with recording() as findings, fitting(fitted, X) as draft:
+                store_fit(draft, fit, X, findings)
+    return [fits[place] for place in range(len(comparisons))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,19 +13,31 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
-from ._design.study import make_study
+from ._common.params import check_execution
+from ._design.kinds import read_outcome
+from ._design.outcome import Outcome
+from ._findings import Finding, once_per_kind, recording, report
+from ._prepare.subjects import merge_samples
 from ._read.covariates import covariate_frame, read_covariates
-from ._read.labels import check_alignment, read_vector
+from ._read.labels import read_vector
 from ._read.matrix import column_names, shape_of, take_rows
-from ._read.params import check_execution
-from ._read.samples import SAMPLE_ARGUMENTS, read_samples
-from ._refit.fitting import NOTHING_SELECTED, check_shape, fit_unless_empty, kinds_of, selection_of
+from ._read.order import check_order
+from ._read.samples import SAMPLE_ARGUMENTS, Samples, read_samples
+from ._refit.fitting import (
+    NOTHING_SELECTED,
+    argument_of,
+    check_shape,
+    fit_unless_empty,
+    for_workers,
+    kinds_of,
+    selection_of,
+    subjects_among,
+)
 from ._refit.folds import make_splits
 from ._refit.names import names_reaching
 from ._refit.pipelines import Path, find_selector
-from ._score.parallel import for_workers
 from ._select.record import describe_labels, feature_index
-from ._typing import Array, TableLike
+from ._typing import Array, Estimator, Given, TableLike
 from ._warnings import silenced, warn
 
 if TYPE_CHECKING:
@@ -47,6 +59,8 @@ class CrossValSelectionResult:
         random ones. NaN for one fold, or if every fold selects nothing or everything.
     scores : ndarray of shape (n_folds,), or None without a predictor
         Held-out scores. NaN where an empty selection left the predictor nothing to fit.
+    findings : tuple of Finding
+        Each kind of warning once, with the folds that it concerns.
     """
 
     frequency: "pd.Series"
@@ -54,6 +68,7 @@ class CrossValSelectionResult:
     n_selected: Array
     stability: float
     scores: Array | None
+    findings: tuple[Finding, ...] = ()
 
     def __repr__(self) -> str:
         counts = self.n_selected
@@ -92,7 +107,8 @@ def cross_val_selection(
         For the splitter.
     params : dict, default=None
         Passed to `fit`, cut to each fold if they have one entry per sample. The keys "blocks",
-        "covariates" and "subjects" go to the selector, wherever it is. No fold splits a subject.
+        "covariates" and "subjects" go to the selector, wherever it is. No fold splits a subject,
+        nor does a fold of a search inside the estimator.
     scoring : str or callable, default=None
         For a Pipeline that ends in a predictor; by default its `score` method.
     n_jobs : int, default=None
@@ -125,17 +141,19 @@ def cross_val_selection(
     path, selector = find_selector(estimator)
     scorer = _held_out_scorer(estimator, scoring)
     check_shape(X)
-    params = {
-        name: _read_param(name, value, X, selector)
-        for name, value in (params or {}).items()
-        if value is not None
-    }
-    subjects = next((v for name, v in params.items() if name.split("__")[-1] == "subjects"), None)
-    samples = read_samples(X, y)
-    outcome = make_study(samples, kinds_of(selector)).outcome
-    groups = None if groups is None else read_vector("groups", groups, X)
+    params = {name: value for name, value in (params or {}).items() if value is not None}
+    with recording() as findings:
+        check_order(X, **{"y": y, "groups": groups, **params})
+        params = {
+            name: _read_param(name, argument_of(name, estimator), value, X, selector)
+            for name, value in params.items()
+        }
+        subjects, samples = subjects_among(params, estimator), read_samples(X, y)
+        groups = None if groups is None else read_vector("groups", groups, X)
+    with recording(quiet=True):  # the folds will say the same
+        outcome = _read_outcome(samples.y, subjects, selector)
     splits = make_splits(cv, X, outcome, groups, subjects)
-    X = for_workers(cast(Any, X).tocsr() if sparse.issparse(X) else X, n_jobs)
+    X = for_workers(cast(Given, X).tocsr() if sparse.issparse(X) else X, n_jobs)
     params = {name: for_workers(value, n_jobs) for name, value in params.items()}
 
     with silenced(NOTHING_SELECTED):
@@ -145,6 +163,10 @@ def cross_val_selection(
         )
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it may have been used up.")
+    by_fold = {
+        k: [own for own in fold.findings if own not in findings] for k, fold in enumerate(folds)
+    }
+    report(*(merged := once_per_kind(by_fold, "the fold(s)")))
     selections, scores = _by_name(folds, X), np.array([fold.score for fold in folds])
     n_selected = selections.to_numpy().sum(axis=1)
     if not n_selected.all():
@@ -155,10 +177,18 @@ def cross_val_selection(
     frequency = selections.mean().rename("frequency").sort_values(ascending=False, kind="stable")
     stability = _stability(selections.to_numpy())
     held_out = scores if scorer else None
-    return CrossValSelectionResult(frequency, selections, n_selected, stability, held_out)
+    found = (*findings, *merged)
+    return CrossValSelectionResult(frequency, selections, n_selected, stability, held_out, found)
 
 
-def _held_out_scorer(estimator: Any, scoring: Any) -> Any:
+def _read_outcome(y: Array, subjects: Array | None, selector: Estimator) -> Outcome:
+    """Read y for every row, as the kind that the fit will see once subjects are merged."""
+    units = merge_samples(Samples(y, subjects=subjects))[0]
+    kind = type(read_outcome(units.y, kinds_of(selector), None))
+    return read_outcome(y, (kind,), None)
+
+
+def _held_out_scorer(estimator: Estimator, scoring: Given) -> Estimator:
     if isinstance(scoring, list | tuple | set | dict):
         raise ValueError(f"scoring must be one metric, by name or as a callable; got {scoring!r}.")
     if hasattr(estimator, "predict") and not hasattr(estimator, "get_support"):
@@ -171,23 +201,21 @@ def _held_out_scorer(estimator: Any, scoring: Any) -> Any:
     return None
 
 
-def _read_param(name: str, value: Any, X: Any, selector: Any) -> Any:
+def _read_param(name: str, argument: str, value: Given, X: Given, selector: Estimator) -> Given:
     if name in SAMPLE_ARGUMENTS and not isinstance(selector, BaseSelector):
         raise ValueError(
             f"{type(selector).__name__} cannot use {name}. Leave them out of params; to keep "
             "samples together in the folds, pass groups=."
         )
-    argument = name.split("__")[-1]
     if argument in ("blocks", "subjects"):
         return read_vector(argument, value, X)
     if argument == "covariates":
         read_covariates(value, X)  # so that a message names the row in the whole table
-        return covariate_frame(value)
-    check_alignment(name, value, X)
+        return covariate_frame(value, X)
     return value
 
 
-def _input_names(X: Any) -> Array:
+def _input_names(X: Given) -> Array:
     columns = column_names(X)
     if columns is None or not all(isinstance(name, str) for name in columns):
         columns = [f"x{j}" for j in range(shape_of(X)[1])]
@@ -200,15 +228,16 @@ class _Fold:
     selected: Array
     elsewhere: set[str]  # names that went down another branch
     score: float
+    findings: list[Finding]
 
 
 def _run_fold(
-    estimator: Any,
+    estimator: Estimator,
     path: Path,
-    X: Any,
+    X: Given,
     y: Array,
-    params: dict[str, Any],
-    scorer: Any,
+    params: dict[str, Given],
+    scorer: Estimator,
     train: Array,
     test: Array,
 ) -> _Fold:
@@ -217,16 +246,16 @@ def _run_fold(
         name: take_rows(value, train) if shape_of(value)[:1] == (len(y),) else value
         for name, value in params.items()
     }
-    with silenced(NOTHING_SELECTED):
+    with silenced(NOTHING_SELECTED), recording(quiet=True) as findings:
         fitted, path, is_whole = fit_unless_empty(
             estimator, path, take_rows(X, train), y[train], params
         )
         score = scorer(fitted, take_rows(X, test), y[test]) if scorer and is_whole else np.nan
     names, elsewhere = names_reaching(fitted, path, _input_names(X))
-    return _Fold(names, selection_of(fitted, path), elsewhere, score)
+    return _Fold(names, selection_of(fitted, path), elsewhere, score, findings)
 
 
-def _by_name(folds: Sequence[_Fold], X: Any) -> "pd.DataFrame":
+def _by_name(folds: Sequence[_Fold], X: Given) -> "pd.DataFrame":
     import pandas as pd
 
     def keyed(names: Array) -> list[tuple[str, int]]:
@@ -246,7 +275,7 @@ def _by_name(folds: Sequence[_Fold], X: Any) -> "pd.DataFrame":
     )
 
 
-def _own_labels(names: list[str], X: Any) -> "pd.Index":
+def _own_labels(names: list[str], X: Given) -> "pd.Index":
     """Turn x0, x1... back into the labels of a frame whose columns are not strings."""
     described = describe_labels(column_names(X))
     label_of = dict(zip(_input_names(X), described.get("labels", ()), strict=False))

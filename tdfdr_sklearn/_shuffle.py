@@ -1,7 +1,6 @@
 """Could the correlation between features alone give a list this long?"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,16 +8,24 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
+from ._common.params import MAX_SHUFFLES, check_count, check_execution, make_rng
 from ._design.confounding import ConfoundedError
 from ._design.labellings import shuffle_within
 from ._design.study import make_study
-from ._read.params import MAX_SHUFFLES, check_count, check_execution, make_rng
+from ._findings import recording
+from ._prepare.subjects import merge_samples
 from ._read.samples import read_samples
-from ._read.subjects import average_samples
-from ._refit.fitting import NOTHING_SELECTED, check_shape, fit_unless_empty, kinds_of, selection_of
+from ._refit.fitting import (
+    NOTHING_SELECTED,
+    check_shape,
+    contrast_of,
+    fit_unless_empty,
+    for_workers,
+    kinds_of,
+    selection_of,
+)
 from ._refit.pipelines import Path, find_selector, up_to_selector
-from ._score.parallel import for_workers
-from ._typing import Array, Seed, TableLike
+from ._typing import Array, Estimator, Given, Seed, TableLike
 from ._warnings import silenced
 
 
@@ -68,7 +75,7 @@ def shuffle_check(
     Parameters
     ----------
     estimator : selector, or Pipeline that holds one
-        Steps after the selector are not fitted.
+        Steps after the selector are not fitted. With a `contrast`, only its labels are shuffled.
     X, y
         As in `TargetDecoySelector.fit`.
     n_shuffles : int from 1 to 1,000,000, default=199
@@ -106,8 +113,11 @@ def shuffle_check(
     path, selector = find_selector(estimator)
     check_shape(X)
     samples = read_samples(X, y, blocks, covariates, subjects)
-    averaged, units = average_samples(samples)
-    study = make_study(averaged, kinds_of(selector))
+    contrast = contrast_of(selector)
+    rows = contrast.rows(samples.y) if contrast else np.arange(len(samples.y))
+    units, unit_of_row = merge_samples(samples.take(rows))
+    with recording(quiet=True):  # the true fit will say the same
+        study = make_study(units, kinds_of(selector))
     given = {"blocks": samples.blocks, "covariates": covariates, "subjects": samples.subjects}
     params = {
         name: for_workers(value, n_jobs) for name, value in given.items() if value is not None
@@ -120,25 +130,29 @@ def shuffle_check(
 
     with silenced(NOTHING_SELECTED):
         n_selected = _count(head, path, X, samples.y, params)
-    orders = (shuffle_within(study.adjustment.blocks, 1, rng)[0] for _ in range(n_shuffles))
+
+    def shuffled() -> Array:
+        labels, order = samples.y.copy(), shuffle_within(study.adjustment.blocks, 1, rng)[0]
+        labels[rows] = units.y[order][unit_of_row]
+        return labels
+
     with silenced():
         counts = Parallel(n_jobs)(
-            delayed(_count_quietly)(head, path, X, averaged.y[order][units], params)
-            for order in orders
+            delayed(_count_quietly)(head, path, X, shuffled(), params) for _ in range(n_shuffles)
         )
     null_counts = np.array(counts)
     pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + n_shuffles)
     return ShuffleCheckResult(n_selected, null_counts, pvalue)
 
 
-def _count(estimator: Any, path: Path, X: Any, y: Array, params: dict[str, Any]) -> int:
+def _count(estimator: Estimator, path: Path, X: Given, y: Array, params: dict[str, Given]) -> int:
     fitted, path, _ = fit_unless_empty(estimator, path, X, y, params)
     return int(selection_of(fitted, path).sum())
 
 
-def _count_quietly(*arguments: Any) -> int:
+def _count_quietly(*arguments: Given) -> int:
     # The true fit has said what matters, and finding nothing is expected here.
-    with silenced():
+    with silenced(), recording(quiet=True):
         try:
             return _count(*arguments)
         except ConfoundedError:  # in a small study, a shuffle can land on a covariate

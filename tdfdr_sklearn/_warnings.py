@@ -7,12 +7,20 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 
-def warn(message: str) -> None:
-    """Give a UserWarning at the first caller outside this package."""
+class ValidityWarning(UserWarning):
+    """The list may be wrong. The fit keeps the message in `findings_`."""
+
+
+class PowerWarning(UserWarning):
+    """The list may be too short. The fit keeps the message in `findings_`."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+    """Give a warning at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 class _Silencer:

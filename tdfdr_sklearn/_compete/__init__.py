@@ -1,7 +1,7 @@
-"""Step 4, compete: ranks become outcomes, and outcomes q-values. NumPy only.
+"""Step 5, compete: ranks become outcomes, and outcomes q-values. NumPy only.
 
-Read `ranking`, `procedures` and `qvalues` in that order, beside section 2 of the paper.
-`pooled` is another way to q-values. `rescoring` and `learner` reorder the winners.
+Read `procedures`, then `ranking` and `qvalues`, beside section 2 of the paper. `pooled` is
+another way to q-values. `rescoring` and `learner` reorder the winners.
 """
 
 # Pickles of release 0.1.0 look for the result class here.

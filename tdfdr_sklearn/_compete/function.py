@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._read.params import check_alpha, draw_seed, make_rng
+from .._common.params import check_alpha, draw_seed, make_rng
+from .._common.scores import ChunkScores, Tolerance
+from .._findings import report
 from .._typing import Array, Auto, Seed
-from .advice import warn_if_coarse, warn_if_hopeless
-from .procedures import check_rule, choose_rule
+from .procedures import Complete, Pooled, compete_chunk, read_procedure
 from .qvalues import lowest_selected, select
-from .ranking import Tolerance
-from .results import ChunkScores, compete_chunk
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,18 +83,17 @@ def compete(
     array([ True, False,  True])
     """
     alpha = check_alpha(alpha)
-    check_rule(procedure, r)
+    kind = read_procedure(procedure, r)
     rng = make_rng(random_state, "compete")
     scores = _side_by_side(target, decoys)
     n_features, t = scores.shape
-    rule = choose_rule(procedure, r, alpha, t)
-    warn_if_hopeless(rule, alpha, n_features, t)
-    warn_if_coarse(rule, t)
+    kind = kind or (Pooled if Pooled.has_room(alpha, t) else Complete)
+    rule = kind.with_r(r, alpha, t)
+    report(rule.find_obstacle(alpha, n_features, t), rule.find_coarseness(t))
 
     slots, uniform = np.zeros(n_features, dtype=int), rng.random((n_features, 2))
-    scored, no_effects = ChunkScores(scores.T, tolerance=Tolerance()), np.empty(0)
-    results = compete_chunk(scored, slots, [rule], uniform, no_effects)
-    qvalues = results.qvalues(0, rule, alpha, draw_seed(rng))
+    results = compete_chunk(ChunkScores(scores.T, tolerance=Tolerance()), slots, [rule], uniform)
+    qvalues = rule.qvalues(results, 0, alpha, draw_seed(rng))
     outcomes, final = results.outcomes[0], results.final_scores[0]
     selected = select(outcomes, qvalues, alpha)
     threshold = lowest_selected(final, selected)

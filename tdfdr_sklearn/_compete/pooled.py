@@ -9,13 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._common.arrays import HELD_CELLS
+from .._common.scores import Tolerance
 from .._typing import Array
-from .procedures import TARGET
-from .qvalues import tidy_qvalues
-from .ranking import Tolerance
-
-# High scores held at once, if they can be tallied as they come (16 MB).
-MOST_HELD = 2**21
+from .qvalues import TARGET, tidy_qvalues
 
 
 @dataclass(frozen=True)
@@ -28,9 +25,19 @@ class Top:
     best: Array  # (K, n_features), in no order
     is_high: Array  # which of those are high scores
 
+    @property
+    def is_flat(self) -> Array:
+        """Whether all of a feature's scores tie."""
+        return ~self.is_high.any(axis=0) & (self.pvalues == 1)
+
 
 def find_top(scores: Array, slots: Array, n_best: int, tolerance: Tolerance) -> Top:
-    """The target is `scores[j, slots[j]]`. May overwrite `scores`."""
+    """Find the `n_best` highest of each feature's scores, without sorting the others.
+
+    `scores` has shape (n_features, t) and may be overwritten. The target of feature j is
+    `scores[j, slots[j]]`. A tie is measured from the (K + 1)th best score, which is the same
+    whichever score is the target. So no runs of ties are needed, as they are in `ranking`.
+    """
     scores, (n_features, t) = np.ascontiguousarray(scores), scores.shape
     target = scores[np.arange(n_features), slots]
     with np.errstate(invalid="ignore", over="ignore"):
@@ -67,18 +74,25 @@ class Pool:
         self._held.append(high)
 
     def absorb(self, other: "Pool") -> None:
+        """Take in the high scores of a chunk."""
         self._held += other._held
-        if self._cutoffs is not None and sum(high.scores.size for high in self._held) > MOST_HELD:
+        if self._cutoffs is not None and sum(high.scores.size for high in self._held) > HELD_CELLS:
             self._tally()
 
     def set_targets(self, targets: Array, tolerance: Tolerance) -> None:
-        """`targets` must include the score of every winner."""
+        """Fix the cutoffs at which high scores are tallied. They must include every winner."""
         targets = np.unique(_finite(targets[targets > -np.inf]))
         self._tolerance, self._cutoffs = tolerance, targets - tolerance.at(targets)
         # The weight by level of all high scores, and of those whose feature is already selected.
         self._all, self._selected = np.zeros((2, len(targets) + 1))
 
     def qvalues(self, outcomes: Array, final: Array, alpha: float, tolerance: Tolerance) -> Array:
+        """Return each winner's q-value, and 1 for the other features.
+
+        For the list of the best k winners, the step-up estimate is the weight of all high scores
+        that reach its cutoff, over k. The step-down estimate leaves out the features that are
+        already in the list. These are A and B in docs/method.md.
+        """
         winners = np.flatnonzero(outcomes == TARGET)
         if self._cutoffs is None:
             self.set_targets(final[winners], tolerance)
@@ -96,10 +110,12 @@ class Pool:
         return qvalues
 
     def _level(self, scores: Array) -> Array:
+        """How many of the cutoffs each score reaches."""
         assert self._cutoffs is not None
         return np.searchsorted(self._cutoffs, scores, side="right")
 
     def _tally(self) -> None:
+        """Add the weights of the high scores that are held to the totals, and drop the scores."""
         if not self._held:
             return
         scores, weights, winners = (

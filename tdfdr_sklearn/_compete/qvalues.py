@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from .._read.table import slices
+from .._common.arrays import slices
+from .._common.scores import Tolerance
 from .._typing import Array
-from .procedures import DECOY, SLACK, TARGET, UNUSED
-from .ranking import Tolerance
 
+TARGET, UNUSED, DECOY = 1, 0, -1
+# An estimate that equals alpha selects, so the comparison must outweigh rounding.
+SLACK = 1 + 1e-12
 # Keeps the temporaries small when there are millions of features.
 _TIES_AT_ONCE = 2**16
 
@@ -14,7 +16,11 @@ _TIES_AT_ONCE = 2**16
 def order_features(
     outcomes: Array, final: Array, flat: Array, tolerance: Tolerance, seed: int
 ) -> Array:
-    """Return keys that order the list, and set `flat` features aside, in place."""
+    """Return a key for each feature that orders the list, with ties broken by lot.
+
+    A `flat` feature scores the same under every labelling. It is marked as unused in `outcomes`
+    and `final`, which are changed in place.
+    """
     lots = draw_lots(outcomes, seed)  # first, so that setting aside shifts no other's lot
     outcomes[flat], final[flat] = UNUSED, -np.inf
     return add_places(lots, final, tolerance)

@@ -1,34 +1,14 @@
 """Where each feature's target stands among its own scores, ties included."""
 
-import sys
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from .._common.scores import Tolerance
 from .._typing import Array
 
-
-@dataclass(frozen=True)
-class Tolerance:
-    """Scores tie when they differ by at most `relative * max(|score|, floor)`."""
-
-    relative: float = 1e-12
-    floor: Array | float = 0.0  # or one for each feature
-
-    def of(self, features: Any) -> "Tolerance":
-        """The tolerance for some of the features."""
-        if isinstance(self.floor, np.ndarray):
-            return Tolerance(self.relative, self.floor[features])
-        return self
-
-    def at(self, scores: Array) -> Array:
-        size = np.minimum(np.maximum(np.abs(scores), self.floor), sys.float_info.max)
-        return self.relative * size
-
-    def ties(self, low: Array, high: Array) -> Array:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return (high - low <= self.at(low)) | (high == low)
+# Most runs of ties are a target and its twin, which this many steps outward settle.
+_STEPS = 2
 
 
 @dataclass(frozen=True)
@@ -59,7 +39,11 @@ class Ranks:
 
 
 def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Ranks:
-    """Place `scores[j, slots[j]]` within row j. May overwrite `scores`."""
+    """Sort each feature's scores, and find its target among them.
+
+    `scores` has shape (n_features, t) and may be overwritten. The target of feature j is
+    `scores[j, slots[j]]`.
+    """
     scores, (n_features, t) = np.ascontiguousarray(scores), scores.shape
     features = np.arange(n_features)
     target = scores[features, slots]
@@ -67,19 +51,26 @@ def rank_targets(scores: Array, slots: Array, tolerance: Tolerance) -> Ranks:
     if (with_nan := np.isnan(scores[:, -1])).any():
         scores[with_nan] = np.sort(np.fmax(scores[with_nan], -np.inf), axis=1)
 
-    # The target's own place, which is its whole run of ties unless a neighbour ties with it.
-    own = np.fmax(target, -np.inf)
-    first = (scores >= own[:, None]).argmax(axis=1)
-    last = first.copy()
-    below, above = scores[features, first - 1], scores[features, (first + 1) % t]
-    is_tied = (tolerance.ties(below, own) & (first > 0)) | (
-        tolerance.ties(own, above) & (first < t - 1)
-    )
-    if len(tied := np.flatnonzero(is_tied)):
-        first[tied], last[tied] = _run_of_ties(
-            scores[tied], first[tied], tolerance.of((tied, None))
-        )
+    places = (scores >= np.fmax(target, -np.inf)[:, None]).argmax(axis=1)
+    first, last = _step_through_ties(scores, places, tolerance)
     return Ranks(scores, target, n_above=t - 1 - last, n_tied=last - first + 1)
+
+
+def _step_through_ties(
+    ascending: Array, places: Array, tolerance: Tolerance
+) -> tuple[Array, Array]:
+    """Give the result of `_run_of_ties` sooner, by scanning only the rows with a long run."""
+    t, first, last = ascending.shape[1], places.copy(), places.copy()
+    rows = np.arange(len(places))
+    for _ in range(_STEPS):
+        low, high, ties = first[rows], last[rows], tolerance.of(rows).ties
+        down = (low > 0) & ties(ascending[rows, low - 1], ascending[rows, low])
+        up = (high < t - 1) & ties(ascending[rows, high], ascending[rows, (high + 1) % t])
+        first[rows], last[rows] = low - down, high + up
+        if not len(rows := rows[down | up]):
+            return first, last
+    first[rows], last[rows] = _run_of_ties(ascending[rows], first[rows], tolerance.of((rows, None)))
+    return first, last
 
 
 def _run_of_ties(ascending: Array, places: Array, tolerance: Tolerance) -> tuple[Array, Array]:

@@ -1,11 +1,11 @@
 """What is adjusted away before y is looked at: block means, and then covariates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from .._common.arrays import membership
 from .._read.covariates import Covariates
 from .._typing import Array, Matrix
 
@@ -22,6 +22,11 @@ class Adjustment:
 
     blocks: Array  # each sample's block, numbered from 0
     covariates: Covariates | None = None
+
+    @classmethod
+    def of_mean(cls, n_samples: int) -> "Adjustment":
+        """The adjustment that removes nothing but the overall mean."""
+        return cls(np.zeros(n_samples, dtype=np.intp))
 
     @property
     def n_blocks(self) -> int:
@@ -62,8 +67,10 @@ class Adjustment:
     @cached_property
     def _orthonormalised(self) -> tuple[Array, list[int]]:
         """Gram-Schmidt, in the user's order so that messages can name a column."""
-        basis, kept = np.empty((len(self.blocks), 0)), []
-        for j, values in enumerate(self.covariates.values.T if self.covariates else ()):
+        given = self.covariates.values if self.covariates else np.empty((len(self.blocks), 0))
+        room, kept = np.empty(given.shape, order="F"), list[int]()
+        for j, values in enumerate(given.T):
+            basis = room[:, : len(kept)]
             column = values[:, None] / (np.abs(values).max() or 1)
             column = column - column.mean()
             least = max(_REDUNDANT * np.linalg.norm(column), 1e-14 * np.sqrt(len(column)))
@@ -71,9 +78,9 @@ class Adjustment:
                 column = self.centre(column)
                 column -= basis @ (basis.T @ column)
             if (size := np.linalg.norm(column)) > least:
-                basis = np.hstack([basis, column / size])
+                room[:, len(kept)] = column[:, 0] / size
                 kept.append(j)
-        return basis, kept
+        return np.ascontiguousarray(room[:, : len(kept)]), kept
 
     @cached_property
     def block_sizes(self) -> Array:
@@ -86,8 +93,7 @@ class Adjustment:
 
     @cached_property
     def _membership(self) -> Matrix:
-        samples = np.arange(len(self.blocks))
-        return sparse.csr_array((np.ones(len(samples)), (self.blocks, samples)))
+        return membership(self.blocks)
 
     def block_sums(self, X: Array) -> Array:
         """Returns shape (n_blocks, n_columns)."""
@@ -107,7 +113,12 @@ class Adjustment:
         return X
 
     def residuals(self, X: Array, observed: Array | None = None) -> tuple[Array, Array | int]:
-        """Return what the adjustment leaves of X, and each column's degrees of freedom."""
+        """Return what the adjustment leaves of X, and each column's degrees of freedom.
+
+        With C for `centre` and Q for `basis`, that is `(I - Q Q') C X`: the residuals of a
+        least-squares fit on the blocks and covariates. A column with missing values is fitted on
+        its observed samples alone, and is 0 at the others. X is not changed.
+        """
         X = self.centre(X, observed)
         if observed is None:
             if self.has_covariates:
@@ -140,7 +151,5 @@ class Adjustment:
         return np.where(observed, self.residuals(X, observed)[0] + np.nanmean(X, axis=0), np.nan)
 
     def subset(self, rows: Array) -> "Adjustment":
-        covariates = self.covariates and replace(
-            self.covariates, values=self.covariates.values[rows]
-        )
+        covariates = self.covariates and self.covariates.take(rows)
         return Adjustment(np.unique(self.blocks[rows], return_inverse=True)[1], covariates)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.arrays import CHUNK_CELLS, split
 from .._read.matrix import refuse_infinity
 from .._read.sparse import Cells
-from .._read.table import CHUNK_CELLS, Table, split
+from .._read.table import Table
 from .._typing import Array, Matrix
 from .study import Study
 

@@ -23,16 +23,29 @@ def check_covariates(study: Study) -> None:
             raise ValueError(
                 f"Too few samples are left after adjusting for the {name}: {study.n_samples} "
                 f"samples in {plain.n_blocks} block(s) cannot carry {so_far.shape[1]} covariate "
-                "column(s) and y. Each category counts as a column. Leave it out, or merge "
-                "categories; an identifier belongs in subjects= or blocks=."
+                "column(s) and y. Each category counts as a column. Merge categories, turn "
+                "dates and measurements into numbers, or leave it out; an identifier belongs in "
+                "subjects= or blocks=."
             )
         if any(_lies_in(space, so_far) for space in spaces):
-            others = "" if name == names[0] else ", alone or with the covariates before it"
-            raise ConfoundedError(
-                f"The {name} determines y, or one of its groups{others}. Their effects cannot be "
-                "told apart, and adjusting would remove what is to be tested. Leave it out; if it "
-                "is a batch, the study cannot separate batch from group."
-            )
+            raise ConfoundedError(_explain(name, name != names[0], adjustment))
+
+
+def _explain(name: str, has_others: bool, adjustment: Adjustment) -> str:
+    others = ", alone or with the covariates before it" if has_others else ""
+    cause = f"The {name} determines y, or one of its groups{others}."
+    if adjustment.covariates and name in adjustment.covariates.averaged:
+        return (
+            f"{cause} That is so only because subjects= averages the rows that share a subject and "
+            "a label, although this covariate differs between them. Keep the covariate, and pass "
+            "the subjects as blocks= instead. For two arms before and after, better still: give y "
+            "a label for each arm and visit, and ask for their interaction with contrast=."
+        )
+    return (
+        f"{cause} Their effects cannot be told apart, and adjusting would remove what is to be "
+        "tested. Leave it out only if it restates y. If it is a batch or a time, the study cannot "
+        "separate it from the groups, and a list without it would hold its effects too."
+    )
 
 
 def _lies_in(space: Array, basis: Array) -> bool:

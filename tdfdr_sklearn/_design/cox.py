@@ -1,16 +1,18 @@
-"""The Cox model that leaves the features out, with Breslow's rule for tied times."""
+"""Cox models of the covariates, alone or with one feature, by Breslow's rule for tied times."""
 
 import numpy as np
 from scipy import sparse
 
+from .._common.arrays import SCRATCH_CELLS, slices
 from .._read.sparse import densify
-from .._read.table import CHUNK_CELLS, slices
 from .._typing import Array, Matrix
 from .adjustment import Adjustment
 
 _MOST_STEPS = 40
 # Of a log hazard ratio. A category without events would drive it to infinity.
 _LARGEST_LOG_RISK = 12
+# Newton's method stops after a step that adds less than this to twice the log likelihood.
+_LEAST_GAIN = 1e-6
 
 
 class NullCoxModel:
@@ -40,6 +42,11 @@ class NullCoxModel:
         """Martingale residuals: each sample's event less the number expected of it."""
         return self._event - self._expected
 
+    @property
+    def weights(self) -> Array:
+        """(2 H + event) / 3, where H is each sample's expected number of events."""
+        return (2 * self._expected + self._event) / 3
+
     def _fit(self, covariates: Array) -> None:
         """Newton's method, with steps kept short enough not to overshoot."""
         self._covariates, log_risk = covariates, np.zeros(len(covariates))
@@ -52,13 +59,18 @@ class NullCoxModel:
             if (largest := np.abs(step).max()) < 1e-9:
                 break
             log_risk += step / max(1, largest / 2)
+        self._log_risk = log_risk
 
     def _set_risks(self, risks: Array) -> None:
         self._weighted_entries = sparse.csr_array(self._entries * risks)
         self._total_risk = self._accumulate(self._entries @ risks)
-        hazard = np.append(self._n_events / self._total_risk, 0)
-        later = hazard[::-1].cumsum()[::-1]
-        self._expected = self._weighted_entries.T @ (later[:-1] - later[self._ends])
+        hazard = self._n_events / self._total_risk
+        self._expected = self._weighted_entries.T @ self._cumulative(hazard)
+
+    def _cumulative(self, hazard: Array) -> Array:
+        """Sum the hazard over each event time and the earlier ones of its stratum."""
+        sums = np.concatenate([hazard, np.zeros_like(hazard[:1])])[::-1].cumsum(axis=0)[::-1]
+        return sums[:-1] - sums[self._ends] if self._adjustment.has_blocks else sums[:-1]
 
     def _accumulate(self, entering: Array) -> Array:
         """Sum over each risk set, given the sums over those who enter it."""
@@ -74,20 +86,57 @@ class NullCoxModel:
         return over_samples - (self._covariate_means.T * self._n_events) @ means
 
     def log_hazard_ratios(self, X: Matrix) -> Array:
-        """One Newton step from 0 for each column: its score over its information.
+        """Fit a Cox model of each column with the covariates, and return the column's coefficient.
 
-        A missing value is taken to be what the blocks and covariates predict.
+        A sample whose value is missing is left out of that column's model. Where the likelihood
+        has no maximum, as when no carrier has an event, the result is merely very large.
         """
-        width = max(1, CHUNK_CELLS // X.shape[0])
-        return np.concatenate([self._step(densify(X[:, s])) for s in slices(X.shape[1], width)])
+        width = max(1, SCRATCH_CELLS // X.shape[0] // (2 + self._covariates.shape[1]))
+        parts = slices(X.shape[1], width)
+        return np.concatenate([self._fit_each(densify(X[:, part])) for part in parts])
 
-    def _step(self, X: Array) -> Array:
-        missing = np.isnan(X)
-        X = self._adjustment.residuals(X, ~missing if missing.any() else None)[0]
-        means = self._risk_set_means(X)
-        shared = self._information_with_covariates(X, means)
-        score = self.residuals @ X
-        information = self._expected @ np.square(X, out=X)
-        information -= self._n_events @ np.square(means, out=means)
-        information -= (shared * (self._inverse @ shared)).sum(axis=0)
-        return score / np.where(information > 0, information, np.nan)
+    def _fit_each(self, X: Array) -> Array:
+        """Newton's method on all columns at once. Each drops out when it has converged."""
+        observed = ~np.isnan(X)
+        unit = np.fmax.reduce(np.abs(X))
+        X = self._adjustment.residuals(X / unit, None if observed.all() else observed)[0]
+        spread = np.abs(X).max(axis=0)
+        active = np.flatnonzero(spread > 1e-14)
+        coefficients = np.where(spread > 1e-14, 0.0, np.nan)
+        X, observed = X[:, active] / spread[active], observed[:, active]
+        log_risks = np.repeat(self._log_risk[:, None], len(active), axis=1)
+        for _ in range(_MOST_STEPS):
+            steps, gains = self._newton_steps(X, log_risks, observed)
+            change = X * steps[:, 0] + self._covariates @ steps[:, 1:].T
+            shortening = np.maximum(1, np.ptp(change, axis=0) / 2)  # so as not to overshoot
+            coefficients[active] += steps[:, 0] / shortening
+            log_risks += change / shortening
+            if not (going := gains > _LEAST_GAIN).all():
+                active = active[going]
+                X, log_risks, observed = X[:, going], log_risks[:, going], observed[:, going]
+            if not len(active):
+                break
+        return coefficients / spread / unit
+
+    def _newton_steps(self, X: Array, log_risks: Array, observed: Array) -> tuple[Array, Array]:
+        """Return each model's step, of shape (n_columns, 1 + n_covariates), and its gain.
+
+        With z for a sample's feature and covariates, the score is the sum of
+        `z * (event - expected)`. The information is the sum of `expected * z z'`, less the sum
+        over events of `m m'`, where m is the mean of z in the risk set, weighted by risk.
+        """
+        risks, events = np.exp(log_risks) * observed, self._event[:, None] * observed
+        totals = np.maximum(self._accumulate(self._entries @ risks), 1e-300)
+        n_events = self._entries @ events
+        expected = risks * (self._entries.T @ self._cumulative(n_events / totals))
+        terms = [X, *self._covariates.T[:, :, None]]
+        means = [self._accumulate(self._entries @ (risks * z)) / totals for z in terms]
+        score = np.column_stack([((events - expected) * z).sum(axis=0) for z in terms])
+        information = np.empty((X.shape[1], len(terms), len(terms)))
+        for a, b in zip(*np.triu_indices(len(terms)), strict=True):
+            over_samples = np.einsum("ij,ij,ij->j", expected, terms[a], terms[b])
+            over_events = np.einsum("ij,ij,ij->j", n_events, means[a], means[b])
+            information[:, a, b] = information[:, b, a] = over_samples - over_events
+        information += 1e-10 * np.eye(len(terms))  # missing values can leave a covariate constant
+        steps = np.linalg.solve(information, score[:, :, None])[:, :, 0]
+        return steps, (steps * score).sum(axis=1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._read.sparse import densify, stored_values
-from .._read.table import CHUNK_CELLS, split
+from .._common.arrays import CHUNK_CELLS, membership, split
+from .._read.sparse import densify, mean_by_group, stored_values
 from .._typing import Array, Matrix
 from .adjustment import Adjustment
 
@@ -33,3 +33,51 @@ class Slopes:
         spread = np.einsum("ij,ij->j", axis, axis)
         axis /= np.where(spread > 1e-20, spread, np.nan)
         return np.einsum("ij,ij->j", axis, np.where(observed, X, 0.0))
+
+
+class Coefficients:
+    """Computes each feature's least-squares coefficients on several `axes`, (n_samples, n_axes).
+
+    Where missing values leave a feature's coefficients undetermined, they are NaN. With
+    `shortest`, they are the shortest solution instead.
+    """
+
+    def __init__(self, axes: Array, adjustment: Adjustment, shortest: bool = False) -> None:
+        self._adjustment, self._shortest = adjustment, shortest
+        self._axes = adjustment.residuals(axes)[0]
+        self._weights = np.linalg.pinv(self._axes, 1e-9).T
+
+    def __call__(self, X: Matrix) -> Array:
+        """Returns shape (n_axes, n_features)."""
+        found = (X.T @ self._weights).T
+        holed = np.flatnonzero(np.isnan(found[0]))
+        for some in split(holed, max(1, CHUNK_CELLS // self._axes.size)):
+            found[:, some] = self._with_missing(densify(X[:, some]))
+        return found
+
+    def _with_missing(self, X: Array) -> Array:
+        observed = ~np.isnan(X)
+        axes = np.array([self._adjustment.residuals(a[:, None], observed)[0] for a in self._axes.T])
+        products = np.einsum("aij,bij->jab", axes, axes).round(12)
+        sums = np.einsum("aij,ij->ja", axes, np.where(observed, X, 0.0))
+        found = np.einsum("jab,jb->aj", np.linalg.pinv(products, 1e-9, hermitian=True), sums)
+        if not self._shortest:
+            found[:, np.linalg.eigvalsh(products)[:, 0] < 1e-9] = np.nan
+        return found
+
+
+class MeanRange:
+    """Computes each feature's highest group mean less its lowest, allowing for the adjustment."""
+
+    def __init__(self, codes: Array, adjustment: Adjustment) -> None:
+        self._members, self._gaps = membership(codes), None
+        if not adjustment.is_mean_only:
+            # The shortest solution puts a group without values among the others, never outside.
+            self._gaps = Coefficients(self._members[1:].toarray().T, adjustment, shortest=True)
+
+    def __call__(self, X: Matrix) -> Array:
+        if self._gaps is None:
+            means = densify(mean_by_group(self._members, X))
+        else:
+            means = np.vstack([np.zeros(X.shape[1]), self._gaps(X)])  # relative to the first
+        return np.fmax.reduce(means) - np.fmin.reduce(means)

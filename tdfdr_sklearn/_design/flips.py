@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._read.table import slices
+from .._common.arrays import SCRATCH_CELLS, slices
 from .._typing import Array
 from .permutations import PermutationDesign
 from .study import Study
@@ -30,7 +30,7 @@ class FlipDesign(PermutationDesign):
 
     def dot(self, X: Array, weights: Array) -> Array:
         total, samples = np.zeros((X.shape[1], self.n_labellings)), np.flatnonzero(weights)
-        for some in slices(len(samples), max(1, 2**18 // self.n_labellings)):
+        for some in slices(len(samples), max(1, SCRATCH_CELLS // self.n_labellings)):
             rows = samples[some]
             total += X[rows].T @ (self._signs[:, rows] * weights[rows].astype(float)).T
         return total.T
@@ -46,6 +46,9 @@ class SignFlips:
         self._study = study
         self.total = 2**study.n_samples if study.n_samples <= _MOST_COUNTED else math.inf
         self._distinct = self.total / (2 if symmetric else 1)
+
+    def share_of_near_twins(self) -> float:
+        return 0.0  # a flip that nearly repeats the data also widens the groups' variances
 
     def resolution(self, t: int) -> float:
         return t / max(1, math.ceil(t / self._distinct))

@@ -1,21 +1,22 @@
 """Deciding which kind of outcome y is, among those that the scorer takes."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from .._common.params import listing
+from .._findings import Finding, report
 from .._read.labels import factorize, read_vector
-from .._read.params import listing
+from .._read.order import check_order
 from .._read.survival import is_survival
-from .._typing import Array, Label
-from .._warnings import warn
+from .._typing import Array, Given, Label
 from .outcome import Groups, Indicators, Numbers, Outcome, Survival
 
 Kinds: TypeAlias = tuple[type[Outcome], ...]
 ANY_KIND: Kinds = (Groups, Numbers, Indicators, Survival)
 
 
-def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
+def read_outcome(y: Array, kinds: Kinds, pos_label: Label) -> Outcome:
     _check_form(y, kinds)
     levels, codes = factorize(y)
     if len(levels) < 2:
@@ -37,13 +38,15 @@ def read_outcome(y: Array, kinds: Kinds, pos_label: Any) -> Outcome:
     _check_groups(levels, codes)
     if pos_label is not None:
         levels, codes = _move_last(levels, codes, pos_label)
+        report(_find_idle_pos_label(levels))
     return Groups(levels, codes)
 
 
-def read_groups(y: Any, X: Any) -> tuple[list[Label], Array]:
+def read_groups(y: Given, X: Given) -> tuple[list[Label], Array]:
     """Return the sorted groups of a y that can only be groups, and each sample's number."""
     if is_survival(y):
         raise ValueError("y holds survival times, but group labels are needed here.")
+    check_order(X, y=y)
     groups = read_outcome(read_vector("y", y, X), (Groups,), None)
     return groups.levels.tolist(), groups.codes
 
@@ -51,12 +54,12 @@ def read_groups(y: Any, X: Any) -> tuple[list[Label], Array]:
 def _check_form(y: Array, kinds: Kinds) -> None:
     if y.dtype.names and Survival not in kinds:
         raise ValueError(
-            'y holds survival times, which this score cannot use. Use score_func="cox", a function '
-            "of your own, or Importance with a survival model."
+            'y holds survival times, which this score cannot use. Use score_func="cox_lr", a '
+            "function of your own, or Importance with a survival model."
         )
     if kinds == (Survival,) and not y.dtype.names:
         raise ValueError(
-            'The "cox" score needs a survival y: a frame with the columns "event" and "time", or '
+            'A Cox score needs a survival y: a frame with the columns "event" and "time", or '
             "scikit-survival's structured array."
         )
     if y.ndim == 2 and Indicators not in kinds:
@@ -66,7 +69,7 @@ def _check_form(y: Array, kinds: Kinds) -> None:
         )
 
 
-def _refuse_pos_label(pos_label: Any, kind: str) -> None:
+def _refuse_pos_label(pos_label: Label, kind: str) -> None:
     if pos_label is not None:
         raise ValueError(f"pos_label={pos_label!r} means nothing for {kind}. Leave it out.")
 
@@ -77,7 +80,7 @@ def _looks_continuous(levels: Array, n_samples: int) -> bool:
     return len(levels) > max(2, n_samples / 2) or (len(levels) > 20 and bool((levels % 1).any()))
 
 
-def _check_numbers(levels: Array, pos_label: Any) -> None:
+def _check_numbers(levels: Array, pos_label: Label) -> None:
     if levels.dtype.kind not in "biuf":
         raise ValueError(
             f"This score needs a numeric y, but y holds {listing(levels)}. "
@@ -100,18 +103,30 @@ def _check_groups(levels: Array, codes: Array) -> None:
         )
     sizes = np.bincount(codes)
     if levels.dtype.kind in "iuf" and len(levels) > 10 and sizes.min() <= 2:
-        warn(
-            f"{counted}, and each counts as a group. If y is continuous, "
-            "use score_func=f_regression."
-        )
+        remedy = "If y is continuous, use score_func=f_regression."
+        report(Finding("continuous_y", f"{counted}, and each counts as a group. {remedy}"))
     elif len(levels) > 2 and sizes.min() == 1:
-        warn(
+        message = (
             f"y has {len(levels)} groups, with only one sample in {listing(levels[sizes == 1])}. "
             "If that label is mistyped, correct it."
         )
+        report(Finding("lone_sample", message))
 
 
-def _move_last(levels: Array, codes: Array, pos_label: Any) -> tuple[Array, Array]:
+def _find_idle_pos_label(levels: Array) -> Finding | None:
+    if len(levels) == 2:
+        return None
+    first, *_, last = levels.tolist()
+    return Finding(
+        "pos_label",
+        f"pos_label={last!r} does not choose a comparison among {len(levels)} groups: the list "
+        "holds the features that differ between any of them. To compare two, pass "
+        f"contrast=({last!r}, {first!r}) in place of pos_label. For one group against all the "
+        "others, use find_markers.",
+    )
+
+
+def _move_last(levels: Array, codes: Array, pos_label: Label) -> tuple[Array, Array]:
     is_positive = [bool(np.all(level == pos_label)) for level in levels]
     if not any(is_positive):
         raise ValueError(f"pos_label={pos_label!r} is not in y. Use one of {listing(levels)}.")

@@ -5,15 +5,17 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from .._read.table import split
+from .._common.arrays import SCRATCH_CELLS, split
 from .._typing import Array
 from .adjustment import Adjustment
 from .outcome import Symmetries
-from .permutations import PermutationDesign, RotationDesign, can_rotate, true_design
+from .permutations import PermutationDesign, RingDesign, suits_ring, true_design
 from .study import Study
 
 # With more labellings than e**25, random draws practically never repeat.
 _LOG_COUNTLESS = 25
+# A labelling is a near twin of the true one if their partial correlation is this large.
+_NEAR_TWIN, _MOST_COMPARED = 0.7, 2000
 
 
 def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array:
@@ -23,7 +25,7 @@ def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array
     if not blocks.any():
         return rng.permuted(permutations, axis=1, out=permutations)
     by_block = np.argsort(blocks, kind="stable")
-    for rows in split(permutations, max(1, 2**18 // n_samples)):
+    for rows in split(permutations, max(1, SCRATCH_CELLS // n_samples)):
         rows[:, by_block] = np.argsort(2 * blocks + rng.random(rows.shape), axis=1)
     return permutations
 
@@ -36,7 +38,7 @@ class Labellings:
     """
 
     def __init__(self, study: Study, symmetric: bool) -> None:
-        self._study = study
+        self._study, self._symmetric = study, symmetric
         # Covariates move with y, which makes more labellings. Those that give y the same
         # arrangement score much alike, so they count as twins.
         self.total = _count_arrangements(study.row_codes, study.adjustment)
@@ -49,23 +51,45 @@ class Labellings:
         self._distinct = of_y / (2 if self._symmetries.reversible else n_twins)
 
     def _most_twins(self, t: int) -> int:
+        """How many of t labellings must be twins of each other, if they are spread evenly."""
         return max(1, math.ceil(t / self._distinct))
 
     def resolution(self, t: int) -> float:
         """A feature that beats every other labelling is in the top 1 / resolution of t scores."""
         return t / self._most_twins(t)
 
+    def share_of_near_twins(self) -> float:
+        """The share of labellings that nearly repeat the true one, or its mirror image.
+
+        A feature that follows y without noise would have a partial correlation of 0.7 or more
+        with these. A real one often loses to them. This reads only the design.
+        """
+        if self._distinct > _MOST_COMPARED:
+            return 0.0
+        orders = self._draw(int(min(self.total, _MOST_COMPARED)), np.random.default_rng(0))
+        tested, basis = self._study.contrasts, self._study.adjustment.basis.T
+        overlaps = tested[:, orders] @ tested.T  # (n_contrasts, n_labellings, n_contrasts)
+        explained = np.square(overlaps).sum(axis=(0, 2))
+        left = len(tested) - np.square(basis[:, orders] @ tested.T).sum(axis=(0, 2))
+        is_near = (left > 1e-9) & (explained >= _NEAR_TWIN**2 * left)
+        return float(np.mean(is_near if self._symmetric else is_near & (overlaps[0, :, 0] > 0)))
+
     def draw_design(self, t: int, rng: np.random.Generator) -> PermutationDesign:
+        """Draw t labellings. The true one need not be among them; see `permutations`."""
         study = self._study
-        if can_rotate(study, t):
-            return RotationDesign(study, rng.permutation(study.n_samples).astype(np.int32), t)
+        if suits_ring(study, t):
+            return RingDesign(study, rng.permutation(study.n_samples).astype(np.int32), t)
         return PermutationDesign(study, self._draw(t, rng))
 
     def true_design(self) -> PermutationDesign:
         return true_design(self._study)
 
     def _draw(self, t: int, rng: np.random.Generator) -> Array:
-        """Return permutations of y for t different labellings, with as few twins as can be."""
+        """Return t permutations, (t, n_samples), that give different labellings with few twins.
+
+        They are drawn at random. One is rejected if its labelling has been seen, or if it would be
+        one twin too many. So t must not exceed `total`.
+        """
         study, blocks = self._study, self._study.adjustment.blocks
         if self._distinct == math.inf:
             return shuffle_within(blocks, t, rng)

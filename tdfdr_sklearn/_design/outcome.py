@@ -3,17 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import ClassVar, TypeAlias
+from functools import cached_property, partial
+from typing import ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
 from .._typing import Array, Label, Matrix
 from .adjustment import Adjustment
 from .cox import NullCoxModel
-from .effects import Slopes
+from .effects import Coefficients, MeanRange, Slopes
 
 Effects: TypeAlias = Callable[[Matrix], Array]
+AnyOutcome = TypeVar("AnyOutcome", bound="Outcome")
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,21 @@ class Outcome(ABC):
         return None
 
     @property
+    def is_signed(self) -> bool:
+        """Whether one number, which has a direction, is all that is tested."""
+        return True
+
+    @property
+    def axis(self) -> Array:
+        """The number for each sample on which a feature's effect is its slope."""
+        return self.y.astype(float)
+
+    @property
     def fold_labels(self) -> Array | None:
         """What folds are stratified by, if anything."""
         return None
 
-    def subset(self, rows: Array) -> "Outcome":
+    def subset(self: AnyOutcome, rows: Array) -> AnyOutcome:
         kept, codes = np.unique(self.codes[rows], return_inverse=True)
         return replace(self, levels=self.levels[kept], codes=codes)
 
@@ -85,12 +96,17 @@ class Outcome(ABC):
         upper = np.argsort(np.argsort(self.codes, kind="stable")) >= len(self.codes) // 2
         return Groups(np.arange(2), upper.astype(np.intp))
 
-    @abstractmethod
     def effects(self, adjustment: Adjustment) -> Effects:
-        """Return the function that gives the effect of each column of a chunk."""
+        """Return the function that gives `effects_` for each column of a chunk."""
+        return Slopes(self.axis, adjustment)
+
+    def further_effects(self, adjustment: Adjustment) -> dict[str, Effects]:
+        """Such functions for the columns of `summary()`, where one number does not say it all."""
+        return {}
 
     @abstractmethod
-    def describe_effect(self) -> str: ...
+    def describe_effect(self) -> str:
+        """What the column "effect" of `summary()` holds, in words."""
 
 
 class Groups(Outcome):
@@ -118,12 +134,21 @@ class Groups(Outcome):
     def strata(self) -> "Groups":
         return self
 
-    def effects(self, adjustment: Adjustment) -> Effects:
-        return Slopes(self.codes == self.n_levels - 1, adjustment)
+    @property
+    def is_signed(self) -> bool:
+        return self.n_levels == 2
+
+    @property
+    def axis(self) -> Array:
+        return (self.codes == self.n_levels - 1).astype(float)
+
+    def further_effects(self, adjustment: Adjustment) -> dict[str, Effects]:
+        return {} if self.is_signed else {"effect": MeanRange(self.codes, adjustment)}
 
     def describe_effect(self) -> str:
-        other = self.levels[0] if self.n_levels == 2 else "the other groups"
-        return f"mean of {self.levels[-1]} minus mean of {other}"
+        if self.is_signed:
+            return f"mean of {self.levels[1]} minus mean of {self.levels[0]}"
+        return "highest group mean minus lowest"
 
 
 class Numbers(Outcome):
@@ -140,11 +165,55 @@ class Numbers(Outcome):
         is_even = np.array_equal(counts, counts[:, ::-1]) and np.allclose(gaps, gaps[::-1], atol=0)
         return Symmetries(reversible=is_even)
 
-    def effects(self, adjustment: Adjustment) -> Effects:
-        return Slopes(self.y, adjustment)
-
     def describe_effect(self) -> str:
         return "change per unit of y"
+
+
+@dataclass(frozen=True)
+class Weights(Outcome):
+    """The directions of the group means that a contrast tests. Each level is a row of weights."""
+
+    readout: Array  # (n_contrasts, n_directions): turns coefficients on y into the contrasts
+    description: str
+
+    @property
+    def is_signed(self) -> bool:
+        return len(self.readout) == 1
+
+    @property
+    def axis(self) -> Array:
+        return self.y[:, 0] / self.readout[0, 0]
+
+    def columns(self, adjustment: Adjustment) -> Array:
+        return self.y
+
+    def symmetries(self, counts: Array) -> Symmetries:
+        if self.levels.shape[1] == 1:
+            return Numbers(self.levels[:, 0], self.codes).symmetries(counts)
+        if self.levels.shape[1] == self.n_levels - 1:  # any difference between the levels counts
+            return Groups(self.levels, self.codes).symmetries(counts)
+        return Symmetries()
+
+    def effects(self, adjustment: Adjustment) -> Effects:
+        if self.is_signed:
+            return super().effects(adjustment)
+        return partial(_read_out, Coefficients(self.y, adjustment), self.readout)
+
+    def further_effects(self, adjustment: Adjustment) -> dict[str, Effects]:
+        if self.is_signed:
+            return {}
+        fit = Coefficients(self.y, adjustment)
+        rows = enumerate(self.readout, start=1)
+        return {f"effect_{number}": partial(_read_out, fit, row[None]) for number, row in rows}
+
+    def describe_effect(self) -> str:
+        return self.description if self.is_signed else f"the largest of {self.description}"
+
+
+def _read_out(fit: Coefficients, readout: Array, X: Matrix) -> Array:
+    """Of each feature's contrasts, return the one that is largest in size."""
+    estimates = readout @ fit(X)
+    return estimates[np.abs(estimates).argmax(axis=0), np.arange(X.shape[1])]
 
 
 class Indicators(Outcome):
@@ -162,8 +231,13 @@ class Indicators(Outcome):
         is_one_hot = (self.levels.sum(axis=1) == 1).all()
         return Groups(self.levels, self.codes).symmetries(counts) if is_one_hot else Symmetries()
 
-    def effects(self, adjustment: Adjustment) -> Effects:
-        return Slopes(self.y[:, -1], adjustment)
+    @property
+    def is_signed(self) -> bool:
+        return False
+
+    @property
+    def axis(self) -> Array:
+        return self.y[:, -1].astype(float)
 
     def describe_effect(self) -> str:
         return "mean of the samples in y's last column minus mean of the others"

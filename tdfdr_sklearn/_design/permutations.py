@@ -8,14 +8,13 @@ uniform for any fixed design, and independent of the other features' ranks.
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
+from .._common.arrays import SCRATCH_CELLS, slices
 from .._read.sparse import as_float
-from .._read.table import slices
 from .._typing import Array, Matrix
 from .study import Study
 
@@ -23,8 +22,6 @@ from .study import Study
 _MANY_SAMPLES = 4096
 # Tables of weights are kept while they total at most this many cells (32 MB).
 _CACHE_CELLS = 2**22
-# Of a table of weights or of products that is built for one use.
-_PRODUCT_CELLS = 2**18
 _MOST_FOLD = 64
 
 
@@ -36,7 +33,7 @@ class PermutationDesign:
         self._permutations = permutations
         self._cache: dict[Hashable, Array] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_cache": {}}
 
     @property
@@ -97,7 +94,7 @@ class PermutationDesign:
             samples = np.flatnonzero(np.diff(X.indptr))
             X = X[samples]
         total = np.zeros((X.shape[1], self.n_labellings))
-        for some in slices(len(samples), max(1, _PRODUCT_CELLS // self.n_labellings)):
+        for some in slices(len(samples), max(1, SCRATCH_CELLS // self.n_labellings)):
             total += X[some].T @ self.weights_at(weights, samples[some])
         return total.T
 
@@ -127,8 +124,8 @@ class PermutationDesign:
         return table
 
 
-class RotationDesign(PermutationDesign):
-    """Labelling k is one shuffled copy of y, rotated by k places. For very many samples."""
+class RingDesign(PermutationDesign):
+    """Labelling k is one shuffled copy of y, moved round by k places. For very many samples."""
 
     def __init__(self, study: Study, shuffle: Array, t: int) -> None:
         super().__init__(study, np.concatenate([shuffle, shuffle[: t - 1]]))
@@ -162,7 +159,7 @@ class RotationDesign(PermutationDesign):
         t = self.n_labellings
         fold = min(max(8, -(-(t - 1) // 4)), _MOST_FOLD)
         n_shifts = -(-(t - 1) // fold) + 1
-        step = max(1, _PRODUCT_CELLS // (n_shifts * fold**2))
+        step = max(1, SCRATCH_CELLS // (n_shifts * fold**2))
         if n_features > step:
             return np.hstack([self.dot(X[:, some], weights) for some in slices(n_features, step)])
         ring = np.concatenate([weights[self._permutations], np.zeros(2 * _MOST_FOLD)])
@@ -188,7 +185,7 @@ def _invert(permutations: Array) -> Array:
     return inverse
 
 
-def can_rotate(study: Study, t: int) -> bool:
+def suits_ring(study: Study, t: int) -> bool:
     return not study.adjustment.has_blocks and study.n_samples >= max(_MANY_SAMPLES, t)
 
 

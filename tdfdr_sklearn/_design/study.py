@@ -2,23 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._read.labels import by_appearance, factorize
 from .._read.samples import Samples
-from .._typing import Array, Matrix
+from .._typing import Array, Label, Matrix
 from .adjustment import Adjustment
 from .kinds import Kinds, read_outcome
-from .outcome import Outcome
+from .outcome import Groups, Outcome
 
 
 @dataclass(frozen=True)
 class Study:
     outcome: Outcome
     adjustment: Adjustment
+    cells: Groups | None = None  # the labels of y, where the outcome is a contrast of them
+
+    @property
+    def groups(self) -> Groups | None:
+        """The groups that the samples fall in, if any."""
+        return self.outcome if isinstance(self.outcome, Groups) else self.cells
 
     @property
     def n_samples(self) -> int:
@@ -52,19 +57,20 @@ class Study:
         """Equal for samples with the same y and covariates, which no labelling can tell apart."""
         if not self.adjustment.has_covariates:
             return self.outcome.codes
-        return factorize(np.column_stack([self.outcome.codes, self.adjustment.needed_covariates]))[
-            1
-        ]
+        rows = np.column_stack([self.outcome.codes, self.adjustment.needed_covariates])
+        return factorize(rows)[1]
 
-    def describe_effect(self) -> str:
-        adjusted = ", adjusted for covariates" if self.adjustment.covariates else ""
-        return self.outcome.describe_effect() + adjusted
+    def explained(self, values: Array) -> Array:
+        """Return the part of one number per sample that y explains, given the adjustment."""
+        left = self.adjustment.residuals(self.columns)[0]
+        return self.columns @ np.linalg.lstsq(left, values, rcond=1e-9)[0]
 
     def subset(self, rows: Array) -> "Study":
-        return Study(self.outcome.subset(rows), self.adjustment.subset(rows))
+        cells = self.cells and self.cells.subset(rows)
+        return Study(self.outcome.subset(rows), self.adjustment.subset(rows), cells)
 
 
-def make_study(samples: Samples, kinds: Kinds, pos_label: Any = None) -> Study:
+def make_study(samples: Samples, kinds: Kinds, pos_label: Label = None) -> Study:
     """Read y as one of `kinds`, and refuse a study in which it cannot be tested."""
     outcome = read_outcome(samples.y, kinds, pos_label)
     blocks = np.zeros(len(samples.y), dtype=np.intp)

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._compete.procedures import DECOY, TARGET
-from .._selector import TargetDecoySelector, record_of
+from .._compete.procedures import PROCEDURES
+from .._compete.qvalues import DECOY, TARGET
+from .._fitted import record_of
+from .._selector import TargetDecoySelector
 from .._typing import Array
 from .style import BLUE, ORANGE, bounded, count_on_y, log_on_y
 
@@ -56,7 +58,7 @@ def draw_competition(ax: "Axes", selector: TargetDecoySelector, selected: Array)
 
 def _expected_false(selector: TargetDecoySelector) -> tuple[Array, str]:
     """How many false targets each feature stands for at its final score, and a legend for it."""
-    if record_of(selector).procedure != "pooled":
+    if not PROCEDURES[selector.procedure_].pools:
         return (selector.outcomes_ == DECOY) / selector.r_, f"Decoys, weighted 1/{selector.r_:.3g}"
     # The high scores are not kept. But a list of k targets holds about q * k false ones.
     targets = np.flatnonzero(selector.outcomes_ == TARGET)

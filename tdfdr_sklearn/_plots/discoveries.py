@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._compete.qvalues import select
-from .._selector import TargetDecoySelector, highest_known_level
+from .._fitted import highest_known_level
+from .._selector import TargetDecoySelector
 from .._typing import Array
 from .style import BLUE, GREY, count_on_y
 

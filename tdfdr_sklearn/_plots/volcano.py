@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._selector import TargetDecoySelector, feature_names, record_of
+from .._fitted import feature_names, record_of
+from .._selector import TargetDecoySelector
 from .._typing import Array
 from .style import BLUE, GREY, bounded, log_on_y
 

@@ -1,88 +1,175 @@
 """Covariates as users hold them, numbers and categories, into columns of numbers."""
 
-from dataclasses import dataclass
-from typing import Any
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._typing import Array
-from .labels import check_alignment, check_length, factorize, read_vector
-from .matrix import is_pandas
-from .params import listing
+from .._common.params import listing
+from .._findings import Finding, report
+from .._typing import Array, Given, Label
+from .labels import check_length, factorize, read_vector
+from .matrix import column_names, is_pandas, shape_of
+from .order import index_of
+from .sparse import densify
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_CELLS = 100_000_000
+# A date or a measurement starts with a number, as "54 years" does. An identifier seldom does.
+_STARTS_WITH_A_NUMBER = re.compile(r"\s*[<>~$]?\s*[-+]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
 @dataclass(frozen=True)
 class Covariates:
     values: Array  # (n_samples, n_columns); a category takes a column for each level but one
     names: list[str]  # for each column, the covariate that it comes from, as messages name it
+    averaged: frozenset[str] = frozenset()  # those that varied among rows that were merged
+
+    def take(self, rows: Array) -> "Covariates":
+        return replace(self, values=self.values[rows])
+
+    @property
+    def given_names(self) -> list[str]:
+        """Those that the user gave, each once."""
+        return [name for name in dict.fromkeys(self.names) if name.startswith("covariate")]
+
+    def columns_of(self, name: str) -> Array:
+        return self.values[:, [own == name for own in self.names]]
 
 
-def read_covariates(given: Any, X: Any) -> Covariates | None:
+def read_covariates(given: Given, X: Given) -> Covariates | None:
     """Returns None for a table without columns."""
-    import pandas as pd
+    frame = covariate_frame(given, X)
+    names = [f"covariate {label!r}" for label in frame.columns]
+    read = [_read_column(name, frame.iloc[:, j]) for j, name in enumerate(names)]
+    widths = [max(1, n_levels - 1) for _, n_levels in read]
+    if sum(widths) * len(frame) > _MOST_CELLS:
+        raise ValueError(
+            f"The covariates take {sum(widths):,} columns, one for each category, in "
+            f"{len(frame):,} samples, past the limit of {_MOST_CELLS:,} values. Pass the "
+            f"{names[np.argmax(widths)]} as blocks or subjects."
+        )
+    if not read:
+        return None
+    values = np.hstack([_encode(*column) for column in read])
+    return Covariates(values, np.repeat(names, widths).tolist())
 
-    frame = covariate_frame(given)
+
+def covariate_frame(given: Given, X: Given) -> "pd.DataFrame":
+    """Return the covariates in their own order, under the index of X if it has one."""
+    frame = _as_frame(given, X)
     check_length("covariates", len(frame), X)
-    check_alignment("covariates", given, X)
-    columns, names = [np.empty((len(frame), 0))], []
-    for label, column in frame.items():
-        name = f"covariate {label!r}"
-        if (missing := column.isna().to_numpy()).any():
-            raise ValueError(
-                f"The {name} has {missing.sum()} missing value(s), at row(s) "
-                f"{listing(frame.index[missing])}. Fill them in without looking at y, or drop "
-                "those samples."
-            )
-        is_category = isinstance(column.dtype, pd.CategoricalDtype)
-        columns.append(_encode(name, column, is_category))
-        names += [name] * columns[-1].shape[1]
-    return Covariates(np.hstack(columns), names) if frame.shape[1] else None
+    index = index_of(X)
+    return frame.set_axis(index) if index is not None and len(index) == len(frame) else frame
 
 
-def covariate_frame(given: Any) -> Any:
+def _as_frame(given: Given, X: Given) -> "pd.DataFrame":
     import pandas as pd
 
-    if isinstance(given, str) or (np.ndim(given) == 0 and not isinstance(given, dict)):
+    given = densify(given)
+    if isinstance(given, Mapping):
+        # Without their indexes, by which pandas would reorder them.
+        columns = {name: getattr(column, "array", column) for name, column in given.items()}
+        if len(lengths := {shape_of(column)[:1] for column in columns.values()} - {()}) > 1:
+            raise ValueError(
+                f"The covariates have different lengths: {listing(n for (n,) in sorted(lengths))}. "
+                "Give each of them one value per sample."
+            )
+        return pd.DataFrame(columns)
+    if is_pandas(given) or isinstance(given, pd.Categorical):
+        return pd.DataFrame(given)
+    if (names := column_names(given)) is not None:  # polars or pyarrow
+        return pd.DataFrame({name: _as_series(given[name]) for name in names})
+    if hasattr(given, "to_list") or hasattr(given, "to_pylist"):  # a column of theirs
+        return _as_series(given).to_frame(getattr(given, "name", None) or 0)
+    # As objects, or one word in a list would turn all its numbers into text.
+    values = given if isinstance(given, np.ndarray) else np.asarray(given, dtype=object)
+    is_short = values.ndim == 1 and values.shape != shape_of(X)[:1]
+    if values.ndim == 0 or (is_short and _are_names(values)):
         raise ValueError(
             f"covariates must hold a row of values per sample, got {given!r}. "
             'Pass the columns themselves, as in table[["age", "sex"]].'
         )
-    if is_pandas(given) or isinstance(given, dict | pd.Categorical | np.ndarray):
-        return pd.DataFrame(given)
-    if hasattr(given, "columns"):  # polars
-        return pd.DataFrame({name: given[name].to_list() for name in given.columns})
-    return pd.DataFrame(np.asarray(given, dtype=object))  # or one word would make all text
+    return pd.DataFrame(values)
 
 
-def _encode(name: str, column: Any, is_category: bool) -> Array:
+def _are_names(values: Array) -> bool:
+    return all(isinstance(value, str) for value in values) and len(set(values)) == len(values)
+
+
+def _as_series(column: Given) -> "pd.Series":
+    """Convert a column of polars or pyarrow, keeping a category as one."""
+    import pandas as pd
+
+    values = column.to_list() if hasattr(column, "to_list") else column.to_pylist()
+    kind = str(column.dtype if hasattr(column, "dtype") else column.type)
+    is_category = kind.startswith(("Categorical", "Enum", "dictionary"))
+    return pd.Series(values, dtype="category" if is_category else None)
+
+
+def _read_column(name: str, column: "pd.Series") -> tuple[Array, int]:
+    """Return a category's codes and its number of levels, or numbers and 0."""
+    if (missing := column.isna().to_numpy()).any():
+        raise ValueError(
+            f"The {name} has {missing.sum()} missing value(s), at row(s) "
+            f"{listing(column.index[missing])}. Fill them in without looking at y, or drop "
+            "those samples."
+        )
     if column.dtype.kind in "mM":
         raise ValueError(
             f"The {name} holds dates or durations. Turn them into a number of days, or into "
             'batches with astype("category").'
         )
+    is_category = str(column.dtype).startswith(("category", "dictionary"))
     values = read_vector(f"The {name}", column.to_numpy(), column.to_frame())
     if values.dtype.kind in "biuf" and not is_category:
         if np.isinf(values).any():
             raise ValueError(f"The {name} contains infinity. Correct or drop those samples.")
-        return values.astype(float)[:, None]
+        return values.astype(float), 0
     levels, codes = factorize(values)
-    if not is_category and sum(map(_looks_like_a_number, levels)) > max(5, len(levels) / 2):
+    if not is_category and sum(map(_is_a_number, levels)) > max(5, len(levels) / 2):
         raise ValueError(
             f"The {name} holds numbers kept as text, such as {listing(levels, 2)}. Convert it with "
             'pandas.to_numeric, or with astype("category") if each value is a batch.'
         )
-    if len(levels) * len(codes) > _MOST_CELLS:
+    if len(levels) == len(codes) > 1:
         raise ValueError(
-            f"The {name} has {len(levels):,} categories in {len(codes):,} samples, past the limit "
-            f"of {_MOST_CELLS:,} values. Pass it as blocks or subjects."
+            f"Too few samples are left after adjusting for the {name}: each of the {len(codes):,} "
+            f"samples has a category of its own, such as {listing(levels, 2)}. If it is a date or "
+            "a measurement, convert it to numbers. If it names the samples, leave it out."
         )
-    first_kept = min(1, len(levels) - 1)  # a constant keeps a column, so that it has a name
-    return (codes[:, None] == np.arange(first_kept, len(levels))).astype(float)
+    if len(levels) * len(codes) <= _MOST_CELLS:  # otherwise it is about to be refused
+        report(_find_many_categories(name, levels, len(codes), is_category))
+    return codes, len(levels)
 
 
-def _looks_like_a_number(label: Any) -> bool:
+def _find_many_categories(
+    name: str, levels: Array, n_samples: int, is_category: bool
+) -> Finding | None:
+    """Pairs take half the samples and are meant to. A date or an age as text is not."""
+    is_measured = not is_category and all(_STARTS_WITH_A_NUMBER.match(str(v)) for v in levels)
+    if len(levels) <= max(5, n_samples / 10 if is_measured else n_samples / 2 + 1):
+        return None
+    return Finding(
+        "many_categories",
+        f"The {name} has {len(levels):,} categories in {n_samples:,} samples, such as "
+        f"{listing(levels, 2)}, and each uses up a sample. If it is a date or a measurement, "
+        "convert it to numbers, such as days or years. If each is a batch, pass it as blocks.",
+    )
+
+
+def _encode(values: Array, n_levels: int) -> Array:
+    if not n_levels:
+        return values[:, None]
+    first_kept = min(1, n_levels - 1)  # a constant keeps a column, so that it has a name
+    return (values[:, None] == np.arange(first_kept, n_levels)).astype(float)
+
+
+def _is_a_number(label: Label) -> bool:
     try:
         float(str(label).replace(",", "."))
     except ValueError:

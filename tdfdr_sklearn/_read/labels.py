@@ -1,22 +1,21 @@
 """Vectors with one label per sample: checking them, and coding them as integers."""
 
 import unicodedata
-from typing import Any
 
 import numpy as np
 
-from .._typing import Array
-from .._warnings import warn
-from .matrix import is_anndata, is_pandas, shape_of
-from .params import listing
+from .._common.params import listing
+from .._findings import Finding, report
+from .._typing import Array, Given, Label
+from .matrix import is_pandas, shape_of
 from .table import off_disk
 
 # What astype(str), spreadsheets and R make of a missing value.
 _MISSING_AS_TEXT = {"nan", "none", "null", "na", "n/a", "<na>", "nat", "#n/a"}
 
 
-def read_vector(name: str, given: Any, X: Any) -> Array:
-    """Return one label per row of X, none missing."""
+def read_vector(name: str, given: Given, X: Given) -> Array:
+    """Return one label per row of X, none missing. Their order is for `check_order` to check."""
     if isinstance(given, str):
         raise ValueError(
             f"{name} must hold one label per sample, got the string {given!r}. "
@@ -34,7 +33,6 @@ def read_vector(name: str, given: Any, X: Any) -> Array:
             + (' For survival, name the columns "event" and "time".' if name == "y" else "")
         )
     check_length(name, len(vector), X)
-    check_alignment(name, given, X)
     missing = _find_missing(vector)
     if np.ma.isMaskedArray(given):
         missing |= np.ma.getmaskarray(given).ravel()
@@ -60,26 +58,28 @@ def _tidy_objects(name: str, vector: Array) -> Array:
     distinct = dict.fromkeys(vector)
     if all(isinstance(label, int | float | np.number | np.bool_) for label in distinct):
         return np.array(vector.tolist())
-    spellings: dict[str, list[Any]] = {}
+    spellings: dict[str, list[Label]] = {}
     for label in distinct:
         text = unicodedata.normalize("NFKC", str(label))
         spellings.setdefault("".join(text.split()).casefold(), []).append(label)
     if stand_ins := [labels[0] for text, labels in spellings.items() if text in _MISSING_AS_TEXT]:
-        warn(
+        message = (
             f"{name} has the label {listing(stand_ins)}, which looks like a missing value turned "
             "into text, and it counts like any other. Drop those samples, or rename the label."
         )
+        report(Finding("missing_label", message))
     alike = [listing(labels) for labels in spellings.values() if len(labels) > 1]
     if alike:
-        warn(
+        message = (
             f"{name} has labels that differ only in case, spaces, type or Unicode spelling "
             f"({'; '.join(alike[:5])}), and they count as different. If they are one, use "
             '.str.normalize("NFKC").str.strip().str.lower().'
         )
+        report(Finding("similar_labels", message))
     return vector
 
 
-def check_length(name: str, length: int, X: Any) -> None:
+def check_length(name: str, length: int, X: Given) -> None:
     shape = shape_of(X)
     if len(shape) != 2 or shape[0] in (length, 0):
         return
@@ -93,26 +93,6 @@ def check_length(name: str, length: int, X: Any) -> None:
         f"Found inconsistent numbers of samples: X has {shape[0]} rows and {shape[1]} columns, "
         f"but {name} has {length} labels. {remedy}"
     )
-
-
-def check_alignment(name: str, given: Any, X: Any) -> None:
-    """Refuse a Series whose index shows that it does not line up with the rows of X."""
-    X = X.obs if is_anndata(X) else X
-    if not (is_pandas(given) and is_pandas(X)) or given.index.equals(X.index):
-        return
-    named = given.index.dtype.kind not in "iu"
-    if named and X.ndim == 2 and given.index.equals(X.columns):
-        raise ValueError(f"The index of {name} matches the columns of X, not its rows: pass X.T.")
-    remedy = (
-        f"Rows are matched by position, so pass {name}.loc[X.index] to match them by name, "
-        f"or {name}.to_numpy() if the order is right."
-    )
-    shared = given.index.isin(X.index)
-    if shared.all() and X.index.isin(given.index).all():
-        raise ValueError(f"{name} has the index of X in another order. {remedy}")
-    # A fold of a misaligned table shares only some names. Row numbers overlap by chance.
-    if named and not given.index[shared].equals(X.index[shared]):
-        warn(f"{name} has some samples of X's index in another order. {remedy}")
 
 
 def factorize(vector: Array) -> tuple[Array, Array]:

@@ -2,47 +2,58 @@
 
 import re
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .._typing import Array, Matrix
+from .._common.params import listing
+from .._typing import Array, Given, Matrix, Names
 from .panels import PanelTable, needs_panels
-from .params import listing
 from .sparse import canonical_csc
 from .table import Table
 
 _NUMERIC_KINDS = "biuf"
 
 
-def read_table(X: Any) -> Table:
+def read_table(X: Given) -> Table:
     """The table keeps the numeric dtype of X, and holds the caller's own array if it can."""
     names = column_names(X)
     if is_anndata(X):
         X = _matrix_of(X)
-        if not (sparse.issparse(X) or isinstance(X, np.ndarray) or hasattr(X, "compute")):
+        if hasattr(X, "compute"):  # a lazy array, whose chunks may be dense or sparse
+            X = X.compute()
+        if not (sparse.issparse(X) or isinstance(X, np.ndarray)):
             return PanelTable(X, names)  # backed
     return PanelTable(X, names) if needs_panels(X) else Table(read_matrix(X), names)
 
 
-def is_pandas(value: Any) -> bool:
+def is_pandas(value: Given) -> bool:
     # Nothing is a pandas object until pandas is imported, and importing it is slow.
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
-def is_anndata(value: Any) -> bool:
+def is_anndata(value: Given) -> bool:
+    """Whether it is an AnnData, or the `raw` slot of one."""
     anndata = sys.modules.get("anndata")
-    return anndata is not None and isinstance(value, anndata.AnnData)
+    return anndata is not None and isinstance(value, anndata.AnnData | anndata.Raw)
 
 
-def column_names(X: Any) -> Any:
-    return X.var_names if is_anndata(X) else getattr(X, "columns", None)
+def _is_arrow(value: Given) -> bool:
+    pyarrow = sys.modules.get("pyarrow")
+    return pyarrow is not None and isinstance(value, pyarrow.Table | pyarrow.RecordBatch)
 
 
-def header_of(X: Any) -> Any:
+def column_names(X: Given) -> Names:
+    if is_anndata(X):
+        return X.var_names
+    return X.column_names if _is_arrow(X) else getattr(X, "columns", None)
+
+
+def header_of(X: Given) -> Given:
     """Something from which scikit-learn can read the number and the names of X's features."""
     if not is_anndata(X):
         return X
@@ -51,7 +62,7 @@ def header_of(X: Any) -> Any:
     return pd.DataFrame(np.empty((0, X.n_vars)), columns=X.var_names)
 
 
-def _matrix_of(adata: Any) -> Any:
+def _matrix_of(adata: Given) -> Matrix:
     try:
         X = adata.X
     except KeyError:  # as a backed one reports it
@@ -64,27 +75,34 @@ def _matrix_of(adata: Any) -> Any:
     return X
 
 
-def take_rows(table: Any, rows: Array) -> Any:
+def take_rows(table: Given, rows: Array) -> Given:
     if is_pandas(table):
         return table.iloc[rows]
+    if _is_arrow(table):
+        return table.take(rows)
+    if is_anndata(table):
+        if not hasattr(table, "obs"):  # the raw slot
+            return table.to_adata()[rows]
+        if table.isbacked and table.is_view:  # anndata allows no view of such a view
+            return table.to_memory()[rows]
     if sparse.issparse(table) and table.format not in ("csr", "csc"):
         table = table.tocsr()
     return [table[i] for i in rows] if isinstance(table, list | tuple) else table[rows]
 
 
-def shape_of(X: Any) -> tuple[int, ...]:
+def shape_of(X: Given) -> tuple[int, ...]:
     """The shape of unchecked input, even a list of uneven rows."""
     return X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
 
 
-def name_columns(names: Any, positions: Any) -> str:
+def name_columns(names: Names, positions: Array | Sequence[int]) -> str:
     shown = [int(j) if names is None else names[j] for j in positions[:6]]
     if len(positions) == 1:
         return f"column {listing(shown)}"
     return f"{len(positions)} columns ({listing(shown)})"
 
 
-def refuse_infinity(names: Any, infinite: Array) -> None:
+def refuse_infinity(names: Names, infinite: Array) -> None:
     if len(infinite):
         raise ValueError(
             f"X contains infinity in {name_columns(names, infinite)}. If it comes "
@@ -92,9 +110,9 @@ def refuse_infinity(names: Any, infinite: Array) -> None:
         )
 
 
-def read_matrix(X: Any) -> Matrix:
+def read_matrix(X: Given) -> Matrix:
     """Return X as a numeric 2-D array, or a CSC array without duplicates. Missing is NaN."""
-    names = getattr(X, "columns", None)
+    names = column_names(X)
     if is_pandas(X) and X.ndim == 2:
         X = _from_pandas(X)
     elif isinstance(X, np.ma.MaskedArray):
@@ -109,7 +127,7 @@ def read_matrix(X: Any) -> Matrix:
     return canonical_csc(X)
 
 
-def as_numeric_table(X: Any) -> Any:
+def as_numeric_table(X: Given) -> Given:
     """Convert what `read_matrix` takes and scikit-learn does not. A DataFrame stays one."""
     if is_pandas(X) and X.ndim == 2:
         dtypes = set(X.dtypes)
@@ -122,7 +140,7 @@ def as_numeric_table(X: Any) -> Any:
     return read_matrix(X) if holds_objects or is_unusual else X
 
 
-def _is_sparse(dtype: Any) -> bool:
+def _is_sparse(dtype: object) -> bool:
     return hasattr(dtype, "fill_value")
 
 
@@ -133,7 +151,7 @@ def _is_all_sparse(dtypes: set[Any]) -> bool:
     return all(_is_sparse(d) and pd.notna(d.fill_value) and d.fill_value == 0 for d in dtypes)
 
 
-def _from_array_like(X: Any, names: Any) -> Array:
+def _from_array_like(X: Given, names: Names) -> Array:
     for position, dtype in enumerate(getattr(X, "dtypes", ()) if names is not None else ()):
         # polars would turn dates into numbers.
         if hasattr(dtype, "is_temporal") and dtype.is_temporal():
@@ -148,7 +166,7 @@ def _from_array_like(X: Any, names: Any) -> Array:
     return np.asarray(X, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _from_pandas(frame: Any) -> Matrix:
+def _from_pandas(frame: Given) -> Matrix:
     dtypes = set(frame.dtypes)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iufc" for dtype in dtypes):
         return frame.to_numpy()
@@ -159,7 +177,7 @@ def _from_pandas(frame: Any) -> Matrix:
     return frame.to_numpy(dtype=object)
 
 
-def _from_objects(X: Array, names: Any) -> Array:
+def _from_objects(X: Array, names: Names) -> Array:
     import pandas as pd
 
     if X.dtype.kind != "O":
@@ -177,7 +195,7 @@ def _from_objects(X: Array, names: Any) -> Array:
     return X.astype(float)
 
 
-def _telling(texts: Array) -> Any:
+def _telling(texts: Array) -> object:
     """Pick the value that kept a reader from taking the column as numbers."""
     for text in texts:
         try:
@@ -187,7 +205,7 @@ def _telling(texts: Array) -> Any:
     return texts[0]
 
 
-def _not_numbers(names: Any, columns: Any, example: Any) -> ValueError:
+def _not_numbers(names: Names, columns: Array | Sequence[int], example: object) -> ValueError:
     if re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?\s*", str(example)):
         remedy = (
             'If that is a decimal comma, read the file with decimal=","; '

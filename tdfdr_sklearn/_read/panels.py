@@ -1,14 +1,14 @@
 """Tables whose columns are costly to reach: on disk, or large and stored row by row."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array, Matrix
+from .._common.arrays import as_slice, slices
+from .._typing import Array, Matrix, Names
 from .sparse import canonical_csc
-from .table import Table, as_slice, join_columns, rounding_of, slices
+from .table import Table, join_columns, rounding_of
 
 # Each panel costs a pass over X. A fixed number of them keeps the time in proportion to X, until
 # one would hold too many values.
@@ -21,7 +21,7 @@ class PanelTable(Table):
     X is a CSR matrix, or the dense or sparse data set of a backed AnnData.
     """
 
-    def __init__(self, X: Any, column_names: Any = None) -> None:
+    def __init__(self, X: Matrix, column_names: Names = None) -> None:
         self._X, self.column_names, self.rounding = X, column_names, rounding_of(X.dtype)
         self.n_samples, self.n_features = X.shape
         self.is_sparse = hasattr(X, "format")
@@ -64,13 +64,13 @@ class PanelTable(Table):
         return canonical_csc(sparse.vstack(list(parts), format="csr"))
 
 
-def needs_panels(X: Any) -> bool:
+def needs_panels(X: Matrix) -> bool:
     """Whether X is in memory, but turning it into columns would be a large copy."""
     is_csr = sparse.issparse(X) and X.format == "csr" and X.ndim == 2 and X.dtype.kind != "c"
     return is_csr and X.nnz > PANEL_VALUES
 
 
-def _count_stored(X: Any) -> int:
+def _count_stored(X: Matrix) -> int:
     if sparse.issparse(X):
         return X.nnz
-    return len(X.group["data"]) if hasattr(X, "group") else X.size
+    return X.group["data"].shape[0] if hasattr(X, "group") else X.size

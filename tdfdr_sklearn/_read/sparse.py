@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from .._common.arrays import split
 from .._typing import Array, Matrix
-from .table import split
 
 
 class Cells:
@@ -55,6 +55,13 @@ def stored_values(X: Matrix) -> Array:
     return X.data if sparse.issparse(X) else X
 
 
+def with_stored(X: Matrix, values: Array) -> Matrix:
+    """Return a matrix like X, with these in place of its `stored_values`."""
+    if sparse.issparse(X):
+        return sparse.csc_array((values, X.indices, X.indptr), shape=X.shape)
+    return values
+
+
 def split_by_missing(X: Matrix, holed_width: int) -> list[Array]:
     """Return the positions of the complete columns, and of the others a few at a time."""
     is_holed = (X != X).sum(axis=0) > 0
@@ -75,3 +82,20 @@ def as_float(X: Matrix) -> Matrix:
     if sparse.issparse(X):
         return X.astype(float, copy=False)
     return np.asarray(X, dtype=float, order="F" if len(X) > X.shape[1] else "C")
+
+
+def mean_by_group(members: Matrix, X: Matrix) -> Matrix:
+    """Return each group's mean of the values that are not missing. A sparse X stays sparse.
+
+    `members` is a `membership` matrix, and the result has shape (n_groups, n_columns).
+    """
+    sizes, missing = members.sum(axis=1), np.isnan(stored_values(X))
+    if missing.any():  # NaN becomes the imaginary unit, so one product sums values and counts gaps
+        X = with_stored(X, np.where(missing, 1j, stored_values(X)))
+    with np.errstate(invalid="ignore"):
+        if not sparse.issparse(X):
+            sums = members @ X
+            return sums.real / (sizes[:, None] - sums.imag)
+        sums = members.tocsc() @ X
+        sums.sort_indices()
+        return with_stored(sums, sums.data.real / (sizes[sums.indices] - sums.data.imag))

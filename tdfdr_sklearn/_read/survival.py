@@ -1,23 +1,22 @@
 """A survival y, into scikit-survival's form: a structured array of event, then time."""
 
-from typing import Any
-
 import numpy as np
 
-from .._typing import Array
-from .labels import check_alignment, check_length, read_vector
-from .params import listing
+from .._common.params import listing
+from .._findings import Finding, report
+from .._typing import Array, Given
+from .labels import check_length, read_vector
+from .matrix import column_names
 
 
-def is_survival(y: Any) -> bool:
+def is_survival(y: Given) -> bool:
     fields = getattr(getattr(y, "dtype", None), "names", None)
-    return bool(fields) or {"event", "time"} <= set(getattr(y, "columns", ()))
+    return bool(fields) or {"event", "time"} <= set(_columns_of(y))
 
 
-def read_survival(y: Any, X: Any) -> Array:
+def read_survival(y: Given, X: Given) -> Array:
     """The fields keep their names, which a user's own scorer may rely on."""
     check_length("y", len(y), X)
-    check_alignment("y", y, X)
     names = _event_and_time(y)
     event, time = (read_vector(f"y[{name!r}]", np.asarray(y[name]), X) for name in names)
     if event.dtype.kind not in "biuf" or not np.isin(event, (0, 1)).all():
@@ -37,9 +36,21 @@ def read_survival(y: Any, X: Any) -> Array:
     return survival
 
 
-def _event_and_time(y: Any) -> tuple[str, str]:
-    names = list(y.columns) if hasattr(y, "columns") else y.dtype.names
+def _columns_of(y: Given) -> list[str]:
+    names = column_names(y)
+    return [] if names is None else list(names)
+
+
+def _event_and_time(y: Given) -> tuple[str, str]:
+    names = _columns_of(y) or y.dtype.names
     if {"event", "time"} <= set(names):
+        if others := [name for name in names if name not in ("event", "time")]:
+            message = (
+                f"y has the column(s) {listing(others)} beside event and time, and they are not "
+                'used. Pass y[["event", "time"]], with anything to adjust for in covariates. '
+                "Delayed entry is not supported: count time from each subject's entry."
+            )
+            report(Finding("unused_y_column", message))
         return "event", "time"
     flags = [name for name in names if y.dtype[name].kind == "b"]
     if len(names) != 2 or len(flags) != 1:

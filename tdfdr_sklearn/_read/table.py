@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array, Matrix
+from .._common.arrays import CHUNK_CELLS, as_slice, split
+from .._typing import Array, Matrix, Names
 
-# Of one chunk of X in memory: 8 MB in float64.
-CHUNK_CELLS = 2**20
+_COLUMNS_PER_VIEW = 2**16
 # Values this close, relative to their size, differ only by rounding: a few units in the last place.
 ROUNDING, _ROUNDING_FLOAT32 = 2**-49, 2**-22
 
@@ -18,7 +18,7 @@ ROUNDING, _ROUNDING_FLOAT32 = 2**-49, 2**-22
 class Table:
     """Hands out columns of X, so that X is never copied whole and a memory map is streamed."""
 
-    def __init__(self, X: Matrix, column_names: Any = None) -> None:
+    def __init__(self, X: Matrix, column_names: Names = None) -> None:
         self._X = X
         self.column_names = column_names
         self.n_samples, self.n_features = X.shape
@@ -51,7 +51,7 @@ class Table:
 
     def views(self) -> Iterator[Matrix]:
         """All columns, in chunks that may be large: for reductions that make no copy."""
-        width = self.width() if self.is_sparse else 2**16
+        width = self.width() if self.is_sparse else _COLUMNS_PER_VIEW
         return map(self.take, split(np.arange(self.n_features), width))
 
 
@@ -69,7 +69,18 @@ class DerivedTable(Table):
         return self.chunks(np.arange(self.n_features))
 
 
-def rounding_of(dtype: Any) -> float:
+class RowsTable(DerivedTable):
+    """Some rows of another table, in ascending order."""
+
+    def __init__(self, source: Table, rows: Array) -> None:
+        super().__init__(source)
+        self._rows, self.n_samples = rows, len(rows)
+
+    def take(self, columns: Array) -> Matrix:
+        return self.source.take(columns)[self._rows]
+
+
+def rounding_of(dtype: np.dtype) -> float:
     return _ROUNDING_FLOAT32 if dtype == np.float32 else ROUNDING
 
 
@@ -95,18 +106,3 @@ def _is_mapped(array: Any) -> bool:
     while isinstance(array, np.ndarray):
         array = array.base
     return isinstance(array, mmap.mmap)
-
-
-def slices(total: int, width: int) -> list[slice]:
-    return [slice(start, start + width) for start in range(0, total, width)]
-
-
-def split(items: Array, width: int) -> list[Array]:
-    """Cut the first axis into views."""
-    return [items[part] for part in slices(len(items), width)]
-
-
-def as_slice(columns: Array) -> Array | slice:
-    """Turn ascending columns into a slice if they are adjacent."""
-    first, last = int(columns[0]), int(columns[-1])
-    return slice(first, last + 1) if last - first + 1 == len(columns) else columns

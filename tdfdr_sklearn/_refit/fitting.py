@@ -1,7 +1,6 @@
 """Fitting a copy of a nested estimator, so that blocks and their kin reach our selectors."""
 
-from typing import Any
-
+from joblib import effective_n_jobs
 from sklearn import get_config
 from sklearn.base import clone
 from sklearn.feature_selection import f_regression, mutual_info_regression, r_regression
@@ -9,12 +8,16 @@ from sklearn.pipeline import Pipeline
 
 from .._base import BaseSelector, scorer_tags
 from .._design.kinds import ANY_KIND, Kinds
-from .._design.outcome import Numbers
-from .._read.matrix import read_matrix, shape_of
+from .._design.outcome import Groups, Numbers
+from .._findings import Finding, report
+from .._fitted import discoveries
+from .._read.contrast import Contrast, read_contrast
+from .._read.matrix import is_anndata, is_pandas, read_matrix, shape_of
 from .._read.samples import SAMPLE_ARGUMENTS
-from .._selector import TargetDecoySelector, discoveries
-from .._typing import Array
-from .._warnings import warn
+from .._read.table import off_disk
+from .._selector import TargetDecoySelector
+from .._typing import Array, Estimator, Given
+from .folds import keep_subjects_whole
 from .pipelines import (
     Path,
     WithArguments,
@@ -22,6 +25,7 @@ from .pipelines import (
     fitted_selector,
     is_search,
     parts_of,
+    selectors_in,
     up_to_selector,
 )
 
@@ -29,14 +33,47 @@ from .pipelines import (
 NOTHING_SELECTED = "No features were selected"
 
 
-def check_shape(X: Any) -> None:
+def check_shape(X: Given) -> None:
     """The values of X are left to the steps, which may clean them."""
     if len(shape_of(X)) != 2:
         read_matrix(X)  # raises, with the cause
 
 
-def kinds_of(selector: Any) -> Kinds:
+def for_workers(X: Given, n_jobs: int | None) -> Given:
+    """Return X in a form that reaches other processes intact. See `off_disk`."""
+    if effective_n_jobs(n_jobs) == 1:
+        return X
+    if is_anndata(X):
+        return (X if hasattr(X, "obs") else X.to_adata()).to_memory(copy=True)
+    return X.copy() if is_pandas(X) else off_disk(X)  # a frame can hide a map in any column
+
+
+def contrast_of(selector: Estimator) -> Contrast | None:
+    is_ours = isinstance(selector, BaseSelector)
+    return read_contrast(selector._candidates()[0].contrast) if is_ours else None
+
+
+def argument_of(name: str, estimator: Estimator) -> str:
+    """Return the argument of `fit` that a key of `params` stands for, also under an alias."""
+    if get_config()["enable_metadata_routing"]:
+        for _, selector in selectors_in(estimator, ()):
+            if isinstance(selector, BaseSelector):
+                for argument, alias in selector.get_metadata_routing().fit.requests.items():
+                    if alias == name:
+                        return argument
+    return name.split("__")[-1]
+
+
+def subjects_among(params: dict[str, Given], estimator: Estimator) -> Array | None:
+    return next(
+        (v for name, v in params.items() if argument_of(name, estimator) == "subjects"), None
+    )
+
+
+def kinds_of(selector: Estimator) -> Kinds:
     """The kinds of outcome that any selector may read y as."""
+    if contrast_of(selector):
+        return (Groups,)
     if isinstance(selector, BaseSelector):
         kinds = {tags.kinds for tags in scorer_tags(selector)}
         return kinds.pop() if len(kinds) == 1 else ANY_KIND
@@ -44,8 +81,10 @@ def kinds_of(selector: Any) -> Kinds:
     return (Numbers,) if getattr(selector, "score_func", None) in regressions else ANY_KIND
 
 
-def fit_copy(estimator: Any, X: Any, y: Array, params: dict[str, Any]) -> Any:
+def fit_copy(estimator: Estimator, X: Given, y: Array, params: dict[str, Given]) -> Estimator:
     estimator = clone(estimator)
+    if (subjects := subjects_among(params, estimator)) is not None and "groups" not in params:
+        keep_subjects_whole(estimator, y, subjects)
     if not get_config()["enable_metadata_routing"]:
         ours = {name: params[name] for name in SAMPLE_ARGUMENTS if name in params}
         others = {name: value for name, value in params.items() if name not in ours}
@@ -53,7 +92,9 @@ def fit_copy(estimator: Any, X: Any, y: Array, params: dict[str, Any]) -> Any:
     return estimator.fit(X, y, **params)
 
 
-def deliver(estimator: Any, arguments: dict[str, Any], in_search: bool = False) -> dict[str, Any]:
+def deliver(
+    estimator: Estimator, arguments: dict[str, Given], in_search: bool = False
+) -> dict[str, Given]:
     """Return the fit parameters that take `arguments` to every selector of ours in `estimator`.
 
     Turning metadata routing on would break steps that do not support it. Without it, unions and
@@ -63,7 +104,7 @@ def deliver(estimator: Any, arguments: dict[str, Any], in_search: bool = False) 
         return arguments
     if is_search(estimator):
         return deliver(estimator.estimator, arguments, in_search=True)
-    params: dict[str, Any] = {}
+    params: dict[str, Given] = {}
     for name, part in parts_of(estimator).items():
         wanted = deliver(part, arguments, in_search)
         if isinstance(estimator, Pipeline):
@@ -79,8 +120,8 @@ def deliver(estimator: Any, arguments: dict[str, Any], in_search: bool = False) 
 
 
 def fit_unless_empty(
-    estimator: Any, path: Path, X: Any, y: Array, params: dict[str, Any]
-) -> tuple[Any, Path, bool]:
+    estimator: Estimator, path: Path, X: Given, y: Array, params: dict[str, Given]
+) -> tuple[Estimator, Path, bool]:
     """Return a fitted copy, the path to its selector, and whether all steps were fitted.
 
     An empty selection makes the next step fail. Then only the steps up to the selector are fitted.
@@ -103,14 +144,15 @@ def fit_unless_empty(
         if fitted_selector(fitted, head_path).get_support().any():
             if "0 feature(s)" not in str(error):
                 raise
-            warn(
+            message = (
                 "A search could not choose, as its inner folds selected nothing. The selector is "
                 "reported with its own settings, and has no score. Set min_features_to_select."
             )
+            report(Finding("empty_search", message))
         return fitted, head_path, False
 
 
-def selection_of(fitted: Any, path: Path) -> Array:
+def selection_of(fitted: Estimator, path: Path) -> Array:
     """The selector's list, without features that `min_features_to_select` only keeps."""
     selector = fitted_selector(fitted, path)
     inner = getattr(selector, "best_estimator_", selector)

@@ -1,16 +1,14 @@
 """Following the names of features through fitted steps, up to the selector."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from .._typing import Array
+from .._typing import Array, Estimator
 from .pipelines import Path, fitted_part, unwrap
 
 
-def names_reaching(fitted: Any, path: Path, names: Array) -> tuple[Array, set[str]]:
+def names_reaching(fitted: Estimator, path: Path, names: Array) -> tuple[Array, set[str]]:
     """Return the names that reach the selector, and those sent down other branches."""
     elsewhere: set[str] = set()
     for name in path:
@@ -26,7 +24,7 @@ def names_reaching(fitted: Any, path: Path, names: Array) -> tuple[Array, set[st
     return _names_in(fitted, names), elsewhere
 
 
-def _names_in(step: Any, names: Array) -> Array:
+def _names_in(step: Estimator, names: Array) -> Array:
     names = getattr(step, "feature_names_in_", names)
     if getattr(step, "n_features_in_", len(names)) != len(names):
         raise ValueError(
@@ -36,7 +34,7 @@ def _names_in(step: Any, names: Array) -> Array:
     return names
 
 
-def _names_out(step: Any, names: Array) -> Array:
+def _names_out(step: Estimator, names: Array) -> Array:
     step = unwrap(step)
     if isinstance(step, Pipeline):
         for _, inner in step.steps:
@@ -52,7 +50,7 @@ def _names_out(step: Any, names: Array) -> Array:
         return names
 
 
-def _joined_names(step: Any, names: Array) -> Array:
+def _joined_names(step: Estimator, names: Array) -> Array:
     """Name the output as scikit-learn would, if every part named its own."""
     if isinstance(step, ColumnTransformer):
         inputs = _columns_by_part(step, names)

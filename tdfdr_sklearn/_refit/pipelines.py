@@ -1,13 +1,14 @@
 """Finding a selector inside Pipelines, unions, ColumnTransformers and searches."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._base import BaseSelector
+from .._typing import Estimator, Given
 
 # The names of the nested parts that lead to a selector; empty for a bare one.
 Path: TypeAlias = tuple[str, ...]
@@ -16,33 +17,33 @@ Path: TypeAlias = tuple[str, ...]
 class WithArguments(BaseEstimator):
     """A transformer that is always fitted with these arguments. See `fitting.deliver`."""
 
-    def __init__(self, transformer: Any, arguments: dict[str, Any]) -> None:
+    def __init__(self, transformer: Estimator, arguments: dict[str, Given]) -> None:
         self.transformer = transformer
         self.arguments = arguments
 
-    def fit(self, X: Any, y: Any) -> "WithArguments":
+    def fit(self, X: Given, y: Given) -> "WithArguments":
         self.transformer.fit(X, y, **self.arguments)
         return self
 
-    def fit_transform(self, X: Any, y: Any) -> Any:
+    def fit_transform(self, X: Given, y: Given) -> Given:
         return self.transformer.fit_transform(X, y, **self.arguments)
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Given) -> Given:
         return self.transformer.transform(X)
 
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
+    def get_feature_names_out(self, input_features: Given = None) -> Given:
         return self.transformer.get_feature_names_out(input_features)
 
     def __sklearn_is_fitted__(self) -> bool:
         return True  # the transformer checks for itself
 
 
-def is_search(estimator: Any) -> bool:
+def is_search(estimator: Estimator) -> bool:
     """Whether it is GridSearchCV or one of its kin, which share no public base class."""
     return all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
 
 
-def parts_of(estimator: Any) -> dict[str, Any]:
+def parts_of(estimator: Estimator) -> dict[str, Estimator]:
     """The parts of an unfitted estimator, by the names that `set_params` knows."""
     if isinstance(estimator, Pipeline):
         return dict(estimator.steps)
@@ -54,7 +55,7 @@ def parts_of(estimator: Any) -> dict[str, Any]:
     return {"estimator": estimator.estimator} if is_search(estimator) else {}
 
 
-def fitted_part(fitted: Any, name: str) -> Any:
+def fitted_part(fitted: Estimator, name: str) -> Estimator:
     if is_search(fitted):
         if not fitted.refit:
             raise ValueError("The selector is inside a search that keeps no fit. Set refit=True.")
@@ -67,13 +68,13 @@ def fitted_part(fitted: Any, name: str) -> Any:
     return unwrap(parts[name])
 
 
-def unwrap(part: Any) -> Any:
+def unwrap(part: Estimator) -> Estimator:
     return part.transformer if isinstance(part, WithArguments) else part
 
 
-def find_selector(estimator: Any) -> tuple[Path, Any]:
+def find_selector(estimator: Estimator) -> tuple[Path, Estimator]:
     """Return the last target-decoy selector in `estimator`, or else its last selector."""
-    found = list(_selectors(estimator, ()))
+    found = list(selectors_in(estimator, ()))
     if ours := [entry for entry in found if isinstance(entry[1], BaseSelector)]:
         return ours[-1]
     if holds_ours(estimator):
@@ -89,14 +90,14 @@ def find_selector(estimator: Any) -> tuple[Path, Any]:
     return found[-1]
 
 
-def _selectors(estimator: Any, path: Path) -> Iterator[tuple[Path, Any]]:
+def selectors_in(estimator: Estimator, path: Path) -> Iterator[tuple[Path, Estimator]]:
     for name, part in parts_of(estimator).items():
-        yield from _selectors(part, (*path, name))
+        yield from selectors_in(part, (*path, name))
     if hasattr(estimator, "get_support") and not isinstance(estimator, type):
         yield path, estimator
 
 
-def holds_ours(value: Any) -> bool:
+def holds_ours(value: Given) -> bool:
     """Whether a target-decoy selector is anywhere among the parameters, a search's grid too."""
     if isinstance(value, BaseSelector):
         return True
@@ -107,7 +108,7 @@ def holds_ours(value: Any) -> bool:
     return isinstance(value, list | tuple) and any(map(holds_ours, value))
 
 
-def fitted_selector(fitted: Any, path: Path) -> Any:
+def fitted_selector(fitted: Estimator, path: Path) -> Estimator:
     for name in path:
         fitted = fitted_part(fitted, name)
     if not hasattr(fitted, "get_support"):
@@ -118,7 +119,7 @@ def fitted_selector(fitted: Any, path: Path) -> Any:
     return fitted
 
 
-def up_to_selector(estimator: Any, path: Path, keep_searches: bool) -> Any:
+def up_to_selector(estimator: Estimator, path: Path, keep_searches: bool) -> Estimator:
     """Return a copy without the parts that follow the selector or run beside it.
 
     A search needs its predictor to choose, so it is kept whole or gives way to its estimator.

@@ -1,1 +1,1 @@
-"""Step 5, select: one fit from table to list, and what is kept of it."""
+"""Step 6, select: one fit, which calls the other steps in order. Start at `run.py`."""

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from .._read.sparse import densify, stored_values
+from .._common.arrays import membership
+from .._read.sparse import densify, stored_values, with_stored
 from .._read.table import Table
 from .._typing import Array, Matrix
 
@@ -26,7 +26,7 @@ class GroupTotals:
 
 
 def total_by_group(table: Table, codes: Array) -> GroupTotals:
-    members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    members = membership(codes)
     parts = [
         [densify(members @ counted) for counted in _what_is_counted(X)]
         for X in table.chunks(np.arange(table.n_features))
@@ -37,7 +37,4 @@ def total_by_group(table: Table, codes: Array) -> GroupTotals:
 def _what_is_counted(X: Matrix) -> list[Matrix]:
     missing = np.isnan(stored_values(X))
     values = np.where(missing, 0.0, stored_values(X))
-    counted = [part.astype(float) for part in (values, missing, values != 0)]
-    if sparse.issparse(X):
-        return [sparse.csc_array((part, X.indices, X.indptr), shape=X.shape) for part in counted]
-    return counted
+    return [with_stored(X, part.astype(float)) for part in (values, missing, values != 0)]

@@ -1,17 +1,24 @@
-"""What a fitted selector remembers, beyond its public attributes."""
+"""What a fit leaves on a selector."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
-from .._typing import Label
+from .._findings import Finding
+from .._typing import Array, Label, Names
+from ..scorers._resolve import ScoreFunc
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
 class FitRecord:
-    """Pickles name this class. Keep its path, and give every new field a default.
+    """What a fitted selector remembers, beyond its public attributes.
 
-    It holds plain lists, as pandas does not promise to read its old pickles.
+    Pickles name this class. Keep its path, and give every new field a plain default: one from a
+    factory is missing on an old pickle. It holds lists and arrays,
+    as pandas does not promise to read its old pickles.
     """
 
     alpha: float
@@ -26,20 +33,43 @@ class FitRecord:
     # A frame's column labels, if scikit-learn does not keep them, and the names of their levels.
     labels: list[Label] | None = None
     level_names: list[Label] | None = None
+    scorer: ScoreFunc | None = None
+    findings: Sequence[Finding] = ()
+    columns: Mapping[str, Array] | None = None  # further ones for `summary()`
+    normalization: Mapping[str, list] | None = None  # see `Prepared`
+    contrast: str | None = None
+    min_effect: float = 0.0
 
 
-def describe_labels(columns: Any) -> dict[str, Any]:
+class Fit(TypedDict):
+    """The attributes that a fit sets. `TargetDecoySelector` explains them."""
+
+    scores_: Array
+    pvalues_: Array
+    effects_: Array
+    outcomes_: Array
+    final_scores_: Array
+    qvalues_: Array
+    r_: float
+    n_decoys_: int
+    pos_label_: Label
+    n_features_in_: int
+    _record: FitRecord
+
+
+def describe_labels(columns: Names) -> dict[str, Any]:
     """Return the fields of `FitRecord` that keep these column labels."""
-    if columns is None or isinstance(columns[0], str):
+    if columns is None:
         return {}
     labels = columns.tolist() if hasattr(columns, "tolist") else list(columns)
+    labels = [str(label) if isinstance(label, str) else label for label in labels]  # NumPy's too
     if labels == list(range(len(labels))):
         return {}  # positions, not names
     is_nested = getattr(columns, "nlevels", 1) > 1
     return {"labels": labels, "level_names": list(columns.names) if is_nested else None}
 
 
-def feature_index(labels: Any, level_names: list[Label] | None = None) -> Any:
+def feature_index(labels: Names, level_names: list[Label] | None = None) -> "pd.Index":
     import pandas as pd
 
     if level_names:

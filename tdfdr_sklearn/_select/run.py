@@ -1,130 +1,187 @@
-"""One fit, from a table and a study to q-values."""
+"""One fit, from a prepared table and its study to the attributes of a fitted selector."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
 
-from .._compete.advice import warn_if_coarse, warn_if_hopeless, warn_if_unscored
+import numpy as np
+
+from .._checks.on_off import find_on_off, on_off_features
+from .._checks.run import check_table
+from .._checks.short_list import find_short_list
+from .._common.arrays import split
+from .._common.parallel import progress, single_threaded_blas
+from .._common.params import draw_seed, make_rng
+from .._compete.qvalues import TARGET, select
 from .._compete.results import Results
-from .._design.columns import inspect_columns
-from .._design.confounding import check_covariates
-from .._design.flips import SignFlips
-from .._design.labellings import Labellings
-from .._design.settings import Settings, check_size, choose_settings
+from .._design.columns import Columns, inspect_columns
 from .._design.study import Study
-from .._read.params import draw_seed, is_auto, make_rng
+from .._findings import Finding, recording, report
+from .._read.sparse import as_float
 from .._read.table import Table
-from .._score.chunks import Comparison, score_table
-from .._score.parallel import progress, single_threaded_blas
-from .._typing import Array, Label, Seed
-from ..scorers._base import JointScorer, Scorer
-from .hazards import check_hazards
-from .record import FitRecord, describe_labels
+from .._typing import Array
+from ..scorers._base import Scorer
+from ..scorers._resolve import as_score_func
+from .inputs import Prepared
+from .options import Options
+from .plan import Plan, make_plan
+from .record import Fit, FitRecord
+from .scoring import score_table
 from .traits import find_traits
 
 
-@dataclass(frozen=True)
-class Options:
-    """A selector's parameters, checked."""
-
-    scorer: Scorer
-    alpha: float
-    procedure: str
-    r: Any
-    n_decoys: Any
-    rescore: bool
-    n_jobs: int | None
-    random_state: Seed
-    verbose: int
-
-    def settings_for(self, study: Study, rs: list[Any] | None = None) -> Settings:
-        """Refuse a study that these options cannot serve, and resolve what is "auto"."""
-        self.scorer.check_study(study)
-        check_covariates(study)
-        tags = self.scorer.tags
-        labellings = (SignFlips if tags.flips else Labellings)(study, tags.symmetric)
-        most = tags.most_auto_labellings
-        settings = choose_settings(
-            labellings, self.alpha, self.procedure, rs or [self.r], self.n_decoys, most
-        )
-        if not isinstance(self.scorer, JointScorer):
-            check_size(study, settings, is_auto(self.n_decoys))
-        rules = [replace(rule, rescore=self.rescore) for rule in settings.rules]
-        return replace(settings, rules=rules)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """All that one comparison leaves on a selector."""
-
-    results: Results
-    qvalues: Array
-    r: float
-    n_decoys: int
-    pos_label: Label
-    record: FitRecord
-
-
 def run_fits(
-    table: Table, studies: list[Study], options: Options, on_off: list[Array] | None = None
+    inputs: list[Prepared], options: Options, scorer: Scorer, whole: Prepared | None = None
 ) -> list[Fit]:
-    """Fit each study on one pass over the table. They must share their adjustment.
+    """Plan, check, score and select.
 
-    A caller that has run `check_hazards` itself passes its result as `on_off`.
+    Parameters
+    ----------
+    inputs : list of Prepared
+        Several must share their table and adjustment, and are then scored in one pass.
+    options : Options
+    scorer : Scorer
+        The one that `options.scorer` chose.
+    whole : Prepared or None
+        What the checks look at, if the input is only a part of it.
+
+    Returns
+    -------
+    list of Fit
+        One for each input. Its findings have been reported too.
     """
-    scorer, alpha = options.scorer, options.alpha
-    comparisons = [
-        Comparison(study, options.settings_for(study), make_rng(options.random_state, "select"))
-        for study in studies
-    ]
-    columns = inspect_columns(table, studies[0])
+    table = inputs[0].table
+    plans = [make_plan(options, scorer, own.study, table.n_features) for own in inputs]
+    rngs = [make_rng(options.random_state, "select") for _ in inputs]
+    columns = inspect_columns(table, inputs[0].study)
+    scorer.check_missing(table, inputs[0].with_nan)
     scorer.check_values(table, columns)
-    on_off = on_off or check_hazards(table, studies, columns, scorer)
-    n_varying, tie_seeds = len(columns.varying), [draw_seed(c.rng) for c in comparisons]
-    with progress(table.n_features, "Scoring", options.verbose) as report:
-        scored = score_table(table, columns, scorer, comparisons, options.n_jobs, report)
-    is_unscored = warn_if_unscored(scorer.name, scored[0].scores[columns.varying])
-    learnt = rescore_all(table, columns.varying, options, comparisons, scored)
-    del columns  # with millions of features, the q-values need its room
+    seen = inspect_columns(whole.table, whole.study) if whole else columns
+    checked = [check_input(whole or own, seen, scorer, options) for own in inputs]
+
+    tie_seeds = [draw_seed(rng) for rng in rngs]
+    with progress(table.n_features, "Scoring", options.verbose) as advance:
+        scored = score_table(table, columns, plans, rngs, options.n_jobs, advance)
+    learnt = rescore_all(table, columns.varying, plans, rngs, scored)
 
     fits = []
-    for comparison, results, seed, own_on_off, factors in zip(
-        comparisons, scored, tie_seeds, on_off, learnt, strict=True
+    for own, plan, results, seed, (on_off, found), factors in zip(
+        inputs, plans, scored, tie_seeds, checked, learnt, strict=True
     ):
-        settings, outcome = comparison.settings, comparison.study.outcome
-        (rule,), resolution = settings.rules, settings.resolution
-        n_competing = n_varying - int(results.flat.sum())
-        if not is_unscored:
-            warn_if_hopeless(rule, alpha, n_competing, resolution)
-        warn_if_coarse(rule, resolution)
+        (procedure,), outcome = plan.procedures, plan.study.outcome
+        qvalues = procedure.qvalues(results, 0, options.alpha, seed)
+        with recording() as later:
+            report(*_check_outcome(table, columns.varying, plan, options, results, qvalues))
         record = FitRecord(
-            alpha,
-            rule.procedure,
-            n_competing,
-            resolution,
-            effect=comparison.study.describe_effect(),
-            score_name=scorer.score_name(outcome),
-            on_off=own_on_off.tolist(),
+            options.alpha,
+            procedure.name,
+            len(columns.varying) - int(results.flat.sum()),
+            plan.resolution,
+            effect=own.effect,
+            score_name=plan.scorer.score_name(outcome),
+            on_off=on_off.tolist(),
             rescoring=factors,
-            **describe_labels(table.column_names),
+            scorer=as_score_func(scorer),
+            findings=(*found, *later),
+            columns=_further_columns(table, columns.varying, plan, results),
+            normalization=own.normalization,
+            contrast=options.contrast and str(options.contrast),
+            min_effect=options.min_effect,
         )
-        qvalues = results.qvalues(0, rule, alpha, seed)
-        fits.append(Fit(results, qvalues, rule.r, settings.t - 1, outcome.pos_label, record))
+        is_pair = not options.contrast or options.contrast.pair
+        fits.append(
+            Fit(
+                scores_=results.scores,
+                pvalues_=results.pvalues,
+                effects_=results.effects,
+                outcomes_=results.outcomes[0],
+                final_scores_=results.final_scores[0],
+                qvalues_=qvalues,
+                r_=procedure.r,
+                n_decoys_=plan.t - 1,
+                pos_label_=outcome.pos_label if is_pair else None,
+                n_features_in_=table.n_features,
+                _record=record,
+            )
+        )
     return fits
+
+
+def check_input(
+    given: Prepared, columns: Columns, scorer: Scorer, options: Options
+) -> tuple[Array, list[Finding]]:
+    """Report what the checks find in a table. Return its on/off features, and the findings."""
+    table, study, is_normalised = given.table, given.study, options.normalize is not None
+    on_off = on_off_features(table, study, columns.with_nan)
+    with recording() as found:
+        report(find_on_off(table.column_names, on_off))
+        report(*check_table(table, study, columns.varying, scorer, options.decoys, is_normalised))
+    return on_off, found
 
 
 def rescore_all(
     table: Table,
     columns: Array,
-    options: Options,
-    comparisons: list[Comparison],
+    plans: list[Plan],
+    rngs: list[np.random.Generator],
     scored: list[Results],
 ) -> list[dict[str, float] | None]:
-    """Rescore each comparison's results if that is asked for, and return what was learnt."""
-    if not options.rescore:
+    """Rescore each plan's results in place, if that is asked for, and return what was learnt."""
+    if not plans[0].procedures[0].rescore:
         return [None] * len(scored)
     with single_threaded_blas():  # the number of threads would change the rounding
-        traits = find_traits(table, columns, comparisons[0].study.adjustment, options.scorer)
+        traits = find_traits(table, columns, plans[0].study.adjustment, plans[0].scorer)
         return [
-            results.rescore(c.settings.rules[0], c.settings.t, traits, draw_seed(c.rng))
-            for c, results in zip(comparisons, scored, strict=True)
+            results.rescore(plan.t * plan.procedures[0].winning_share, traits, draw_seed(rng))
+            for plan, rng, results in zip(plans, rngs, scored, strict=True)
         ]
+
+
+def _check_outcome(
+    table: Table, varying: Array, plan: Plan, options: Options, results: Results, qvalues: Array
+) -> Iterator[Finding | None]:
+    """Say why the competition had little or no chance to select."""
+    (procedure,), alpha, outcomes = plan.procedures, options.alpha, results.outcomes[0]
+    obstacle = procedure.find_obstacle(alpha, len(varying) - results.flat.sum(), plan.resolution)
+    if len(varying) and np.isnan(results.scores)[varying].all():
+        obstacle = Finding(
+            "no_discovery_possible",
+            f"No discovery is possible: {plan.scorer.name} gave NaN for every feature. Check the "
+            "scorer, and that each group has enough values that are not missing.",
+        )
+    yield obstacle
+    yield procedure.find_coarseness(plan.resolution)
+    is_tiny = plan.decoys.total == plan.n_labellings and plan.resolution < 1 / alpha + 1
+    could_rotate = plan.scorer.tags.linear and not (options.min_effect or options.rescore)
+    if is_tiny and could_rotate and not obstacle and not select(outcomes, qvalues, alpha).any():
+        winners = np.flatnonzero(outcomes == TARGET)
+        if len(winners) and (shortest := procedure.shortest_list(alpha)) > 1:
+            winners = winners[np.argsort(-results.scores[winners])]
+            with np.errstate(all="ignore"):
+                found = find_short_list(table, plan.study, varying, winners, shortest)
+            yield found
+
+
+def _further_columns(
+    table: Table, varying: Array, plan: Plan, results: Results
+) -> dict[str, Array]:
+    """The columns of `summary()` that no public attribute holds."""
+    study = plan.study
+    columns = _further_effects(table, varying, study)
+    if study.outcome.is_signed:
+        with np.errstate(invalid="ignore"):
+            statistic = plan.scorer.signed(results.scores, results.signs)
+        if statistic is not None:
+            columns["statistic"] = statistic
+    if results.standard_errors is not None:
+        columns["standard_error"] = results.standard_errors
+    return columns
+
+
+def _further_effects(table: Table, varying: Array, study: Study) -> dict[str, Array]:
+    functions = study.outcome.further_effects(study.adjustment)
+    columns = {name: np.full(table.n_features, np.nan) for name in functions}
+    with np.errstate(all="ignore"):
+        for chunk in split(varying, table.width()) if functions else ():
+            X = as_float(table.take(chunk))
+            for name, effects_of in functions.items():
+                columns[name][chunk] = effects_of(X)
+    return columns

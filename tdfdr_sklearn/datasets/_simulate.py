@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._read.params import MAX_CELLS, check_choice, check_count, is_integer, is_number, make_rng
+from .._common.params import MAX_CELLS, check_choice, check_count, is_integer, is_number, make_rng
 from .._typing import Array, Seed
 
 

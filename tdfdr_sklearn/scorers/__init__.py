@@ -1,6 +1,6 @@
 """Scores for `TargetDecoySelector`. Larger is always more significant."""
 
-from ._cox import CoxScore
+from ._cox import CoxRatio, CoxScore
 from ._fast import Design, FastScorer
 from ._importance import Importance
 from ._moderated import ModeratedT
@@ -9,6 +9,7 @@ from ._t_tests import StudentT, WelchT
 from ._two_sample import TwoSample
 
 __all__ = [
+    "CoxRatio",
     "CoxScore",
     "Design",
     "FastScorer",

@@ -10,14 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from .._compete.ranking import Tolerance
-from .._compete.results import STANDARDISED, ChunkScores
+from .._common.scores import STANDARDISED, ChunkScores, Tolerance
 from .._design.adjustment import Adjustment
-from .._design.permutations import PermutationDesign
+from .._design.permutations import PermutationDesign, true_design
+from .._design.rotations import RotationDesign
 from .._typing import Array, Matrix
 from ._base import ChunkScorer, orient
 from ._missing import project_with_missing
 from ._moments import Centred, centre
+from ._rotate import rotated_scores
 from ._scale import Df
 
 # Less than this share of a sum of squares is what rounding leaves of nothing.
@@ -50,8 +51,16 @@ class Anova:
     complete: Df  # of a feature without missing values
     # The sum of squares that the covariates explain once they have moved with the labelling.
     by_covariates: Array | None = None
+    n_rotations: int = 0  # if any, the only labelling is the true one
 
     def scores(self, formula: Formula, alternative: str, match: Match | None = None) -> ChunkScores:
+        """Turn the fit into the scores of one scorer. This overwrites `projections`.
+
+        The partial correlation of a feature with a labelling is
+        `projection / sqrt(squares - by_covariates)`, and its score is `formula(correlation, df)`.
+        Missing values give features different degrees of freedom. `match` then takes a score to
+        that of a complete feature; without it, scores are compared as they are.
+        """
         is_up = self.projections > 0
         keys, norm = orient(self.projections, alternative), np.sqrt(self.centred.squares)
         if self.by_covariates is not None:
@@ -61,17 +70,23 @@ class Anova:
             left[~(left > NEGLIGIBLE)] = np.nan
             keys /= np.sqrt(left, out=left)
         df = self._df(self.df_model)
-        if np.ndim(self.df_model) and match:  # no longer one formula for all labellings
+        if self.n_rotations:
+            df = self._df(np.max(self.df_model, axis=0) if np.ndim(self.df_model) else df.model)
+            two_sided, score_of = alternative == "two-sided", lambda r: formula(r, df)
+            scored = rotated_scores(keys[0] / norm, df, self.n_rotations, two_sided, score_of)
+            scored = replace(scored, is_up=np.broadcast_to(is_up, scored.keys.shape))
+        elif np.ndim(self.df_model) and match:  # no longer one formula for all labellings
             own, usual = formula(keys / norm, df), self._df(np.max(self.df_model, axis=0))
             to_common = partial(_apply, match, usual, self.complete)
             return ChunkScores(match(own, df, usual), to_common=to_common, own=own, is_up=is_up)
-        tolerance = Tolerance(STANDARDISED.relative, floor=norm)
-        scored = ChunkScores(keys, lambda kept: formula(kept / norm, df), tolerance, is_up=is_up)
+        else:
+            ties = Tolerance(STANDARDISED.relative, floor=norm)
+            scored = ChunkScores(keys, lambda kept: formula(kept / norm, df), ties, is_up=is_up)
         if match is None or self.centred.observed is None:
             return scored
         return replace(scored, to_common=partial(_apply, match, df, self.complete))
 
-    def _df(self, model: Array | int) -> Df:
+    def _df(self, model: Array | float) -> Df:
         return Df(model, self.centred.df - model)
 
 
@@ -80,7 +95,16 @@ def _apply(match: Match, df: Df, wanted: Df, scores: Array) -> Array:
 
 
 def fit_anova(centred: Centred, design: PermutationDesign, slots: Array) -> Anova:
-    """With covariates this is Freedman and Lane's method: the whole model, fitted to residuals."""
+    """Fit each feature of a chunk on each labelling.
+
+    Feature j is first rearranged so that the labelling `slots[j]` is its true one. Its projection
+    on a labelling is then one product with the study's contrasts, which move with the labels.
+    With covariates this is Freedman and Lane's method: the covariates move too, and the whole
+    model is fitted to the residuals that they left.
+    """
+    if isinstance(design, RotationDesign):
+        fitted = fit_anova(centred, true_design(design.study), np.zeros_like(slots))
+        return replace(fitted, n_rotations=design.n_labellings)
     adjustment, contrasts = design.study.adjustment, design.study.contrasts
     values, df_model = design.rearrange(centred.values, slots), len(contrasts)
     complete = Df(df_model, adjustment.df - df_model)

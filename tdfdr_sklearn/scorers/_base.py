@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._compete.ranking import Tolerance
-from .._compete.results import ChunkScores
+from .._common.arrays import CHUNK_CELLS, HELD_CELLS, split
+from .._common.params import check_choice, listing
+from .._common.scores import ChunkScores, Tolerance
 from .._design.adjustment import Adjustment
 from .._design.columns import Columns, find_negatives, inspect_columns
 from .._design.kinds import Kinds
-from .._design.outcome import Groups, Outcome
+from .._design.outcome import Groups, Outcome, Weights
 from .._design.permutations import PermutationDesign, true_design
 from .._design.study import Study, make_study
 from .._read.matrix import name_columns, read_table
-from .._read.params import check_choice, listing
 from .._read.samples import read_samples
 from .._read.sparse import as_float, densify
-from .._read.table import Table, split
+from .._read.table import Table
 from .._typing import Alternative, Array, Matrix, TableLike
 
 # Values and scores of one chunk: small enough for the cache, large enough to hide Python's share.
@@ -41,6 +41,9 @@ class ScorerTags:
     joint: bool = False  # a feature's score depends on the other features' values
     built_in: bool = False  # a test of location, with no code of the user's in it
     flips: bool = False  # its decoys are sign vectors, not labellings
+    linear: bool = False  # an increasing function of a linear model's t or F, so it can rotate
+    halves: bool = False  # only the top half of each feature's scores competes
+    reads_labels: bool = False  # `prepare` does, so two studies cannot share it
     keeps_sparse: bool = False
     uses_blas: bool = True  # and so runs in threads; a score in Python runs in processes
     most_auto_labellings: int = 10_000
@@ -68,31 +71,58 @@ class Scorer(BaseEstimator, ABC):
     @abstractmethod
     def tags(self) -> ScorerTags: ...
 
+    def choose(self, table: Table, study: Study) -> "Scorer":
+        """Return the scorer to use on this study. Only score_func="auto" returns another."""
+        return self
+
     def score_name(self, outcome: Outcome) -> str:
         """What the score is, for the axis of a plot."""
         return f"Score by {self.name}"
 
+    def signed(self, scores: Array, signs: Array) -> Array | None:
+        """Return a statistic with the direction of the effect, if the score has one."""
+        return None
+
+    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array | None:
+        """Return those of the effects, if the score is a t or its square. NaN where t is 0."""
+        return None
+
+    def as_t(self) -> "SidedScorer | None":
+        """Return this score as a t statistic with a choice of sides, if it is one."""
+        return None
+
     def check_study(self, study: Study) -> None:
         """Refuse labels or parameters that this score cannot work with."""
         outcome = study.outcome
+        if isinstance(outcome, Weights):
+            if not self.tags.adjusts:
+                raise ValueError(
+                    f"{self.name} takes a contrast only as a pair of labels, as other weights need "
+                    'a linear model. Use score_func="auto", f_classif or ModeratedT().'
+                )
+            if self.tags.two_groups and not outcome.is_signed:
+                raise ValueError(
+                    f"{self.name} tests one contrast, as it has a sign, but several are given. "
+                    'Pass one, or use score_func="auto", f_classif or ModeratedT().'
+                )
         if study.adjustment.covariates and not self.tags.adjusts:
             raise ValueError(
-                f"{self.name} cannot adjust for covariates. Use f_classif, f_regression, StudentT, "
-                "ModeratedT, RankSum or CoxScore, or pass a categorical covariate as blocks."
+                f'{self.name} cannot adjust for covariates. Use score_func="auto", or pass a '
+                "categorical covariate as blocks."
             )
-        if self.tags.two_groups and outcome.n_levels != 2:
+        if self.tags.two_groups and not outcome.is_signed:
             raise ValueError(
                 f"{self.name} compares two groups, but y has {outcome.n_levels}: "
-                f"{listing(outcome.levels)}. Keep two of them, or use f_classif, ModeratedT() or "
-                "RankSum(), which take any number."
+                f"{listing(outcome.levels)}. Name two of them in contrast=, or use f_classif, "
+                "ModeratedT() or RankSum(), which take any number."
             )
 
     def check_missing(self, table: Table, with_nan: Array) -> None:
         if len(with_nan) and not self.tags.allows_nan:
             raise ValueError(
                 f"X contains NaN in {name_columns(table.column_names, with_nan)}, and {self.name} "
-                "does not take missing values. Drop or impute them, or use f_classif, "
-                "f_regression, StudentT, WelchT, ModeratedT, RankSum or CoxScore."
+                "does not take missing values. Drop or impute them, or use a built-in score, such "
+                'as score_func="auto".'
             )
 
     def check_values(self, table: Table, columns: Columns) -> None:
@@ -114,8 +144,8 @@ class JointScorer(Scorer):
     @abstractmethod
     def score_jointly(
         self, table: Table, columns: Array, study: Study, t: int, rng: np.random.Generator
-    ) -> Array:
-        """Return scores of shape (len(columns), t), the target first."""
+    ) -> ChunkScores:
+        """Return t scores for each of the columns, with the targets in the first row."""
 
 
 class ChunkScorer(Scorer):
@@ -132,18 +162,25 @@ class ChunkScorer(Scorer):
         self.check_study(study)
         columns = inspect_columns(table, study)
         self.check_values(table, columns)
-        design, scores = true_design(study), np.full(table.n_features, np.nan)
+        scores = np.full(table.n_features, np.nan)
         with np.errstate(all="ignore"):
             scorer = self.prepare(table, columns.varying, study, 0)
             for chunk in split(columns.varying, table.width(dense=True)):
-                values = scorer.readable(table.take(chunk), study.adjustment)
-                summary = scorer.summarise(values, study.adjustment)
-                scored = scorer.score(summary, design, np.zeros_like(chunk))
-                scores[chunk] = scored.to_score(scored.keys)[0]
+                scored = scorer.for_columns(chunk).score_truth(table.take(chunk), study)
+                scores[chunk] = scored.target_scores(np.zeros_like(chunk))
         return scores
 
+    def score_truth(self, X: Matrix, study: Study) -> ChunkScores:
+        """Score a chunk on the true labels alone."""
+        summary = self.summarise(self.readable(X, study.adjustment), study.adjustment)
+        return self.score(summary, true_design(study), np.zeros(X.shape[1], dtype=np.intp))
+
+    def for_columns(self, columns: Array) -> "ChunkScorer":
+        """Return the prepared scorer for a chunk, which holds these columns of the table."""
+        return self
+
     def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "ChunkScorer":
-        """Return a scorer that has learnt what it needs from all features, without the labels."""
+        """Return a scorer that has learnt what it needs from all features."""
         return self
 
     def chunk_width(
@@ -154,12 +191,12 @@ class ChunkScorer(Scorer):
         dense = not self.keeps_sparse(study.adjustment)
         if not self.tags.uses_blas:
             # Enough chunks to share out, each large enough to repay the cost of a call.
-            return min(table.width(dense), 2**21 // t, max(32, -(-n_features // 16)))
+            return min(table.width(dense), HELD_CELLS // t, max(32, -(-n_features // 16)))
         height = table.n_samples if dense else table.stored_per_column
         n_sums = study.outcome.n_levels - 1 if study.outcome.is_grouping else 1
         in_cache = int(_CELLS_IN_CACHE / (height + t * min(n_sums, 4)))
         # Narrow chunks of a tall X would waste most of each cache line and each product.
-        return max(1, in_cache, min(table.width(dense), 2**20 // t // n_sums, 64))
+        return max(1, in_cache, min(table.width(dense), CHUNK_CELLS // t // n_sums, 64))
 
     def keeps_sparse(self, adjustment: Adjustment) -> bool:
         return self.tags.keeps_sparse and not adjustment.has_covariates  # residuals are dense
@@ -198,13 +235,31 @@ class SidedScorer(ChunkScorer):
         if self.symbols is None:
             return super().score_name(outcome)
         signed, *unsigned = self.symbols
-        if unsigned and outcome.n_levels > 2:
+        if unsigned and not outcome.is_signed:
             return unsigned[0]
         return {"two-sided": f"|{signed}|", "greater": signed}.get(self.alternative, f"-({signed})")
+
+    def signed(self, scores: Array, signs: Array) -> Array | None:
+        return signs * np.abs(scores) if self.symbols else None
 
     def check_study(self, study: Study) -> None:
         check_choice("alternative", self.alternative, ("two-sided", "greater", "less"))
         super().check_study(study)
+
+
+class TScorer(SidedScorer):
+    """A score that is the effect over its standard error."""
+
+    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array | None:
+        return error_from_t(effects, scores)
+
+    def as_t(self) -> SidedScorer:
+        return self
+
+
+def error_from_t(effects: Array, t: Array) -> Array:
+    """Solve `t = effect / error`. Near t = 0 both are rounding errors, and the result is NaN."""
+    return np.abs(effects / np.where(np.abs(t) > 1e-6, t, np.nan))
 
 
 def orient(signed: Array, alternative: str) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._compete.results import ChunkScores
+from .._common.scores import ChunkScores
 from .._design.permutations import PermutationDesign
 from .._typing import Array, TableLike
 from ._base import ScorerTags

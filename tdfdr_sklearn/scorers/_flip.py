@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._compete.results import ChunkScores
+from .._common.arrays import membership
+from .._common.scores import ChunkScores
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._typing import Array
@@ -20,6 +21,12 @@ def with_flips(scorer: Scorer) -> "FlippedWelch":
         raise ValueError(
             f'decoys="flip" needs a score with a variance for each group, which {scorer.name} '
             'lacks. Use score_func="welch", or decoys="permute".'
+        )
+    own = type(scorer).__mro__[: type(scorer).__mro__.index(WelchT)]
+    if any(name in vars(cls) for cls in own for name in dir(WelchT) if not name.startswith("__")):
+        raise ValueError(
+            f'decoys="flip" computes Welch\'s t in its own way, and would ignore what '
+            f'{type(scorer).__name__} changes. Use WelchT itself, or decoys="permute".'
         )
     return FlippedWelch(alternative=scorer.alternative)
 
@@ -37,12 +44,12 @@ class FlippedWelch(WelchT):
         if study.adjustment.has_blocks:
             raise ValueError(
                 'decoys="flip" takes no blocks, nor subjects seen in both groups, as it flips '
-                'each sample by itself. Use decoys="permute": in pairs, unequal spreads do no harm.'
+                'each sample by itself. Use decoys="permute".'
             )
         super().check_study(study)
 
     def score(self, summary: Deviations, design: PermutationDesign, slots: Array) -> ChunkScores:
-        in_group = (design.study.outcome.codes == np.arange(2)[:, None]).astype(float)
+        in_group = membership(design.study.outcome.codes).toarray()
         sizes = in_group @ summary.counted
         values = (summary.values - _common_mean(summary.values, in_group, sizes)) * summary.counted
         flipped = design.rearrange(values, slots)

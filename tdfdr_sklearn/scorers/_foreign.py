@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._compete.ranking import Tolerance
-from .._compete.results import ChunkScores
+from .._common.scores import ChunkScores, Tolerance
 from .._design.study import Study
 from .._read.sparse import densify
 from .._read.table import Table

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compete.results import ChunkScores
+from .._common.scores import ChunkScores
 from .._design.kinds import ANY_KIND
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
+from .._findings import Finding, report
 from .._read.table import Table, off_disk
 from .._typing import Array, Matrix
-from .._warnings import warn
 from ._base import ScorerTags
 from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
 
@@ -97,12 +97,13 @@ class FunctionScorer(ForeignScorer):
             gap = np.fmax.reduce(np.abs(own - scores))
         largest = np.abs(own[np.isfinite(own)]).max(initial=0)
         if gap > max(largest / 2, 1e-9) and "random_state" not in parameters_of(self.function):
-            warn(
+            message = (
                 f"{self.name} scores a feature very differently once the samples are reordered "
                 "column by column, so it depends on more than that feature and the labels, and "
                 "real differences may be missed. Use Importance for a model's importances, and "
                 "blocks= for pairs or batches."
             )
+            report(Finding("joint_score", message))
         scores[:] = own
 
     def _call(self, X: Matrix, y: Array) -> Array:

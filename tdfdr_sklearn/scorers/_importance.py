@@ -1,34 +1,34 @@
 """A fitted model's feature importances as a score."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.utils import get_tags
 
+from .._common.params import MAX_CELLS, check_choice, draw_seed
+from .._common.scores import ChunkScores, Tolerance
+from .._design.columns import Columns
 from .._design.kinds import ANY_KIND
-from .._design.labellings import shuffle_within
 from .._design.outcome import Groups, Numbers, Outcome
-from .._design.permutations import PermutationDesign
 from .._design.study import Study
-from .._read.params import MAX_CELLS, draw_seed
 from .._read.sparse import as_float, densify
-from .._read.table import Table, split
-from .._typing import Array, Matrix
+from .._read.table import Table
+from .._typing import Array, Estimator, Matrix
 from ._base import JointScorer, ScorerTags
+from ._copies import draw_own_parts, sparse_with_copies, with_copies
 from ._foreign import as_scores, blame
+
+# Correlated copies need the features' covariance, at a cost that grows as the cube of this.
+_MOST_CORRELATED = 2000
 
 
 class Importance(JointScorer):
-    """Score by one model, fitted on the features together with shuffled copies of each.
+    """Score by one model, fitted on the features together with decoy copies of each.
 
     Each feature competes with its own copies. As each decoy is a copy of X, `n_decoys="auto"`
     takes at most 20, and the joint matrix may hold at most 10**9 values. Block means are removed
     from dense X only.
-
-    The copies lose the correlation between features, so on correlated features the FDR does not
-    hold. A fit warns where that is clear.
 
     Parameters
     ----------
@@ -36,6 +36,14 @@ class Importance(JointScorer):
         Must have `feature_importances_` or `coef_` once fitted. Coefficients count by their size,
         summed over classes, so standardise the features. It is cloned, and any `random_state` of
         its own that is None is seeded from the selector's.
+    copies : {"shuffled", "correlated"}, default="shuffled"
+        "shuffled" copies lose the correlation between features, so the FDR holds only for
+        independent ones; a fit warns where they clearly are not. "correlated" copies keep it, and
+        select the features that add to the others. They take up to 2,000 roughly normal features
+        without missing values, and their FDR is approximate.
+    covariance : covariance estimator, default=None
+        From `sklearn.covariance`, for "correlated" copies. It is fitted to the standardised
+        features. None means `LedoitWolf()`.
 
     See Also
     --------
@@ -52,15 +60,31 @@ class Importance(JointScorer):
     array([ 5, 17, 18, 19])
     """
 
-    def __init__(self, estimator: BaseEstimator) -> None:
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        *,
+        copies: Literal["shuffled", "correlated"] = "shuffled",
+        covariance: BaseEstimator | None = None,
+    ) -> None:
         self.estimator = estimator
+        self.copies = copies
+        self.covariance = covariance
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__({"copies": "shuffled", "covariance": None} | state)  # older pickles
+
+    @property
+    def keeps_correlation(self) -> bool:
+        return self.copies == "correlated"
 
     @property
     def name(self) -> str:
-        return f"Importance({type(self.estimator).__name__})"
+        copies = ', copies="correlated"' if self.keeps_correlation else ""
+        return f"Importance({type(self.estimator).__name__}{copies})"
 
     @property
-    def _model(self) -> Any:
+    def _model(self) -> Estimator:
         if isinstance(self.estimator, type) or not hasattr(self.estimator, "__sklearn_tags__"):
             raise TypeError(
                 "Importance needs a scikit-learn estimator, such as ExtraTreesClassifier(); "
@@ -74,34 +98,72 @@ class Importance(JointScorer):
         kinds = (Numbers,) if is_regressor(model) else ANY_KIND
         return ScorerTags(
             kinds=(Groups,) if is_classifier(model) else kinds,
-            allows_nan=takes.allow_nan,
-            allows_sparse=takes.sparse,
+            allows_nan=takes.allow_nan and not self.keeps_correlation,
+            allows_sparse=takes.sparse and not self.keeps_correlation,
             joint=True,
             most_auto_labellings=21,
         )
 
+    def check_study(self, study: Study) -> None:
+        super().check_study(study)
+        check_choice("copies", self.copies, ("shuffled", "correlated"))
+        if self.covariance is None:
+            return
+        if not self.keeps_correlation:
+            raise ValueError(
+                'Shuffled copies use no covariance. Pass copies="correlated", or leave it out.'
+            )
+        if isinstance(self.covariance, type) or not hasattr(self.covariance, "get_precision"):
+            raise TypeError(
+                "covariance must be an estimator from sklearn.covariance, such as OAS(); "
+                f"got {self.covariance!r}."
+            )
+
+    def check_values(self, table: Table, columns: Columns) -> None:
+        super().check_values(table, columns)
+        if self.keeps_correlation and len(columns.varying) > _MOST_CORRELATED:
+            raise ValueError(
+                f"X has {len(columns.varying):,} features that vary, past the limit of "
+                f"{_MOST_CORRELATED:,} for correlated copies. First drop features without looking "
+                "at y, for instance by keeping the most variable ones."
+            )
+
     def score_jointly(
         self, table: Table, columns: Array, study: Study, t: int, rng: np.random.Generator
-    ) -> Array:
+    ) -> ChunkScores:
         # A sparse column costs about 16 values' worth of bookkeeping, however empty it is.
         n_cells = int(max(table.stored_per_column, 16) * len(columns) * t)
         if n_cells > MAX_CELLS:
             raise ValueError(
                 f"Importance would fit a matrix of {n_cells:,} values ({len(columns):,} features, "
-                f"each with {t - 1:,} shuffled copies), past the limit of {MAX_CELLS:,}. "
+                f"each with {t - 1:,} copies), past the limit of {MAX_CELLS:,}. "
                 "Lower n_decoys, or first drop features without looking at y."
             )
         # In random order, because some models favour earlier columns.
         places = rng.permutation(len(columns) * t).reshape(len(columns), t)
-        build = _sparse_with_copies if table.is_sparse else _dense_with_copies
-        joint = build(as_float(table.take(columns)), places, study, rng)
+        joint = self._with_copies(as_float(table.take(columns)), places, study, rng)
         model = _seeded(clone(self._model), rng)
         with blame(self.name):
             model.fit(joint, _plain_labels(study.outcome))
         expected = "one importance per column it is given"
-        return as_scores(self._importances(model), (places.size,), self.name, expected)[places]
+        scores = as_scores(self._importances(model), (places.size,), self.name, expected)[places].T
+        if not self.keeps_correlation:
+            return ChunkScores(scores, tolerance=Tolerance())
+        # A copy shares much with its feature, so only a winner's lead says that it adds anything.
+        second_best = np.sort(scores, axis=0)[-2]
+        return ChunkScores(scores, tolerance=Tolerance(), to_common=lambda best: best - second_best)
 
-    def _importances(self, model: Any) -> Any:
+    def _with_copies(
+        self, X: Matrix, places: Array, study: Study, rng: np.random.Generator
+    ) -> Matrix:
+        if not isinstance(X, np.ndarray):
+            return sparse_with_copies(X, places, study, rng)
+        X = own = study.adjustment.level(X)
+        if self.keeps_correlation:
+            own = draw_own_parts(X, self.covariance, places.shape[1] - 1, rng)
+        return with_copies(X, own, places, study, rng)
+
+    def _importances(self, model: Estimator) -> object:
         while hasattr(model, "steps") or hasattr(model, "best_estimator_"):
             model = model[-1] if hasattr(model, "steps") else model.best_estimator_
         if hasattr(model, "feature_importances_"):
@@ -122,34 +184,10 @@ def _plain_labels(outcome: Outcome) -> Array:
     return outcome.y if is_whole else outcome.codes
 
 
-def _seeded(model: Any, rng: np.random.Generator) -> Any:
+def _seeded(model: Estimator, rng: np.random.Generator) -> Estimator:
     unseeded = [
         name
         for name, value in model.get_params().items()
         if name.split("__")[-1] == "random_state" and value is None
     ]
     return model.set_params(**{name: draw_seed(rng) for name in unseeded})
-
-
-def _dense_with_copies(X: Array, places: Array, study: Study, rng: np.random.Generator) -> Array:
-    X = study.adjustment.level(X)
-    joint = np.empty((len(X), places.size), order="F")
-    joint[:, places[:, 0]] = X
-    for copies in places.T[1:]:
-        shuffles = shuffle_within(study.adjustment.blocks, X.shape[1], rng)
-        joint[:, copies] = np.take_along_axis(X, shuffles.T, axis=0)
-    return joint
-
-
-def _sparse_with_copies(X: Matrix, places: Array, study: Study, rng: np.random.Generator) -> Matrix:
-    copies = [X]
-    for _ in places.T[1:]:
-        for chunk in split(np.arange(X.shape[1]), max(1, 2**20 // study.n_samples)):
-            orders = shuffle_within(study.adjustment.blocks, len(chunk), rng)
-            copies.append(
-                PermutationDesign(study, orders).rearrange(X[:, chunk], np.arange(len(chunk)))
-            )
-    joint = sparse.csc_array(sparse.hstack(copies, format="csc"))[:, np.argsort(places.T.ravel())]
-    # Trees take only 32-bit indices.
-    indices, indptr = joint.indices.astype(np.int32), joint.indptr.astype(np.int32)
-    return sparse.csc_array((joint.data, indices, indptr), shape=joint.shape).sorted_indices()

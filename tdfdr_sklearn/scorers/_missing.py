@@ -6,8 +6,8 @@ matrix products, and all systems are solved at once.
 
 import numpy as np
 
+from .._common.arrays import CHUNK_CELLS
 from .._design.permutations import PermutationDesign
-from .._read.table import CHUNK_CELLS
 from .._typing import Array
 
 # Information below this is what rounding leaves of none. Columns of the model are about 1 in size.
@@ -24,7 +24,10 @@ def project_with_missing(
     """
     study, basis, by_covariates = design.study, design.study.adjustment.basis, None
     columns = np.vstack([basis.T * np.sqrt(len(basis)), study.columns.T])
-    if len(columns) > 1 and study.adjustment.is_mean_only:  # groups, whose sums suffice
+    is_plain = study.adjustment.is_mean_only
+    if is_plain and study.outcome.is_grouping and len(columns) == 1:
+        return _project_two_groups(values, observed, columns[0], design), 1, None
+    if is_plain and len(columns) > 1:  # groups, whose sums suffice
         counts = design.group_sums(observed)
         explained = (design.group_sums(values) ** 2 / np.maximum(counts, 1)).sum(axis=0)
         rank = (counts > 0).sum(axis=0) - 1
@@ -37,6 +40,19 @@ def project_with_missing(
             return np.where(usable[-1], projections[-1], np.nan), 1, by_covariates
         explained, rank = np.square(projections[first:]).sum(axis=0), usable[first:].sum(axis=0)
     return np.where(rank > 0, np.sqrt(explained), np.nan), rank, by_covariates
+
+
+def _project_two_groups(
+    values: Array, observed: Array, in_last: Array, design: PermutationDesign
+) -> Array:
+    """The general solution in closed form: the last group's sum over `sqrt(n1 * n0 / n)`."""
+    n_last, n = design.dot(observed, in_last), observed.sum(axis=0)
+    information = n - n_last
+    information *= n_last
+    information[information == 0] = np.nan  # a group without values
+    projections = design.dot(values * np.sqrt(n), in_last)
+    projections /= np.sqrt(information, out=information)
+    return projections
 
 
 def _information(observed: Array, columns: Array, design: PermutationDesign) -> Array:
@@ -98,4 +114,4 @@ def holed_width(design: PermutationDesign) -> int:
             f"labellings take {cells:,} numbers for each feature, past the limit of "
             f"{_MOST_CELLS:,}. Lower n_decoys, merge groups, or impute."
         )
-    return min(CHUNK_CELLS // study.n_samples // (1 + n_covariates), 2**20 // cells)
+    return min(CHUNK_CELLS // study.n_samples // (1 + n_covariates), CHUNK_CELLS // cells)

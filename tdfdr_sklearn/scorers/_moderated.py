@@ -1,29 +1,34 @@
 """A t or F statistic whose variance is shrunk toward a prior shared by all features."""
 
 from copy import copy
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from .._compete.results import ChunkScores
-from .._design.adjustment import Adjustment
-from .._design.permutations import PermutationDesign
+from .._common.params import check_choice, check_flag
+from .._common.scores import ChunkScores
+from .._design.outcome import Groups, Numbers
+from .._design.permutations import PermutationDesign, true_design
 from .._design.study import Study
-from .._read.sparse import split_by_missing
-from .._read.table import Table, as_slice
-from .._typing import Alternative, Array, Matrix
+from .._read.table import Table
+from .._typing import Alternative, Array
 from ._anova import NEGLIGIBLE, LinearScorer, fit_anova
-from ._base import SidedScorer
-from ._moments import Centred, centre
-from ._prior import fit_prior
+from ._base import ScorerTags, TScorer
+from ._moments import Centred, centred_chunks
+from ._prior import Prior, binned_trend, fit_prior, polynomial_trend
 from ._scale import Df, match_f, match_t
 
+# Tied values can leave no variance within the groups. It then counts as this share of the median.
+_LEAST_VARIANCE = 1e-5
 
-class ModeratedT(SidedScorer, LinearScorer):
+
+class ModeratedT(TScorer, LinearScorer):
     """The moderated t of limma (Smyth 2004); a moderated F for more than two groups.
 
-    It is the score to use with very few samples. The prior is fitted to total variances, which
-    ignore the labels, where limma uses within-group variances. Features must share one scale,
-    such as log intensities.
+    It is the score to use with very few samples. Features must share one scale, such as log
+    intensities. For a continuous y it is a moderated slope. A y of few distinct numbers, each
+    repeated, counts as groups; for a trend over those, give the selector a `contrast`.
 
     Parameters
     ----------
@@ -32,6 +37,11 @@ class ModeratedT(SidedScorer, LinearScorer):
         More than two groups take only "two-sided".
     trend : bool, default=False
         Whether the prior variance follows the feature's mean.
+    prior : {"total", "within"}, default="total"
+        Which variances the prior is fitted to. "total" ignores the labels, so the FDR is exact,
+        but large effects inflate it. "within" takes the variances within groups, as limma does,
+        and finds more. Each half of the features then uses the other half's prior, so none sees
+        its own labels; the FDR is approximate.
 
     See Also
     --------
@@ -52,51 +62,97 @@ class ModeratedT(SidedScorer, LinearScorer):
 
     symbols = ("Moderated t", "Moderated F")
 
-    def __init__(self, *, alternative: Alternative = "two-sided", trend: bool = False) -> None:
+    def __init__(
+        self,
+        *,
+        alternative: Alternative = "two-sided",
+        trend: bool = False,
+        prior: Literal["total", "within"] = "total",
+    ) -> None:
         super().__init__(alternative=alternative)
         self.trend = trend
+        self.prior = prior
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__({"prior": "total"} | state)  # older pickles lack it
+
+    @property
+    def tags(self) -> ScorerTags:
+        reads_labels = self.prior == "within"
+        return replace(
+            super().tags, kinds=(Groups, Numbers), linear=True, reads_labels=reads_labels
+        )
 
     def check_study(self, study: Study) -> None:
         super().check_study(study)
-        if not isinstance(self.trend, bool | np.bool_):
-            raise ValueError(f"trend must be True or False, got {self.trend!r}.")
+        check_flag("trend", self.trend)
+        check_choice("prior", self.prior, ("total", "within"))
 
     def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "ModeratedT":
-        prepared, adjustment = copy(self), study.adjustment
-        if len(columns):
-            moments = np.hstack(
-                [
-                    self._moments(X[:, as_slice(some)], adjustment)
-                    for X in table.chunks(columns, dense=not self.keeps_sparse(adjustment))
-                    for some in split_by_missing(X, table.width(dense=True))
-                ]
-            )
-            if adjustment.has_covariates:  # which can leave a feature no variance
-                moments = moments[:, np.isfinite(moments[0]) & (moments[1] > 0)]
-            prepared._prior = fit_prior(moments[0], moments[1], moments[2], self.trend)
+        prepared, moments = copy(self), np.full((3, table.n_features), np.nan)
+        for some, centred in centred_chunks(table, columns, study.adjustment):
+            log_squares, df = centred.log_squares, centred.df
+            if self.prior == "within":
+                share, df = _unexplained(centred, study)
+                log_squares = log_squares + np.log(share)
+            moments[0, some], moments[1, some] = log_squares - np.log(df), df
+            moments[2, some] = centred.mean * centred.unit
+        prepared._priors, prepared._uses = self._fit_priors(*moments)
         return prepared
 
-    def _moments(self, X: Matrix, adjustment: Adjustment) -> Array:
-        centred = centre(self.readable(X, adjustment), adjustment)
-        log_variance = np.log(centred.squares / centred.df) + 2 * np.log(centred.unit)
-        return np.array(np.broadcast_arrays(log_variance, centred.df, centred.mean * centred.unit))
+    def _fit_priors(self, log_variance: Array, df: Array, mean: Array) -> tuple[list[Prior], Array]:
+        """Return one or two priors, and which of them each feature uses."""
+        uses = np.zeros(len(mean), dtype=np.int8)
+        # Covariates can leave a feature no variance, and missing values no degree of freedom.
+        known = np.flatnonzero((log_variance < np.inf) & (df > 0))
+        if self.prior == "total":
+            known = known[log_variance[known] > -np.inf]
+            halves, trend = [known], polynomial_trend
+        else:
+            if len(finite := log_variance[known][log_variance[known] > -np.inf]):
+                log_variance = np.maximum(log_variance, np.median(finite) + np.log(_LEAST_VARIANCE))
+            else:
+                known = known[:0]
+            # Alternating in the order of the means makes the halves alike, without the labels.
+            known = known[np.argsort(mean[known], kind="stable")]
+            halves, trend = [known[::2], known[1::2]], binned_trend
+            uses[halves[0]] = 1
+        curve = trend if self.trend else None
+        return [fit_prior(log_variance[h], df[h], mean[h], curve) for h in halves], uses
+
+    def for_columns(self, columns: Array) -> "ModeratedT":
+        chunk = copy(self)
+        chunk._uses = self._uses[columns]
+        return chunk
+
+    @property
+    def prior_df(self) -> Array:
+        """For each feature that a prepared scorer is meant for."""
+        return np.array([prior.df for prior in self._priors])[self._uses]
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
-        prior = self._prior
-        log_squares = np.log(summary.squares) + 2 * np.log(summary.unit)
-        log_prior = np.interp(summary.mean * summary.unit, prior.means, prior.log_variances)
+        mean, prior_df = summary.mean * summary.unit, self.prior_df
+        curves = [np.interp(mean, prior.means, prior.log_variances) for prior in self._priors]
+        log_prior = np.where(self._uses, curves[-1], curves[0])
         # As a share of the feature's own sum of squares, and through logs, so nothing overflows.
-        prior_squares = np.exp(np.log(prior.df) + log_prior - log_squares)
-        power = 1 if design.study.outcome.n_levels == 2 else 2
+        prior_squares = np.exp(np.log(prior_df) + log_prior - summary.log_squares)
+        power = 1 if design.study.outcome.is_signed else 2
 
         def moderated(correlation: Array, df: Df) -> Array:
             unexplained = 1 - correlation**2
             unexplained[unexplained < NEGLIGIBLE] = 0.0
-            variance = (prior_squares + unexplained) / (prior.df + df.residual)
+            variance = (prior_squares + unexplained) / (prior_df + df.residual)
             return (correlation / np.sqrt(variance * df.model)) ** power
 
         def match(scores: Array, *dfs: Df) -> Array:
-            with_prior = (Df(df.model, df.residual + prior.df) for df in dfs)
+            with_prior = (Df(df.model, df.residual + prior_df) for df in dfs)
             return (match_t if power == 1 else match_f)(scores, *with_prior)
 
         return fit_anova(summary, design, slots).scores(moderated, self.alternative, match)
+
+
+def _unexplained(centred: Centred, study: Study) -> tuple[Array, Array]:
+    """Return the share of each sum of squares that y leaves, and its degrees of freedom."""
+    anova = fit_anova(centred, true_design(study), np.zeros(len(centred.squares), dtype=np.intp))
+    share = 1 - anova.projections[0] ** 2 / centred.squares
+    return np.where(share < NEGLIGIBLE, 0.0, share), np.ravel(centred.df - anova.df_model)

@@ -1,12 +1,15 @@
 """Centring and scaling features, safe from any offset or unit. Labels play no part."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from .._common.arrays import as_slice, split
 from .._design.adjustment import Adjustment
-from .._read.sparse import Cells, dense_if_holed, densify
+from .._read.sparse import Cells, as_float, dense_if_holed, densify, split_by_missing
+from .._read.table import Table
 from .._typing import Array, Matrix
 
 
@@ -25,8 +28,14 @@ class Centred:
     mean: Array
     unit: Array | float = 1.0
 
+    @property
+    def log_squares(self) -> Array:
+        """In the units of X, in which the squares themselves could overflow."""
+        return np.log(self.squares) + 2 * np.log(self.unit)
+
 
 def centre(X: Matrix, adjustment: Adjustment) -> Centred:
+    """Remove the block means and covariates from a float64 chunk, which is left as it is."""
     X = dense_if_holed(X)
     method = _centre_sparse if sparse.issparse(X) else _centre_dense
     centred = method(X, adjustment)
@@ -84,3 +93,15 @@ def _centre_sparse(X: Matrix, adjustment: Adjustment) -> Centred:
     if (full := n_zeros == 0).any():
         X = cells.with_values(np.where(cells.spread(full), deviations, cells.values))
     return Centred(X, None, squares, adjustment.df, cells.column_sums(sums) / X.shape[0])
+
+
+def centred_chunks(
+    table: Table, columns: Array, adjustment: Adjustment
+) -> Iterator[tuple[Array, Centred]]:
+    """Go through these columns of a table, and yield a few at a time with their centred values."""
+    dense = adjustment.has_covariates  # residuals are dense
+    for chunk in split(columns, table.width(dense)):
+        X = table.take(chunk)
+        for some in split_by_missing(X, table.width(dense=True)):
+            values = X[:, as_slice(some)]
+            yield chunk[some], centre(as_float(densify(values) if dense else values), adjustment)

@@ -1,11 +1,12 @@
 """The law of the features' variances, toward which `ModeratedT` shrinks each of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
-from .._read.table import slices
+from .._common.arrays import slices
 from .._typing import Array
 
 # Stands for infinitely many: variances that differ no more than chance would have them.
@@ -13,6 +14,10 @@ _MOST_PRIOR_DF = 1e8
 # Each coefficient of the trend, a polynomial of at most degree 4, needs this many features.
 _FEATURES_PER_COEFFICIENT = 20
 _ROWS_AT_ONCE = 2**14
+_MOST_BINS, _FEATURES_PER_BIN = 20, 50
+
+# Takes log variances and means. Returns knots, the curve at them, and its parameters less one.
+Trend = Callable[[Array, Array], tuple[Array, Array, int]]
 
 
 @dataclass(frozen=True)
@@ -24,15 +29,19 @@ class Prior:
     log_variances: Array
 
 
-def fit_prior(log_variance: Array, df: Array, mean: Array, trend: bool) -> Prior:
-    """Match the first two moments of the log variances, as in Smyth (2004)."""
+def fit_prior(log_variance: Array, df: Array, mean: Array, trend: Trend | None) -> Prior:
+    """Match the first two moments of the log variances, as in Smyth (2004).
+
+    Each array has one entry per feature. Their spread about the trend, less what chance gives on
+    `df` degrees of freedom, sets the degrees of freedom of the prior.
+    """
     if not len(mean):
         return Prior(0.0, np.zeros(1), np.zeros(1))
     distinct_df, counts = np.unique(df, return_counts=True)
     unbiased = log_variance - _log_bias(distinct_df)[np.searchsorted(distinct_df, df)]
     means, level, degree = np.zeros(1), unbiased.mean(keepdims=True), 0
     if trend and len(mean) >= 2 * _FEATURES_PER_COEFFICIENT:
-        means, level, degree = _fit_trend(unbiased, mean)
+        means, level, degree = trend(unbiased, mean)
     if len(mean) == 1:
         return Prior(0.0, means, level)
 
@@ -54,7 +63,16 @@ def _log_spread(df: Array | float) -> Array:
     return special.polygamma(1, df / 2)
 
 
-def _fit_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
+def binned_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
+    """A broken line through the averages of up to twenty equal bins of the mean."""
+    n_bins = int(np.clip(len(mean) // _FEATURES_PER_BIN, 1, _MOST_BINS))
+    edges = np.quantile(mean, np.arange(1, n_bins) / n_bins)
+    bins = np.unique(np.searchsorted(edges, mean), return_inverse=True)[1]  # ties empty some
+    sizes = np.bincount(bins)
+    return np.bincount(bins, mean) / sizes, np.bincount(bins, values) / sizes, len(sizes) - 1
+
+
+def polynomial_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
     # On the quantiles of the means, so that a few huge means cannot bend the curve.
     knots = np.quantile(mean, np.linspace(0, 1, 51))
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-12 * np.abs(knots)]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._compete.results import ChunkScores
+from .._common.scores import ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._read.sparse import dense_if_holed
@@ -63,6 +63,6 @@ class RankSum(SidedScorer):
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         anova, root_df = fit_anova(summary, design, slots), np.sqrt(summary.df)
-        if design.study.outcome.n_levels == 2:  # z means the same however many values it has
+        if design.study.outcome.is_signed:  # z means the same however many values it has
             return anova.scores(lambda correlation, df: correlation * root_df, self.alternative)
         return anova.scores(lambda r, df: (r * root_df) ** 2, "two-sided", match_chi2)

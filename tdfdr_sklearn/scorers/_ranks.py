@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from .._common.arrays import split
 from .._design.adjustment import Adjustment
-from .._read.table import ROUNDING, split
+from .._read.table import ROUNDING
 from .._typing import Array, Matrix
 
 # Ranking holds several copies of what it ranks.

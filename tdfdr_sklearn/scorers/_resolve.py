@@ -5,9 +5,10 @@ from typing import Any, TypeAlias
 
 from sklearn.feature_selection import chi2, f_classif, f_regression, r_regression
 
-from .._read.params import listing
-from ._base import Scorer
-from ._cox import CoxScore
+from .._common.params import listing
+from ._auto import AutoScorer
+from ._base import ChunkScorer, Scorer
+from ._cox import CoxRatio, CoxScore
 from ._fast import FastAdapter, FastScorer
 from ._foreign import function_name
 from ._function import FunctionScorer
@@ -18,12 +19,14 @@ from ._t_tests import StudentT, WelchT
 
 ScoreFunc: TypeAlias = Scorer | FastScorer | str | Callable[..., Any]
 
-_BY_NAME = {
+_BY_NAME: dict[str, Callable[[], Scorer]] = {
+    "auto": AutoScorer,
     "t": StudentT,
     "welch": WelchT,
     "moderated_t": ModeratedT,
     "rank_sum": RankSum,
     "cox": CoxScore,
+    "cox_lr": CoxRatio,
 }
 _BY_FUNCTION = (
     (f_classif, FClassif),
@@ -33,7 +36,14 @@ _BY_FUNCTION = (
 )
 
 
-def resolve_scorer(score_func: Any) -> Scorer:
+def resolve_scorer(score_func: ScoreFunc) -> Scorer:
+    if (
+        isinstance(score_func, ChunkScorer)
+        and type(score_func).__call__ is not ChunkScorer.__call__
+    ):
+        return FunctionScorer(
+            score_func
+        )  # a subclass with its own score, so the fast path is not it
     if isinstance(score_func, Scorer):
         return score_func
     if isinstance(score_func, FastScorer):
@@ -41,8 +51,8 @@ def resolve_scorer(score_func: Any) -> Scorer:
     if isinstance(score_func, str):
         if score_func not in _BY_NAME:
             raise ValueError(
-                f"score_func={score_func!r} is not a known name. Use one of {listing(_BY_NAME)}, "
-                "or pass a function such as f_classif itself, without quotes."
+                f"score_func={score_func!r} is not a known name. Use one of {listing(_BY_NAME, 9)}"
+                ", or pass a function such as f_classif itself, without quotes."
             )
         return _BY_NAME[score_func]()
     for function, scorer in _BY_FUNCTION:
@@ -65,3 +75,12 @@ def resolve_scorer(score_func: Any) -> Scorer:
             f"If it compares two samples, pass TwoSample({name})."
         )
     return FunctionScorer(score_func)
+
+
+def as_score_func(scorer: Scorer) -> ScoreFunc:
+    """Undo `resolve_scorer`: return what a user would pass to get this scorer."""
+    if isinstance(scorer, FunctionScorer):
+        return scorer.function
+    if isinstance(scorer, FastAdapter):
+        return scorer.scorer
+    return next((function for function, kind in _BY_FUNCTION if type(scorer) is kind), scorer)

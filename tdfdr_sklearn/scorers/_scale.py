@@ -34,8 +34,9 @@ def match_f(f: Array, df: Df, wanted: Df) -> Array:
     # A perfect fit to a few values comes from ties, which is no rarer than a run of coin tosses.
     tail = np.where(own > 1e300, 0.5 ** np.minimum(model + residual, 900), tail)
     matched = _f_with_tail(np.maximum(tail, _SMALLEST_TAIL), *other)
-    beyond = tail < _SMALLEST_TAIL
-    matched[beyond] *= own[beyond] / _f_with_tail(_SMALLEST_TAIL, model[beyond], residual[beyond])
+    if (beyond := tail < _SMALLEST_TAIL).any():
+        edge = _f_with_tail(_SMALLEST_TAIL, model[beyond], residual[beyond])
+        matched[beyond] *= own[beyond] / edge
     f = f.copy()
     f[differs] = matched
     return f
@@ -50,6 +51,7 @@ def match_chi2(chi2: Array, df: Df, wanted: Df) -> Array:
 
 
 def _f_with_tail(tail: Array | float, model: Array, residual: Array) -> Array:
+    """Return the F that has this upper tail."""
     # Not special.betaincinv: in SciPy 1.11 it is far off for small tails and many samples.
     share = stats.beta.ppf(tail, residual / 2, model / 2)
     return residual * (1 - share) / (model * share)

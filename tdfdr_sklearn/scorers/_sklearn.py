@@ -5,16 +5,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._compete.results import ChunkScores
+from .._common.arrays import split
+from .._common.scores import ChunkScores
 from .._design.outcome import Groups, Indicators, Numbers, Outcome
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
-from .._read.table import Table, split
+from .._read.table import Table
 from .._typing import Array
 from ._anova import LinearScorer, f_statistic, fit_anova, t_statistic
-from ._base import BUILT_IN, check_residual_df
+from ._base import BUILT_IN, SidedScorer, check_residual_df, error_from_t
 from ._moments import Centred
 from ._scale import Df, match_f, match_t
+from ._t_tests import StudentT
 
 
 def _set_aside(table: Table, columns: Array) -> Array:
@@ -35,13 +37,27 @@ class _StandIn(LinearScorer):
         return self.symbol
 
 
-class FClassif(_StandIn):
-    name, symbol = "f_classif", "F statistic"
-    tags = BUILT_IN
+class _FStatistic(_StandIn):
+    """With one tested column, it is the square of Student's t."""
+
+    symbol = "F statistic"
+
+    def signed(self, scores: Array, signs: Array) -> Array:
+        return signs * np.sqrt(scores)
+
+    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array:
+        return error_from_t(effects, np.sqrt(scores))
+
+    def as_t(self) -> SidedScorer:
+        return StudentT()
 
     def check_study(self, study: Study) -> None:
         super().check_study(study)
         check_residual_df(study, self.name)
+
+
+class FClassif(_FStatistic):
+    name, tags = "f_classif", replace(BUILT_IN, linear=True)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         return fit_anova(summary, design, slots).scores(f_statistic, "two-sided", match_f)
@@ -52,6 +68,9 @@ class Chi2(_StandIn):
     tags = replace(
         BUILT_IN, kinds=(Groups, Indicators), allows_nan=False, adjusts=False, non_negative=True
     )
+
+    def signed(self, scores: Array, signs: Array) -> Array:
+        return signs * np.sqrt(scores)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         # Chi-squared is the sum of squares between groups over the mean.
@@ -69,7 +88,10 @@ class RRegression(_StandIn):
     """The signed correlation, so only a positive one is significant."""
 
     name, symbol = "r_regression", "Correlation"
-    tags = replace(BUILT_IN, kinds=(Numbers,), symmetric=False)
+    tags = replace(BUILT_IN, kinds=(Numbers,), symmetric=False, linear=True)
+
+    def signed(self, scores: Array, signs: Array) -> Array:
+        return scores
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         anova = fit_anova(summary, design, slots)
@@ -79,13 +101,8 @@ class RRegression(_StandIn):
         scores[_set_aside(table, columns)] = 0.0  # as scikit-learn does
 
 
-class FRegression(RRegression):
-    name, symbol = "f_regression", "F statistic"
-    tags = replace(RRegression.tags, symmetric=True)
-
-    def check_study(self, study: Study) -> None:
-        super().check_study(study)
-        check_residual_df(study, self.name)
+class FRegression(_FStatistic, RRegression):
+    name, tags = "f_regression", replace(RRegression.tags, symmetric=True)
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
         def finite_f(correlation: Array, df: Df) -> Array:

@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
-from .._compete.results import ChunkScores
+from .._common.params import listing
+from .._common.scores import ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
-from .._read.params import listing
 from .._typing import Array, Matrix
 from ._anova import LinearScorer, fit_anova, t_statistic
-from ._base import ScorerTags, SidedScorer, check_residual_df
+from ._base import ScorerTags, TScorer, check_residual_df
 from ._moments import Centred
 from ._scale import match_t
 from ._welch import Deviations, GroupSums, find_deviations, welch_scores
 
 
-class StudentT(SidedScorer, LinearScorer):
+class StudentT(TScorer, LinearScorer):
     """Student's t with a pooled variance, for two groups. With pairs as blocks, the paired t.
 
     Parameters
@@ -39,7 +39,7 @@ class StudentT(SidedScorer, LinearScorer):
 
     @property
     def tags(self) -> ScorerTags:
-        return replace(super().tags, two_groups=True)
+        return replace(super().tags, two_groups=True, linear=True)
 
     def check_study(self, study: Study) -> None:
         super().check_study(study)
@@ -49,7 +49,7 @@ class StudentT(SidedScorer, LinearScorer):
         return fit_anova(summary, design, slots).scores(t_statistic, self.alternative, match_t)
 
 
-class WelchT(SidedScorer):
+class WelchT(TScorer):
     """Welch's t, with a variance for each of two groups. With pairs as blocks, the paired t.
 
     To test the means alone, give the selector `decoys="flip"` too.

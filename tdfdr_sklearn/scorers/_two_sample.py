@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._compete.results import ChunkScores
+from .._common.arrays import HELD_CELLS, split
+from .._common.scores import ChunkScores
 from .._design.labellings import shuffle_within
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._read.sparse import densify
-from .._read.table import Table, split
+from .._read.table import Table
 from .._typing import Alternative, Array
 from ._base import ScorerTags, SidedScorer
 from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
@@ -104,7 +105,7 @@ class TwoSample(SidedScorer, ForeignScorer):
         if n_workers > 1:
             return super().chunk_width(table, n_features, design, n_workers)
         # With nothing to share out, wide chunks need fewer calls.
-        return min(_VALUES_PER_CALL // table.n_samples // 4, 2**21 // design.n_labellings)
+        return min(_VALUES_PER_CALL // table.n_samples // 4, HELD_CELLS // design.n_labellings)
 
     def score(self, summary: Array, design: PermutationDesign, slots: Array) -> ChunkScores:
         X, in_first = _in_block_order(design.rearrange(summary, slots), design.orders, design.study)

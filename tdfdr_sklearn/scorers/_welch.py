@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._compete.results import ChunkScores
+from .._common.scores import ChunkScores
 from .._design.adjustment import Adjustment
 from .._design.permutations import PermutationDesign
 from .._design.study import Study

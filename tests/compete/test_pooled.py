@@ -127,8 +127,8 @@ def test_every_design_works_and_may_drop_its_high_scores_as_they_come(name, monk
     default = TargetDecoySelector(score_func).fit(X, y, **arguments)
     assert held.get_support()[:30].sum() >= 0.9 * default.get_support()[:30].sum() > 15
     assert held.get_support()[30:].sum() <= 7
-    for module in ("_compete.pooled", "_score.chunks"):
-        monkeypatch.setattr(f"tdfdr_sklearn.{module}.MOST_HELD", 100)
+    for module in ("_compete.pooled", "_select.scoring"):
+        monkeypatch.setattr(f"tdfdr_sklearn.{module}.HELD_CELLS", 100)
     assert_same_result(pooled(score_func).fit(X, y, **arguments), held)
 
 

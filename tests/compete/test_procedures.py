@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from tdfdr_sklearn import TargetDecoySelector, compete
+from tdfdr_sklearn._common.scores import Tolerance
 from tdfdr_sklearn._compete import qvalues as q
-from tdfdr_sklearn._compete.procedures import Rule, decide
-from tdfdr_sklearn._compete.ranking import Tolerance, rank_targets
+from tdfdr_sklearn._compete.procedures import PROCEDURES
+from tdfdr_sklearn._compete.ranking import rank_targets
 from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import StudentT
 
@@ -35,7 +36,7 @@ def test_agrees_with_the_literal_algorithms_given_the_same_draws(procedure, r, t
 
     tolerance = Tolerance()
     ranks = rank_targets(scores, np.zeros(400, dtype=int), tolerance)
-    outcomes, final, _ = decide(ranks, Rule(procedure, r), uniform)
+    outcomes, final, _ = PROCEDURES[procedure](r).decide(ranks, uniform)
     assert outcomes.tolist() == [{"T": 1, "D": -1, "U": 0}[label] for label in labels]
     assert_array_equal(final, finals)
     qvalues = q.estimate_qvalues(

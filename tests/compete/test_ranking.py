@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from tdfdr_sklearn._compete.ranking import Tolerance, rank_targets
+from tdfdr_sklearn._common.scores import Tolerance
+from tdfdr_sklearn._compete.ranking import rank_targets
 
 
 def test_ranks_with_every_kind_of_float():

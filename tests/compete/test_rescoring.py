@@ -19,10 +19,10 @@ from tdfdr_sklearn import (
     cross_val_selection,
     find_markers,
 )
+from tdfdr_sklearn._common.scores import ChunkScores, Tolerance
 from tdfdr_sklearn._compete import learner, rescoring
-from tdfdr_sklearn._compete.procedures import DECOY, TARGET, Rule
-from tdfdr_sklearn._compete.ranking import Tolerance
-from tdfdr_sklearn._compete.results import ChunkScores, compete_chunk
+from tdfdr_sklearn._compete.procedures import Complete, compete_chunk
+from tdfdr_sklearn._compete.qvalues import DECOY, TARGET
 from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import Importance, TwoSample
 
@@ -53,16 +53,16 @@ def test_the_learner_imports_nothing_of_the_competition():
 
 
 def test_swapping_targets_and_decoys_changes_nothing_that_is_learnt():
-    rng, rule = np.random.default_rng(0), Rule("complete", 9, rescore=True)
+    rng, rule = np.random.default_rng(0), Complete(9, rescore=True)
     signed = rng.normal(size=(50, 1000))
     signed[0, :200] += 3
 
     def final_scores(swap):
         scored = ChunkScores(np.abs(signed), is_up=signed > 0)
         uniform = np.random.default_rng(1).random((1000, 2))
-        results = compete_chunk(scored, np.zeros(1000, int), [rule], uniform, np.empty(0))
+        results = compete_chunk(scored, np.zeros(1000, int), [rule], uniform)
         results.outcomes *= -1 if swap else 1
-        assert results.rescore(rule, 50, {}, seed=0)["direction"] > 1
+        assert results.rescore(5, {}, seed=0)["direction"] > 1
         return results.final_scores
 
     assert_array_equal(final_scores(swap=True), final_scores(swap=False))
@@ -95,10 +95,10 @@ def test_tied_labellings_share_their_directions():
 
 
 def test_top_ranks_have_the_chances_of_a_decoy():
-    ranks, chances = rescoring.top_ranks(Rule("complete", 20), 70)
+    ranks, chances = rescoring.top_ranks(70 / 21)
     assert_array_equal(ranks, [0, 1, 2, 3])
     assert_allclose(chances, [0.3, 0.3, 0.3, 0.1])
-    ranks, chances = rescoring.top_ranks(Rule("standard", 1), 10_000)
+    ranks, chances = rescoring.top_ranks(5000)
     assert len(ranks) <= 12
     assert chances @ ranks == pytest.approx(2500, abs=1)
 

@@ -5,7 +5,7 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif, f_regression
 
 from tdfdr_sklearn import TargetDecoySelector
-from tdfdr_sklearn._compete import results
+from tdfdr_sklearn._compete.procedures import Complete
 from tdfdr_sklearn._design import permutations
 from tdfdr_sklearn._design.labellings import Labellings
 from tdfdr_sklearn._design.outcome import Groups
@@ -107,13 +107,13 @@ def test_products_and_rearrangement(monkeypatch, n, t, n_blocks, container, cach
 @pytest.mark.parametrize("score_func", [f_classif, "rank_sum"])
 def test_a_null_targets_rank_is_uniform_with_heavy_ties(monkeypatch, score_func, sizes):
     ranks = []
-    original = results.decide
+    original = Complete.decide
 
-    def spy(found, rule, uniform):
+    def spy(procedure, found, uniform):
         ranks.extend((found.n_above + uniform[:, 0] * found.n_tied).astype(int)[~found.is_flat])
-        return original(found, rule, uniform)
+        return original(procedure, found, uniform)
 
-    monkeypatch.setattr(results, "decide", spy)
+    monkeypatch.setattr(Complete, "decide", spy)
     y = np.repeat([0, 1], sizes)
     X = 0.1 * np.random.default_rng(1).poisson(
         8 / len(y), size=(len(y), 2_000_000 // max(len(y), 100) * 4)

@@ -79,10 +79,11 @@ def test_blas_has_one_thread_during_a_fit_and_its_own_after():
             during.update(blas_threads())
             return design.group_sums(X)[1]
 
-    before = blas_threads()
-    TargetDecoySelector(Spy(), n_jobs=2).fit(*small_study(10, 9000))
-    assert during == {1}
-    assert blas_threads() == before
+    # A number of our own, as an earlier fit that did not restore it would have left 1.
+    with threadpool_limits(2, user_api="blas"):
+        TargetDecoySelector(Spy(), n_jobs=2).fit(*small_study(10, 9000))
+        assert during == {1}
+        assert blas_threads() == {2}
 
 
 def test_a_failure_in_a_thread_ends_the_fit():

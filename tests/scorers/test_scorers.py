@@ -30,7 +30,7 @@ from tdfdr_sklearn.scorers import (
     TwoSample,
     WelchT,
 )
-from tdfdr_sklearn.scorers._prior import _fit_trend, fit_prior
+from tdfdr_sklearn.scorers._prior import fit_prior, polynomial_trend
 
 from ..helpers import assert_same_result, small_study
 
@@ -171,7 +171,7 @@ def test_moderated_scores_follow_the_formula(y, power, missing):
     ss, df, ss_error, df_error = np.transpose(
         [least_squares(x, np.eye(3)[y], one_block) for x in X.T]
     )
-    prior = fit_prior(np.log(np.nanvar(X, axis=0, ddof=1)), df + df_error, np.zeros(40), False)
+    prior = fit_prior(np.log(np.nanvar(X, axis=0, ddof=1)), df + df_error, np.zeros(40), None)
     variance = (prior.df * np.exp(prior.log_variances) + ss_error) / (prior.df + df_error)
     assert_allclose(scores("moderated_t", X, y), (np.abs(ss) / df / variance) ** power, atol=1e-6)
 
@@ -183,7 +183,9 @@ def test_the_prior_recovers_the_law_of_the_variances(slope):
     for _ in range(20):
         mean = rng.uniform(0, 10, 5000)
         variance = np.exp(1 + slope * mean) * rng.f(5, 8, 5000)
-        prior = fit_prior(np.log(variance), np.full(5000, 5), mean, trend=slope != 0)
+        prior = fit_prior(
+            np.log(variance), np.full(5000, 5), mean, polynomial_trend if slope else None
+        )
         estimates.append([prior.df, *np.interp([2, 8], prior.means, prior.log_variances)])
     error = np.mean(estimates, axis=0) - [8, 1 + 2 * slope, 1 + 8 * slope]
     assert (np.abs(error) <= 3.5 * stats.sem(estimates)).all()
@@ -193,7 +195,7 @@ def test_a_trend_fitted_in_pieces_is_the_least_squares_polynomial():
     rng = np.random.default_rng(0)
     mean = rng.lognormal(size=40_000)
     values = np.sin(mean) + rng.normal(size=len(mean))
-    knots, fitted, degree = _fit_trend(values, mean)
+    knots, fitted, degree = polynomial_trend(values, mean)
     places = np.arange(len(knots))
     expected = np.polynomial.Polynomial.fit(np.interp(mean, knots, places), values, degree)
     assert_allclose(fitted, expected(places), atol=1e-10)

@@ -8,11 +8,11 @@ from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector
-from tdfdr_sklearn._design.holdout import PartTable, draw_split
 from tdfdr_sklearn._design.outcome import Groups
 from tdfdr_sklearn._design.study import make_study
 from tdfdr_sklearn._read.samples import Samples
 from tdfdr_sklearn._read.table import Table
+from tdfdr_sklearn._search.holdout import PartTable, draw_split
 from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import FastScorer, Importance, RankSum, StudentT, WelchT
 

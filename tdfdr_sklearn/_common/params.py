@@ -54,6 +54,11 @@ def check_count(name: str, value: Any, *, most: float = math.inf, auto: bool = F
         raise ValueError(f"{name}={value:,} is past the limit of {most:,}. Ask for fewer.")
 
 
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+
+
 def check_execution(n_jobs: Any, verbose: Any = 0) -> None:
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(

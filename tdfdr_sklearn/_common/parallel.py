@@ -13,9 +13,6 @@ from joblib.parallel import ThreadingBackend, get_active_backend
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
-from .._read.matrix import is_anndata, is_pandas
-from .._read.table import off_disk
-
 Result = TypeVar("Result")
 _blas_owner = threading.Lock()
 
@@ -109,12 +106,3 @@ def progress(
 
     with tqdm(total=total, desc=description, unit=f" {unit}") as bar:
         yield bar.update
-
-
-def for_workers(X: Any, n_jobs: int | None) -> Any:
-    """Return X in a form that reaches other processes intact. See `off_disk`."""
-    if effective_n_jobs(n_jobs) == 1:
-        return X
-    if is_anndata(X):
-        return X.to_memory(copy=True)
-    return X.copy() if is_pandas(X) else off_disk(X)  # a frame can hide a map in any column

@@ -8,28 +8,32 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from .._common.arrays import HELD_CELLS, slices
+from .._common.parallel import progress
+from .._common.params import is_number, make_rng
 from .._compete.qvalues import select
 from .._design.columns import inspect_columns
-from .._design.holdout import PartTable, Split
-from .._design.study import Study
-from .._read.params import is_number, make_rng
-from .._read.table import Table, slices
-from .._score.chunks import Comparison, score_table
-from .._score.parallel import progress
-from .._warnings import warn
-from ..scorers._base import JointScorer
-from .run import Options, rescore_all
+from .._findings import Finding, report
+from .._select.inputs import Prepared
+from .._select.options import Options
+from .._select.plan import make_plan
+from .._select.run import rescore_all
+from .._select.scoring import score_table
+from .._typing import Auto
+from ..scorers._base import JointScorer, Scorer
+from .holdout import PartTable, Split
+
+Params = dict[str, Any]
 
 _MOST_LABELLINGS = 1000
-# Each r in a batch keeps an outcome and a final score for every feature.
-_MOST_OUTCOMES = 2**21
 
 
 @dataclass(frozen=True)
 class Candidate:
-    params: dict[str, Any]
+    params: Params
     options: Options
-    study: Study  # all samples, with y as this candidate reads it
+    scorer: Scorer  # the one that its options chose
+    whole: Prepared  # all samples, with y as this candidate reads it
 
 
 @dataclass(frozen=True)
@@ -41,30 +45,31 @@ class Trial:
 
 
 def try_candidates(
-    candidates: list[Candidate], table: Table, split: Split, seed: int, verbose: int
+    candidates: list[Candidate], split: Split, seed: int, verbose: int
 ) -> list[Trial]:
     """Count each candidate's discoveries. Those that differ only in r share their scores."""
+    n_features = candidates[0].whole.table.n_features
+    # Each r in a batch keeps an outcome and a final score for every feature.
     batches = [
         family[some]
         for family in _differing_only_in_r(candidates)
-        for some in slices(len(family), max(8, _MOST_OUTCOMES // table.n_features))
+        for some in slices(len(family), max(8, HELD_CELLS // n_features))
     ]
-    part = PartTable(table, split, split.search_rows)
     trials: dict[int, Trial] = {}
-    with progress(len(batches) * table.n_features, "Searching", verbose) as report:
+    with progress(len(batches) * n_features, "Searching", verbose) as advance:
         for batch in batches:
-            first, rs = candidates[batch[0]], [candidates[i].options.r for i in batch]
-            study = first.study.subset(split.search_rows)
-            found = _try_batch(first.options, rs, part, study, seed, report)
+            rs = [candidates[i].options.r for i in batch]
+            found = _try_batch(candidates[batch[0]], rs, split, seed, advance)
             trials.update(zip(batch, found, strict=True))
     return [trials[index] for index in range(len(candidates))]
 
 
 def _differing_only_in_r(candidates: list[Candidate]) -> list[list[int]]:
-    families: dict[Any, list[int]] = {}
+    families: dict[object, list[int]] = {}
     for index, candidate in enumerate(candidates):
         # These keep each feature's high scores, and which are high depends on r.
-        needs_r = candidate.options.procedure == "pooled" or candidate.options.rescore
+        procedure = candidate.options.procedure
+        needs_r = procedure is None or procedure.pools or candidate.options.rescore
         key = frozenset(
             (name, value if np.isscalar(value) else id(value))
             for name, value in candidate.params.items()
@@ -75,33 +80,37 @@ def _differing_only_in_r(candidates: list[Candidate]) -> list[list[int]]:
 
 
 def _try_batch(
-    options: Options,
-    rs: list[Any],
-    table: Table,
-    study: Study,
+    candidate: Candidate,
+    rs: list[float | Auto],
+    split: Split,
     seed: int,
-    report: Callable[[int], object],
+    advance: Callable[[int], object],
 ) -> list[Trial]:
-    started = time.perf_counter()
-    if not isinstance(options.scorer, JointScorer):
+    started, options = time.perf_counter(), candidate.options
+    table = PartTable(candidate.whole.table, split, split.search_rows)
+    study = candidate.whole.study.subset(split.search_rows)
+    if not isinstance(candidate.scorer, JointScorer):
         options = replace(options, n_decoys=_MOST_LABELLINGS - 1)
     try:
-        settings = options.settings_for(study, rs)
+        plan = make_plan(options, candidate.scorer, study, table.n_features, rs)
     except ValueError as error:
-        raise ValueError(f"On the samples set aside by search_size: {error}") from error
+        # Of the same class, so that shuffle_check still knows a shuffle that lands on a covariate.
+        raise type(error)(
+            f"On the samples set aside by search_size: {error} If the whole study does not have "
+            "this fault, raise search_size."
+        ) from error
     # The same draws for every candidate, so that luck decides less between them.
-    comparison = Comparison(study, settings, make_rng(seed, "search"))
-    columns = inspect_columns(table, study)
-    (results,) = score_table(table, columns, options.scorer, [comparison], options.n_jobs, report)
-    rescore_all(table, columns.varying, options, [comparison], [results])
+    rng, columns = make_rng(seed, "search"), inspect_columns(table, study)
+    (results,) = score_table(table, columns, [plan], [rng], options.n_jobs, advance)
+    rescore_all(table, columns.varying, [plan], [rng], [results])
     fit_time = (time.perf_counter() - started) / len(rs)
 
     trials = []
-    for row, rule in enumerate(settings.rules):
+    for row, procedure in enumerate(plan.procedures):
         started = time.perf_counter()
-        qvalues = results.qvalues(row, rule, options.alpha, seed)
+        qvalues = procedure.qvalues(results, row, options.alpha, seed)
         count = int(select(results.outcomes[row], qvalues, options.alpha).sum())
-        trials.append(Trial(count, rule.r, fit_time, time.perf_counter() - started))
+        trials.append(Trial(count, procedure.r, fit_time, time.perf_counter() - started))
     return trials
 
 
@@ -109,15 +118,16 @@ def pick_winner(trials: list[Trial]) -> int:
     counts, rs = np.array([(trial.n_selected, trial.r) for trial in trials]).T
     if counts.any():
         return int(counts.argmax())
-    warn(
+    message = (
         f"No candidate found anything on the search part, so the largest r ({rs.max():g}) is "
         "taken, as it can select the shortest list. Try a larger search_size, or "
         'TargetDecoySelector(r="auto") on all samples.'
     )
+    report(Finding("empty_search", message))
     return int(rs.argmax())
 
 
-def tabulate(grid: list[dict[str, Any]], trials: list[Trial]) -> dict[str, Any]:
+def tabulate(grid: list[Params], trials: list[Trial]) -> dict[str, Any]:
     """Return `cv_results_` as GridSearchCV would for a single split."""
     counts = np.array([trial.n_selected for trial in trials], dtype=float)
     names = sorted({name for params in grid for name in params})
@@ -135,7 +145,7 @@ def tabulate(grid: list[dict[str, Any]], trials: list[Trial]) -> dict[str, Any]:
     }
 
 
-def _param_column(name: str, grid: list[dict[str, Any]]) -> np.ma.MaskedArray:
+def _param_column(name: str, grid: list[Params]) -> np.ma.MaskedArray:
     given = {index: params[name] for index, params in enumerate(grid) if name in params}
     is_numeric = all(is_number(v) or isinstance(v, bool | np.bool_) for v in given.values())
     dtype = np.array(list(given.values())).dtype if is_numeric else object

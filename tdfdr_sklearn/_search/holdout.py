@@ -1,22 +1,24 @@
 """Splitting each feature's samples into a part to search on and a part to select on."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from .._common.arrays import CHUNK_CELLS, split
+from .._common.params import is_auto
+from .._design.labellings import shuffle_within
+from .._design.outcome import Survival
+from .._design.permutations import PermutationDesign
+from .._design.study import Study
+from .._findings import Finding, report
 from .._read.labels import by_appearance
-from .._read.params import is_auto
-from .._read.table import DerivedTable, Table, join_columns, split
-from .._typing import Array, Matrix
-from .._warnings import warn
-from .labellings import shuffle_within
-from .permutations import PermutationDesign
-from .study import Study
+from .._read.table import DerivedTable, Table, join_columns
+from .._typing import Array, Auto, Matrix
 
 _PAPER_SIZE = 5
 # Features take turns at this many splits, if there are more of them. Any splits are valid.
 _MOST_SPLITS = 4096
+_MOST_DRAWS = 100
 _INSTEAD = 'TargetDecoySelector(r="auto") spends no samples on a search'
 
 
@@ -48,7 +50,7 @@ class PartTable(DerivedTable):
 
 def draw_split(
     study: Study,
-    size: Any,
+    size: int | Auto,
     n_features: int,
     varying: Array,
     shared: bool,
@@ -56,7 +58,7 @@ def draw_split(
 ) -> Split:
     """Draw a split for each feature, or one for all if `shared`."""
     in_search = _choose_rows(study, size, rng)
-    n_splits = min(len(varying), _MOST_SPLITS, 2**20 // study.n_samples)
+    n_splits = min(len(varying), _MOST_SPLITS, CHUNK_CELLS // study.n_samples)
     n_splits = 1 if shared else max(1, n_splits)
     turns = np.zeros(n_features, dtype=np.int16)
     turns[varying] = np.arange(len(varying)) % n_splits
@@ -64,16 +66,24 @@ def draw_split(
     return Split(np.flatnonzero(in_search), np.flatnonzero(~in_search), swaps, turns)
 
 
-def _choose_rows(study: Study, size: Any, rng: np.random.Generator) -> Array:
-    grouped = Study(study.outcome.strata(), study.adjustment)
+def _choose_rows(study: Study, size: int | Auto, rng: np.random.Generator) -> Array:
+    grouped = Study(study.groups or study.outcome.strata(), study.adjustment)
     sizes, has_blocks = grouped.outcome.sizes, study.adjustment.has_blocks
     smallest = int(sizes.min())
-    if is_auto(size):
+    if isinstance(size, str):
         wanted = np.minimum(max(_PAPER_SIZE, smallest // 4), sizes // 2)
     else:
         wanted = np.full(len(sizes), min(size, study.n_samples))
     choose = _choose_blocks if has_blocks else _choose_samples
-    in_search = choose(grouped, wanted, rng)
+    for _ in range(_MOST_DRAWS):  # a few events can all fall in one part
+        in_search = choose(grouped, wanted, rng)
+        if _has_events(study, in_search) and _has_events(study, ~in_search):
+            break
+    else:
+        raise ValueError(
+            f"No split is possible with search_size={size!r}: y has too few events for both parts "
+            f"to hold one. {_INSTEAD}."
+        )
 
     taken = np.bincount(grouped.outcome.codes[in_search], minlength=len(sizes))
     possible = all(_can_score(grouped, np.flatnonzero(part)) for part in (in_search, ~in_search))
@@ -85,11 +95,26 @@ def _choose_rows(study: Study, size: Any, rng: np.random.Generator) -> Array:
             f"sample(s), both parts need replicates and every group{whole}. {lower}{_INSTEAD}."
         )
     if smallest < 2 * _PAPER_SIZE:
-        warn(
+        message = (
             f"The smallest group has {smallest} samples, fewer than ten, so both parts of the "
             f"split are weak. {_INSTEAD}."
         )
+        report(Finding("weak_split", message))
     return in_search
+
+
+def _has_events(study: Study, is_in_part: Array) -> bool:
+    """Whether an event of a survival y happens while another sample of the part is at risk."""
+    if not isinstance(study.outcome, Survival):
+        return True
+    event, time = study.outcome.event_and_time
+    blocks = study.adjustment.blocks
+    latest = np.full(study.adjustment.n_blocks, -np.inf)
+    np.maximum.at(latest, blocks[is_in_part], time[is_in_part])
+    outlived = (time < latest[blocks]) | np.isin(
+        blocks, blocks[is_in_part & ~event & (time == latest[blocks])]
+    )
+    return bool((is_in_part & event & outlived).any())
 
 
 def _can_score(study: Study, rows: Array) -> bool:

@@ -4,26 +4,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseSelector, fitting
-from ._design.columns import inspect_columns
-from ._design.holdout import PartTable, draw_split
-from ._design.study import Study, make_study
-from ._read.matrix import read_table
-from ._read.params import check_count, check_execution, draw_seed, make_rng
-from ._read.samples import Samples, read_samples
-from ._select.candidates import Candidate, pick_winner, tabulate, try_candidates
-from ._select.hazards import check_hazards
-from ._select.inputs import count_subjects_once
-from ._select.run import run_fits
-from ._selector import TargetDecoySelector, options_of, store_fit
-from ._typing import Array, Auto, Seed, TableLike
-from .scorers._base import Scorer
-from .scorers._resolve import resolve_scorer
+from .._base import BaseSelector, fitting
+from .._common.params import check_count, check_execution, draw_seed, listing, make_rng
+from .._design.columns import inspect_columns
+from .._findings import Finding, recording, report
+from .._read.matrix import read_table
+from .._read.samples import Samples, read_samples
+from .._read.table import Table
+from .._select.inputs import Prepared, prepare
+from .._select.options import read_options
+from .._select.plan import make_plan
+from .._select.run import run_fits
+from .._selector import TargetDecoySelector, has_own_fit, store_fit
+from .._typing import Array, Auto, Seed, TableLike
+from .candidates import Candidate, Params, pick_winner, tabulate, try_candidates
+from .holdout import PartTable, Split, draw_split
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +33,8 @@ Grid = Mapping[str, Sequence[Any] | Array]
 
 _DEFAULT_GRID = {"r": [1, 2, 5, 10, 15, 20, 25]}
 _MOST_CANDIDATES = 100_000
+# These say what is asked, not how. The longest list would merely show the easiest question.
+_QUESTION = ("contrast", "min_effect", "normalize")
 
 
 class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
@@ -52,6 +55,7 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         None means `TargetDecoySelector(procedure="standard")`.
     param_grid : dict or list of dicts, default=None
         Anything that `ParameterGrid` takes. None means `{"r": [1, 2, 5, 10, 15, 20, 25]}`.
+        It may not vary `contrast`, `min_effect` or `normalize`, which set the question.
         Ties go to the first candidate; if none finds anything, the largest r wins, with a warning.
     search_size : "auto" or int, default="auto"
         Samples per group to search on, the paper's n2. "auto" is 5, or a quarter of the smallest
@@ -79,6 +83,8 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         Its number of discoveries on the search part.
     best_index_ : int
         Its place in `cv_results_`.
+    findings_ : list of Finding
+        What the search and the winner's fit warned of.
     n_features_in_ : int
         The number of columns in X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -137,53 +143,69 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         rng = make_rng(self.random_state, "split")
         grid = self._grid()
         selectors = [self._selector(params) for params in grid]
-        samples, table = read_samples(X, y, blocks, covariates, subjects), read_table(X)
-        scorers = [options_of(selector).scorer for selector in selectors]
-        table, samples = count_subjects_once(table, samples, scorers)
-        candidates = self._candidates(grid, selectors, samples)
-        with fitting(self, X) as draft:
-            # Split by groups if any candidate sees groups.
-            study = max((c.study for c in candidates), key=lambda study: study.outcome.is_grouping)
-            columns = inspect_columns(table, study)
-            for scorer in scorers:
-                scorer.check_values(table, columns)
-            shared = any(scorer.tags.joint for scorer in scorers)
-            size = self.search_size
-            split = draw_split(study, size, table.n_features, columns.varying, shared, rng)
-            trials = try_candidates(candidates, table, split, draw_seed(rng), self.verbose)
-            best = pick_winner(trials)
-
-            part, winner = PartTable(table, split, split.final_rows), candidates[best]
-            # On the whole table: the split swaps values, which hides repeated rows.
-            on_off = check_hazards(table, [winner.study], columns, scorers[best])
-            (fit,) = run_fits(part, [winner.study.subset(split.final_rows)], winner.options, on_off)
-            with fitting(selectors[best], X) as best_estimator:
-                store_fit(best_estimator, fit)
-            draft.best_estimator_, draft.best_index_ = selectors[best], best
-            draft.best_params_, draft.best_score_ = grid[best], float(trials[best].n_selected)
-            draft.n_features_in_, draft.cv_results_ = table.n_features, tabulate(grid, trials)
+        with recording() as findings:
+            report(_find_ignored_fit(selectors[0]))
+            samples = read_samples(X, y, blocks, covariates, subjects)
+            candidates = self._prepare(grid, selectors, read_table(X), samples)
+            with fitting(self, X) as draft:
+                split = _split(candidates, self.search_size, rng)
+                trials = try_candidates(candidates, split, draw_seed(rng), self.verbose)
+                best = pick_winner(trials)
+                winner, rows = candidates[best], split.final_rows
+                # The checks see the whole table, as the split's swaps would hide repeated rows.
+                whole = winner.whole
+                part = replace(
+                    whole, table=PartTable(whole.table, split, rows), study=whole.study.subset(rows)
+                )
+                (fit,) = run_fits([part], winner.options, winner.scorer, whole)
+                with fitting(selectors[best], X) as best_estimator:
+                    store_fit(best_estimator, fit, X, findings)
+                draft.best_estimator_, draft.best_index_ = selectors[best], best
+                draft.best_params_, draft.best_score_ = grid[best], float(trials[best].n_selected)
+                draft.n_features_in_ = whole.table.n_features
+                draft.cv_results_ = tabulate(grid, trials)
         return self
 
-    def _candidates(
-        self, grid: list[dict[str, Any]], selectors: list[TargetDecoySelector], samples: Samples
+    @property
+    def findings_(self) -> list[Finding]:
+        check_is_fitted(self)
+        return self.best_estimator_.findings_
+
+    def _prepare(
+        self,
+        grid: list[Params],
+        selectors: list[TargetDecoySelector],
+        table: Table,
+        samples: Samples,
     ) -> list[Candidate]:
-        studies: dict[Any, Study] = {}  # one for each way of reading y
+        """Prepare the table for each way of reading y, and refuse what the final fit would."""
+        for name in _QUESTION:
+            if len(values := {repr(getattr(selector, name)) for selector in selectors}) > 1:
+                raise ValueError(
+                    f"param_grid varies {name} ({listing(sorted(values))}), which sets the "
+                    "question. The longest list would only show the easiest one. Set it on the "
+                    "estimator."
+                )
+        prepared: dict[object, Prepared] = {}
         candidates, checked = [], set()
         for params, selector in zip(grid, selectors, strict=True):
-            options = options_of(selector)
+            options = read_options(selector)
             n_jobs = options.n_jobs if self.n_jobs is None else self.n_jobs
             options = replace(options, n_jobs=n_jobs, verbose=self.verbose or options.verbose)
-            key = (options.scorer.tags.kinds, repr(selector.pos_label))
-            if key not in studies:
-                studies[key] = make_study(samples, options.scorer.tags.kinds, selector.pos_label)
-            if (settings := (key, options.scorer.tags, options.n_decoys)) not in checked:
-                options.settings_for(studies[key])  # refuses what the final fit would
+            if (key := (options.kinds, repr(options.pos_label))) not in prepared:
+                prepared[key] = prepare(table, samples, options)
+            whole = prepared[key]
+            scorer = options.scorer.choose(whole.table, whole.study)
+            scorer.check_study(whole.study)
+            if (settings := (key, scorer.tags, options.n_decoys, options.decoys)) not in checked:
+                make_plan(options, scorer, whole.study, table.n_features)
+                scorer.check_missing(whole.table, whole.with_nan)
+                scorer.check_values(whole.table, inspect_columns(whole.table, whole.study))
                 checked.add(settings)
-            options.scorer.check_study(studies[key])
-            candidates.append(Candidate(params, options, studies[key]))
+            candidates.append(Candidate(params, options, scorer, whole))
         return candidates
 
-    def _grid(self) -> list[dict[str, Any]]:
+    def _grid(self) -> list[Params]:
         grid = ParameterGrid(_DEFAULT_GRID if self.param_grid is None else self.param_grid)
         if not 0 < len(grid) <= _MOST_CANDIDATES:
             raise ValueError(
@@ -192,7 +214,7 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             )
         return list(grid)
 
-    def _selector(self, params: dict[str, Any]) -> TargetDecoySelector:
+    def _selector(self, params: Params) -> TargetDecoySelector:
         base = self.estimator
         if base is None:
             base = TargetDecoySelector(procedure="standard")
@@ -203,10 +225,10 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             )
         return clone(base).set_params(**clone(params, safe=False))
 
-    def _scorers(self) -> list[Scorer]:
-        if not any(name.startswith("score_func") for params in self._grid() for name in params):
-            return [resolve_scorer(self._selector({}).score_func)]
-        return [resolve_scorer(self._selector(params).score_func) for params in self._grid()]
+    def _candidates(self) -> list[TargetDecoySelector]:
+        grid = self._grid()
+        varies_score = any(name.startswith("score_func") for params in grid for name in params)
+        return [self._selector(params) for params in (grid if varies_score else grid[:1])]
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -216,3 +238,22 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         """Return the winner's `summary()`, which rests on the samples not used to search."""
         check_is_fitted(self)
         return self.best_estimator_.summary(X, y)
+
+
+def _split(candidates: list[Candidate], size: int | Auto, rng: np.random.Generator) -> Split:
+    """Split by groups if any candidate sees groups."""
+    whole = max((c.whole for c in candidates), key=lambda own: own.study.groups is not None)
+    varying = inspect_columns(whole.table, whole.study).varying
+    shared = any(candidate.scorer.tags.joint for candidate in candidates)
+    return draw_split(whole.study, size, whole.table.n_features, varying, shared, rng)
+
+
+def _find_ignored_fit(selector: TargetDecoySelector) -> Finding | None:
+    if not has_own_fit(selector):
+        return None
+    return Finding(
+        "ignored_subclass",
+        f"The search uses the parameters of {type(selector).__name__}, but never calls its own "
+        "fit, as each feature has a split of its own. If that fit changes X, make the change "
+        "beforehand, and search over a plain TargetDecoySelector.",
+    )

@@ -1,0 +1,68 @@
+"""Tables on which the copies that `Importance` makes are not fair decoys."""
+
+import numpy as np
+from scipy import stats
+
+from .._common.params import listing
+from .._design.study import Study
+from .._findings import Finding
+from .._read.matrix import name_columns
+from .._typing import Array, Names
+
+_FALSE_ALARMS = 1e-3
+_MOST_SKEW, _NEAR_DUPLICATE = 3, 0.95
+
+
+def find_correlation(sample: Array, study: Study, name: str) -> Finding | None:
+    """For shuffled copies. `sample` holds a few dense columns of the table."""
+    if not _is_correlated(sample, study):
+        return None
+    return Finding(
+        "correlated_features",
+        f"The features are clearly correlated, and {name} does not control the FDR then: its "
+        'shuffled copies lose the correlation. Give it copies="correlated", to select the features '
+        'that add to the others. Or use a score of one feature at a time, such as "auto".',
+    )
+
+
+def find_non_normal(X: Array, columns: Array, names: Names) -> Finding | None:
+    """For correlated copies, like the next. X holds these columns of the table, standardised."""
+    is_binary = (np.diff(np.sort(X, axis=0), axis=0) > 1e-9).sum(axis=0) < 2
+    if not len(odd := columns[is_binary | (np.abs((X**3).mean(axis=0)) > _MOST_SKEW)]):
+        return None
+    return Finding(
+        "non_normal_features",
+        f"X is binary or very skewed in {name_columns(names, odd)}. Correlated copies take the "
+        "features as normal, so a model can tell these from their copies, and may select them "
+        "falsely. Take logs or normal quantiles of skewed features, and leave binary ones out.",
+    )
+
+
+def find_near_duplicates(X: Array, columns: Array, names: Names) -> Finding | None:
+    pairs = columns[np.argwhere(np.triu(np.abs(X.T @ X) > _NEAR_DUPLICATE * len(X), 1))].tolist()
+    if not pairs:
+        return None
+    named = [tuple(j if names is None else names[j] for j in pair) for pair in pairs[:11]]
+    return Finding(
+        "near_duplicates",
+        f"{len(pairs):,} pair(s) of features have a correlation above {_NEAR_DUPLICATE}: "
+        f"{listing(named, 10)}. Neither adds to the other, so they hide each other, even if both "
+        "matter. Keep one of each pair, chosen without looking at y, or use their mean.",
+    )
+
+
+def _is_correlated(sample: Array, study: Study) -> bool:
+    """Whether ranks are correlated beyond chance, once what y explains is taken out."""
+    ranks = stats.rankdata(sample, axis=0, nan_policy="omit")
+    left = study.adjustment.residuals(ranks, ~np.isnan(ranks))[0]
+    left -= study.contrasts.T @ (study.contrasts @ left)
+    left /= np.linalg.norm(left, axis=0)
+    squared = np.square(left.T @ left)[np.triu_indices(sample.shape[1], 1)]
+    squared, df = squared[np.isfinite(squared)], study.adjustment.df - len(study.contrasts)
+    if not len(squared) or df < 4:
+        return False
+    # Rare values coincide far more often than the normal law allows, so only a trend counts.
+    excess, error = squared.mean() - 1 / df, np.sqrt(2 / len(squared)) / df
+    is_strong = squared > max(0.25, stats.beta.isf(_FALSE_ALARMS / len(squared), 0.5, (df - 1) / 2))
+    is_widespread = is_strong.sum() >= sample.shape[1] / 5
+    return bool(excess > max(0.02, 6 * error) or is_widespread)

@@ -1,0 +1,58 @@
+"""Rows that repeat another row, as after oversampling."""
+
+import numpy as np
+
+from .._common.arrays import SCRATCH_CELLS, split
+from .._findings import Finding
+from .._read.table import Table
+from .._typing import Array
+
+# Clean data sets off the check about this often, at most.
+_FALSE_ALARMS = 1e-3
+
+
+def find_repeated_rows(table: Table, sample: Array, labels: Array) -> Finding | None:
+    """`sample` holds a few dense columns of the table, with all of its rows."""
+    if not (n_copies := _count_repeated_rows(table, sample, labels)):
+        return None
+    return Finding(
+        "repeated_rows",
+        f"{n_copies} row(s) of X repeat another row with the same label. Copies count as "
+        "independent samples, so noise gets selected. Drop them, or name their source in "
+        "subjects=. In a Pipeline, put oversampling and SMOTE after the selector.",
+    )
+
+
+def _count_repeated_rows(table: Table, sample: Array, labels: Array) -> int:
+    parts = split(sample, SCRATCH_CELLS // sample.shape[1])
+    prints = np.concatenate([_fingerprints(some) for some in parts])
+    _, firsts, kinds = np.unique(prints, return_index=True, return_inverse=True)
+    originals = firsts[kinds]
+    rows = np.flatnonzero((originals != np.arange(len(sample))) & (prints != 0))
+    if not len(rows):
+        return 0
+    # Rows of a few rounded values repeat by chance, as in the iris data.
+    log_chance = np.zeros(len(rows))
+    for values in map(np.nan_to_num, sample.T):
+        _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+        log_chance += np.log(counts[places[rows]] / len(values))
+    rows = rows[log_chance < np.log(_FALSE_ALARMS / len(sample) ** 2)]
+
+    for X in table.chunks(np.arange(table.n_features)) if len(rows) else ():
+        a, b = X[rows], X[originals[rows]]
+        n_missing_in_both = ((a != a) * (b != b)).sum(axis=1)
+        if not len(rows := rows[(a != b).sum(axis=1) == n_missing_in_both]):
+            return 0
+    # Chance would repeat rows across the labels too.
+    n_alike = int((labels[rows] == labels[originals[rows]]).sum())
+    return n_alike if n_alike > 4 * (len(rows) - n_alike) else 0
+
+
+def _fingerprints(X: Array) -> Array:
+    """A number for each row, equal for equal rows and practically never for others.
+
+    A row of nothing but zeros and NaN gets 0.
+    """
+    bits = np.ascontiguousarray(np.where(np.isnan(X) | (X == 0), 0.0, X)).view(np.uint64)
+    multipliers = np.cumprod(np.full(X.shape[1], 0x9E3779B97F4A7C15, dtype=np.uint64))
+    return ((bits ^ (bits >> np.uint64(47))) * multipliers).sum(axis=1)

@@ -1,0 +1,115 @@
+"""Unequal spreads mislead permuting, whether they follow the groups or a covariate."""
+
+import numpy as np
+from scipy import special
+
+from .._common.arrays import mean_of_finite, membership
+from .._findings import Finding
+from .._read.labels import factorize
+from .._typing import Array
+from .glimpse import FEWEST_FEATURES, Glimpse
+
+_LEAST_VARIANCE_RATIO = 2
+# By how much a noisy batch must make the true labelling's effect vary more than a decoy's.
+_LEAST_INFLATION = 1.15
+
+
+def find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
+    study = glimpse.study
+    if study.groups is None or (study.groups.sizes > 2).sum() < 2:
+        return None
+    squares, codes = _squared_deviations(glimpse, study.groups.codes), study.groups.codes
+    if not (ratio := _ratio_of_spreads(squares, codes)):
+        return None
+    if study.adjustment.has_blocks or (study.adjustment.covariates and not study.cells):
+        remedy = (
+            "With blocks or covariates nothing tests the means alone, so report the list as "
+            "features that differ in mean or in spread"
+        )
+    else:
+        remedy = 'To test two means alone, use score_func="welch" with decoys="flip"'
+        if study.groups.n_levels > 2:
+            remedy += " and a pair of labels as contrast"
+        if glimpse.is_skewed:
+            remedy += ' on logged values. Where skew remains, "welch" alone does less harm'
+    return Finding(
+        "unequal_spreads",
+        f"The spread differs between the groups across the table: one's SD is about {ratio:.1f} "
+        "times another's. Permuted decoys count that as a difference, so features with equal "
+        f"means may be selected. {remedy}.",
+    )
+
+
+def find_noisy_batch(glimpse: Glimpse) -> Finding | None:
+    """A covariate removes a batch's mean, but its noise is permuted into the quiet batches."""
+    study, adjustment = glimpse.study, glimpse.study.adjustment
+    if adjustment.covariates is None:
+        return None
+    weights = np.square(study.contrasts).sum(axis=0)
+    leverage = weights + np.square(adjustment.basis).sum(axis=1)
+    leverage += 1 / adjustment.block_sizes[adjustment.blocks]
+    is_free = glimpse.observed & (leverage < 0.9)[:, None]
+    squares = np.where(is_free, glimpse.noise**2 / (1 - leverage[:, None]), np.nan)
+    levels = np.nan_to_num(mean_of_finite(squares, axis=1), nan=mean_of_finite(squares).item())
+    expected = levels - adjustment.centre(levels[:, None])[:, 0]  # each sample's block mean
+    if not weights @ levels > _LEAST_INFLATION * (weights @ expected):
+        return None
+    for name in adjustment.covariates.given_names:
+        values = adjustment.covariates.columns_of(name)
+        distinct, codes = factorize(values)
+        is_number = values.shape[1] == 1 and len(distinct) > 10
+        if is_number:
+            codes = (values[:, 0] > np.median(values)).astype(np.intp)
+        if (np.bincount(codes) > 2).sum() > 1 and (ratio := _ratio_of_spreads(squares, codes)):
+            remedy = "Cut it into a few ranges, and pass those as blocks too"
+            return Finding(
+                "noisy_batch",
+                f"The noise differs with the {name}: its SD is about {ratio:.1f} times as large at "
+                "one value as at another. A covariate removes only a shift, so the FDR may be "
+                f"several times alpha. {remedy if is_number else 'Pass it as blocks instead'}, "
+                "so that labels move only between samples that are alike.",
+            )
+    return None
+
+
+def _ratio_of_spreads(squares: Array, codes: Array) -> float | None:
+    """Return the ratio of the widest group's SD to the narrowest's, if it is clearly not 1."""
+    groups = [squares[codes == group] for group in np.flatnonzero(np.bincount(codes) > 2)]
+    low, *_, high = sorted(groups, key=lambda group: float(mean_of_finite(group)))
+    ratio = mean_of_finite(high) / mean_of_finite(low)
+    if not ratio > _LEAST_VARIANCE_RATIO:
+        return None
+
+    # It must hold across the features, not in a few that truly differ,
+    gaps = mean_of_finite(high, axis=0) - mean_of_finite(low, axis=0)
+    gaps = gaps[np.isfinite(gaps)]
+    if len(gaps) < FEWEST_FEATURES or not gaps.mean() > 5 * gaps.std() / np.sqrt(len(gaps)):
+        return None
+    # and across the samples, not in one that is noisy throughout.
+    a, b = (levels[levels > 0] for levels in (mean_of_finite(g, axis=1) for g in (high, low)))
+    return float(np.sqrt(ratio)) if _is_higher(np.log(a), np.log(b)) else None
+
+
+def _squared_deviations(glimpse: Glimpse, codes: Array) -> Array:
+    """Each value's unbiased estimate of its group's variance, over the feature's total variance.
+
+    Their means are equal between exchangeable groups, however skewed the values or small a group.
+    """
+    X, observed, adjustment = glimpse.residuals, glimpse.observed, glimpse.study.adjustment
+    if adjustment.has_blocks:  # which may differ in spread, as no label leaves its block
+        squares, counts = (adjustment.block_sums(a).sum(axis=1) for a in (X**2, observed))
+        X = X * np.sqrt(counts / np.maximum(squares, 1e-300))[adjustment.blocks, None]
+    members = membership(codes)
+    sizes = (members @ observed)[codes]
+    deviations = X - (members @ X)[codes] / sizes
+    return np.where(observed & (sizes > 1), deviations**2 * sizes / (sizes - 1), np.nan)
+
+
+def _is_higher(a: Array, b: Array) -> bool:
+    """Welch's test, one-sided, at 0.1%."""
+    sizes = np.array([len(a), len(b)])
+    if sizes.min() < 3:
+        return False
+    errors = np.array([a.var(ddof=1), b.var(ddof=1)]) / sizes
+    df = errors.sum() ** 2 / (errors**2 / (sizes - 1)).sum()
+    return bool(special.stdtr(df, (b.mean() - a.mean()) / np.sqrt(errors.sum())) < 0.001)

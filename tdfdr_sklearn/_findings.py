@@ -1,0 +1,110 @@
+"""What a fit notices: small records that it keeps, and raises as warnings."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from ._common.params import listing
+from ._typing import Label
+from ._warnings import PowerWarning, ValidityWarning, warn
+
+# Programs may test for these names, so none may change. docs/warnings.md explains each.
+_OF_VALIDITY = (
+    "continuous_y",
+    "correlated_features",
+    "ignored_subclass",
+    "joint_score",
+    "lone_sample",
+    "missing_label",
+    "noisy_batch",
+    "non_normal_features",
+    "numbered_batches",
+    "padded_list",
+    "pos_label",
+    "repeated_rows",
+    "row_order",
+    "sample_shift",
+    "similar_labels",
+    "skewed_flips",
+    "skewed_ranks",
+    "skewed_rotations",
+    "split_subjects",
+    "unequal_spreads",
+    "unused_y_column",
+)
+_OF_POWER = (
+    "alpha_past_fit",
+    "empty_search",
+    "few_labellings",
+    "many_categories",
+    "near_duplicates",
+    "no_discovery_possible",
+    "on_off",
+    "partly_paired",
+    "rare_features",
+    "short_list",
+    "skipped_group",
+    "unequal_rows",
+    "weak_split",
+    "y_between_subjects",
+)
+CATEGORIES = dict.fromkeys(_OF_VALIDITY, ValidityWarning) | dict.fromkeys(_OF_POWER, PowerWarning)
+
+
+class Finding(NamedTuple):
+    """One thing that a fit noticed.
+
+    Pickles name this class. It is a tuple so that pandas can write a table's `attrs` as JSON.
+    """
+
+    kind: str
+    message: str
+
+
+# The lists that are being filled in this thread, each with whether it holds back the warnings.
+_recorders: ContextVar[tuple[tuple[list[Finding], bool], ...]] = ContextVar("lists", default=())
+
+
+@contextmanager
+def recording(quiet: bool = False) -> Iterator[list[Finding]]:
+    """Yield a list that receives all that is reported meanwhile.
+
+    If `quiet`, the findings stop here: they reach no outer list and raise no warning, and the
+    caller passes them on in its own way.
+    """
+    found: list[Finding] = []
+    token = _recorders.set(((found, quiet), *_recorders.get()))
+    try:
+        yield found
+    finally:
+        _recorders.reset(token)
+
+
+def report(*findings: Finding | None) -> None:
+    """Record each finding and raise it as a warning. None stands for a check that passed."""
+    for finding in filter(None, findings):
+        for found, quiet in _recorders.get():
+            if finding in found:
+                break
+            found.append(finding)
+            if quiet:
+                break
+        else:
+            warn(finding.message, CATEGORIES[finding.kind])
+
+
+def once_per_kind(by_part: Mapping[Label, Iterable[Finding]], parts: str) -> list[Finding]:
+    """Merge the findings of several fits. `parts` says what the keys are, such as "fold(s)"."""
+    messages: dict[str, str] = {}
+    concerned: dict[str, dict[Label, None]] = {}
+    for part, findings in by_part.items():
+        for kind, message in findings:
+            messages.setdefault(kind, message)
+            concerned.setdefault(kind, {})[part] = None
+    merged = []
+    for kind, message in messages.items():
+        figures = "; any figures are the first one's" if len(concerned[kind]) > 1 else ""
+        where = f"This concerns {parts} {listing(concerned[kind], 50)}{figures}."
+        merged.append(Finding(kind, f"{message} {where}"))
+    return merged

@@ -1,0 +1,76 @@
+"""From raw counts to logs on one scale. Labels play no part.
+
+Every function takes float64 counts of shape (n_samples, n_features), dense or CSC.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._common.arrays import HELD_CELLS
+from .._read.sparse import densify, stored_values, with_stored
+from .._typing import Array, Matrix
+
+# A ratio of counts tells the depth only if the feature has about this many reads in most samples.
+_WELL_COUNTED, _SEEN_IN, _FEWEST_FOR_A_MEDIAN = 10, 0.9, 30
+# Added before the logarithm, at the typical depth.
+_PSEUDOCOUNT = 1.0
+_FEWEST_READS, _READS_PER_MILLION = 10, 0.5
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What a sample of typical depth looks like. Pickles name this class."""
+
+    total: float
+    columns: Array  # well-counted features; none if there are too few
+    profile: Array  # their mean counts
+
+    @classmethod
+    def learn(cls, X: Matrix) -> "Reference":
+        totals = X.sum(axis=1)
+        typical = float(np.exp(np.log(totals[totals > 0]).mean())) if totals.any() else 1.0
+        profile = X.T @ (typical / np.where(totals > 0, totals, 1) / len(totals))
+        is_seen = (X > 0).sum(axis=0) >= _SEEN_IN * len(totals)
+        columns = np.flatnonzero(is_seen & (profile >= _WELL_COUNTED))
+        if len(columns) < _FEWEST_FOR_A_MEDIAN:
+            columns = columns[:0]
+        elif len(columns) > (most := max(1000, HELD_CELLS // len(totals))):
+            columns = np.sort(columns[np.argsort(profile[columns])[:: -(-len(columns) // most)]])
+        return cls(typical, columns, profile[columns])
+
+    def size_factors(self, X: Matrix) -> Array:
+        """Each sample's median ratio to the profile, which a few changed features cannot move.
+
+        Where that is 0, or no profile exists, it is the ratio of the totals.
+        """
+        totals = X.sum(axis=1)
+        by_total = np.where(totals > 0, totals / self.total, 1.0)
+        if not len(self.columns):
+            return by_total
+        medians = np.median(densify(X[:, self.columns]) / self.profile, axis=1)
+        return np.where(medians > 0, medians, by_total)
+
+
+def is_well_seen(X: Matrix, sizes: Array) -> Array:
+    """Whether each feature has reads enough to be worth testing.
+
+    It must be seen in two samples, and in 2% of them. It needs ten reads in all, and on average
+    half a read in each million, or five a sample if that is less.
+    """
+    means = X.T @ (1 / sizes / len(sizes))
+    least = max(_FEWEST_READS / len(sizes), min(5, _READS_PER_MILLION * means.sum() / 1e6))
+    return (means >= least) & ((X > 0).sum(axis=0) >= max(2, min(0.02 * len(sizes), 10)))
+
+
+def log_counts(X: Matrix, sizes: Array) -> Matrix:
+    """Return `log2(1 + count / size)`, which keeps zeros and so a sparse X."""
+    scaled = stored_values(X) / per_value(X, sizes * _PSEUDOCOUNT)
+    scaled += 1
+    return with_stored(X, np.log2(scaled, out=scaled))
+
+
+def per_value(X: Matrix, per_sample: Array) -> Array:
+    """Spread one number per sample over the `stored_values` of X."""
+    return per_sample[X.indices] if sparse.issparse(X) else per_sample[:, None]

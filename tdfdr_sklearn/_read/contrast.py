@@ -1,0 +1,101 @@
+"""The parameter `contrast`, in any of its forms, as weights on labels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.params import is_number, listing
+from .._typing import Array, Given, Label
+from .labels import factorize
+from .matrix import is_pandas
+
+_FORMS = (
+    'a pair of labels, as in ("treated", "control"); weights by label, as in '
+    '{"a": 1, "b": -0.5, "c": -0.5}; or a list of those'
+)
+
+
+@dataclass(frozen=True)
+class Contrast:
+    labels: list[Label]  # all that it names, also with a weight of 0
+    weights: Array  # (n_contrasts, n_labels); each row sums to 0
+
+    @property
+    def pair(self) -> tuple[Label, Label] | None:
+        """The labels with the weights 1 and -1, if that is all there is to it."""
+        row = self.weights[0]
+        if len(self.weights) > 1 or sorted(row[row != 0]) != [-1, 1]:
+            return None
+        return self.labels[row.argmax()], self.labels[row.argmin()]
+
+    def weights_of(self, labels: Array) -> Array:
+        """Return shape (n_contrasts, len(labels)), with 0 for a label that it does not name."""
+        by_label = dict(zip(self.labels, self.weights.T, strict=True))
+        zero = np.zeros(len(self.weights))
+        return np.column_stack([by_label.get(label, zero) for label in labels.tolist()])
+
+    def rows(self, y: Array) -> Array:
+        """Return the rows whose label has a weight. The others have no part in the test."""
+        if y.ndim != 1 or y.dtype.names:
+            raise ValueError(
+                "contrast compares groups, so y must hold one label per sample. For survival, "
+                "leave contrast out."
+            )
+        levels, codes = factorize(y)
+        if unknown := [label for label in self.labels if label not in set(levels.tolist())]:
+            raise ValueError(
+                f"contrast names {listing(unknown)}, which is not in y. Use labels among "
+                f"{listing(levels, 20)}."
+            )
+        return np.flatnonzero(self.weights_of(levels).any(axis=0)[codes])
+
+    def __str__(self) -> str:
+        return "; ".join(_spell(self.labels, row) for row in self.weights)
+
+
+def read_contrast(given: Given) -> Contrast | None:
+    if given is None:
+        return None
+    is_several = _is_sequence(given) and len(given) and all(map(_is_one_contrast, given))
+    rows = [_read_one(one) for one in (given if is_several else [given])]
+    labels = list(dict.fromkeys(label for row in rows for label in row))
+    return Contrast(labels, np.array([[row.get(label, 0.0) for label in labels] for row in rows]))
+
+
+def _is_sequence(given: object) -> bool:
+    return isinstance(given, Sequence | np.ndarray) and not isinstance(given, str | bytes)
+
+
+def _is_one_contrast(given: object) -> bool:
+    return isinstance(given, Mapping) or is_pandas(given) or _is_sequence(given)
+
+
+def _read_one(given: Given) -> dict[Label, float]:
+    if _is_sequence(given) and len(given) == 2 and not any(map(_is_one_contrast, given)):
+        if given[0] == given[1]:
+            raise ValueError(f"contrast compares {given[0]!r} with itself. Name two labels of y.")
+        return {given[0]: 1.0, given[1]: -1.0}
+    if not hasattr(given, "items") or not all(is_number(weight) for _, weight in given.items()):
+        raise ValueError(f"contrast must be {_FORMS}. Got {given!r}.")
+    weights = {label: float(weight) for label, weight in given.items()}
+    total, size = sum(weights.values()), sum(map(abs, weights.values()))
+    if size == 0 or abs(total) > 1e-9 * size:
+        found = f"those of {weights} sum to {total:.3g}" if size else "all are 0"
+        raise ValueError(
+            f"The weights of a contrast must sum to zero, but {found}. Balance the positive "
+            "weights with negative ones, and write a third as 1 / 3."
+        )
+    return weights
+
+
+def _spell(labels: list[Label], weights: Array) -> str:
+    terms = [
+        f"{'+' if weight > 0 else '-'} {'' if abs(weight) == 1 else f'{abs(weight):.3g} * '}{label}"
+        for label, weight in zip(labels, weights, strict=True)
+        if weight
+    ]
+    terms.sort(
+        key=lambda term: term[0]
+    )  # a plus sorts first, and a spreadsheet needs no minus there
+    return " ".join(terms).removeprefix("+ ")

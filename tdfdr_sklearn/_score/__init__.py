@@ -1,1 +1,0 @@
-"""Step 3, score: chunks of features go through a scorer and the competition, in parallel."""

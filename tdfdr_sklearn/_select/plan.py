@@ -1,0 +1,149 @@
+"""Resolving all that is "auto" for one study. No score and no single label has a say."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from .._common.params import MAX_CELLS, is_auto
+from .._compete.procedures import Complete, Pooled, Procedure
+from .._design.confounding import check_covariates
+from .._design.flips import SignFlips
+from .._design.labellings import Labellings
+from .._design.permutations import suits_ring
+from .._design.rotations import Rotations
+from .._design.study import Study
+from .._typing import Auto
+from ..scorers._base import JointScorer, Scorer
+from ..scorers._flip import with_flips
+from ..scorers._minimum import BeyondMinimum
+from .options import Options
+
+Decoys: TypeAlias = Labellings | SignFlips | Rotations
+_DECOYS: dict[str, type[Decoys]] = {"permute": Labellings, "flip": SignFlips, "rotate": Rotations}
+_FEWEST_SCORES = 50  # the paper's 49 decoys
+# Up to 5 v 5 or eight pairs, every labelling is used: it costs little and removes a random step.
+_FEW_LABELLINGS = 256
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one study is to be scored, and how its scores are to compete."""
+
+    study: Study
+    scorer: Scorer  # with what `decoys` and `min_effect` make of it
+    decoys: Decoys
+    n_labellings: int  # under which each feature is scored, the true one included
+    procedures: list[Procedure]  # one for each r that is tried on the same scores
+
+    @property
+    def t(self) -> int:
+        """As in the paper: how many scores of each feature compete, the target included."""
+        return max(1, self.n_labellings // _cost(self.scorer))
+
+    @property
+    def resolution(self) -> float:
+        """How many of those can be told apart; see `Labellings.resolution`."""
+        return _resolution(self.decoys, self.n_labellings, self.scorer)
+
+
+def make_plan(
+    options: Options,
+    scorer: Scorer,
+    study: Study,
+    n_features: int,
+    rs: list[float | Auto] | None = None,
+) -> Plan:
+    """Refuse a study that the options cannot serve, and plan the others.
+
+    `scorer` is the one that `options.scorer` chose. `rs` takes the place of `options.r`.
+    """
+    scorer, rs = adapt_scorer(scorer, options), rs or [options.r]
+    scorer.check_study(study)
+    check_covariates(study)
+    decoys = _DECOYS[options.decoys](study, scorer.tags.symmetric)
+    kind = options.procedure or _choose_procedure(options, scorer, decoys)
+    count = _count_labellings(options, kind, rs, scorer, decoys)
+    resolution = _resolution(decoys, count, scorer)
+    if options.procedure is None and not isinstance(scorer, JointScorer):
+        auto_r = _choose_r(options.alpha, decoys, scorer, resolution, n_features)
+        rs = [auto_r if is_auto(r) else r for r in rs]
+    procedures = [kind.with_r(r, options.alpha, resolution, options.rescore) for r in rs]
+
+    needs_no_table = isinstance(decoys, Rotations) or (
+        is_auto(options.n_decoys) and isinstance(decoys, Labellings) and suits_ring(study, count)
+    )
+    if count * study.n_samples > MAX_CELLS and not (
+        needs_no_table or isinstance(scorer, JointScorer)
+    ):
+        raise ValueError(
+            f"{count - 1:,} decoys of {study.n_samples:,} samples are past the limit of "
+            f"{MAX_CELLS:,} labels in all. Lower n_decoys."
+        )
+    return Plan(study, scorer, decoys, count, procedures)
+
+
+def adapt_scorer(scorer: Scorer, options: Options) -> Scorer:
+    """Return the scorer that serves `decoys` and `min_effect`, or say why none does."""
+    if options.decoys == "flip":
+        scorer = with_flips(scorer)
+    if options.decoys == "rotate" and not scorer.tags.linear:
+        raise ValueError(
+            f'decoys="rotate" needs the t or F of a linear model, which {scorer.name} is not. '
+            'Use decoys="permute", or for groups and numbers score_func="moderated_t".'
+        )
+    if not options.min_effect:
+        return scorer
+    if (t_scorer := scorer.as_t()) is None:
+        raise ValueError(
+            f"min_effect needs a t statistic, whose effect is a shift of the values, and "
+            f'{scorer.name} is none. Leave it out, or for groups and numbers use "moderated_t".'
+        )
+    return BeyondMinimum(t_scorer, options.min_effect)
+
+
+def _cost(scorer: Scorer) -> int:
+    """How many labellings each competing score takes."""
+    return 2 if scorer.tags.halves else 1
+
+
+def _resolution(decoys: Decoys, count: int, scorer: Scorer) -> float:
+    return max(1, decoys.resolution(count) // 2) if scorer.tags.halves else decoys.resolution(count)
+
+
+def _count_labellings(
+    options: Options, kind: type[Procedure], rs: list[float | Auto], scorer: Scorer, decoys: Decoys
+) -> int:
+    """n_decoys="auto" leaves each procedure its number of winning ranks."""
+    if not isinstance(options.n_decoys, str):
+        return int(min((options.n_decoys + 1) * _cost(scorer), decoys.total))
+    most = scorer.tags.most_auto_labellings
+    share = min(kind.with_r(r, options.alpha).winning_share for r in rs)
+    wanted = math.ceil(round(kind.auto_winning_ranks / max(share, 1 / most), 6))
+    count = min(max(wanted, _FEWEST_SCORES), most) * _cost(scorer)
+    takes_all = decoys.total <= min(max(2 * count, _FEW_LABELLINGS), most)
+    return int(decoys.total if takes_all else min(count, decoys.total))
+
+
+def _choose_procedure(options: Options, scorer: Scorer, decoys: Decoys) -> type[Procedure]:
+    """procedure="auto": pooled where there are labellings enough."""
+    if options.rescore or isinstance(scorer, JointScorer):
+        return Complete
+    count = _count_labellings(options, Pooled, [options.r], scorer, decoys)
+    return (
+        Pooled if Pooled.has_room(options.alpha, _resolution(decoys, count, scorer)) else Complete
+    )
+
+
+def _choose_r(
+    alpha: float, decoys: Decoys, scorer: Scorer, resolution: float, n_features: int
+) -> float:
+    """The r of procedure="auto": a whole number of winning ranks, with room for the near twins."""
+    n_ranks = max(1, math.floor(resolution / (1 / alpha + 1) + 1e-9))
+    if Pooled.has_room(alpha, resolution):
+        return 1 / alpha
+    n_near = round(decoys.share_of_near_twins() * _cost(scorer) * resolution)
+    # A lower r makes the shortest list longer, and it must not outgrow the table.
+    most = math.floor(resolution / (1 / (alpha * n_features) + 1) + 1e-9)
+    fewest = math.ceil(resolution / (1 / alpha + 1) - 1e-9) if n_features > 1 else n_ranks
+    n_ranks = max(1, min(max(n_near, fewest), most, int(resolution // 2)))
+    return max(1.0, resolution / n_ranks - 1)
