@@ -1,21 +1,66 @@
-# Rscript peers.R METHOD IN OUT, where METHOD is limma, qvalue or coxph.
+# Rscript peers.R METHOD IN OUT SETTING, where METHOD names a function by_METHOD below.
 # IN holds doubles. For each data set: three sizes, then X and the design, column by column.
-# The design starts with the group, or with time and event. OUT gets each feature's q-value.
+# The design starts with the tested columns, or with time and event. SETTING is the number of
+# tested columns, or the minimum effect for treat. OUT gets each feature's q-value.
 suppressMessages({
   library(limma)
-  library(qvalue)
   library(survival)
 })
+arguments <- commandArgs(trailingOnly = TRUE)
+setting <- as.numeric(arguments[4])
 
-by_limma <- function(X, design) {
-  p.adjust(eBayes(lmFit(t(X), cbind(1, design)))$p.value[, 2], "BH")
+moderated <- function(fit) {
+  topTable(eBayes(fit), coef = 1 + seq_len(setting), number = Inf, sort.by = "none")$adj.P.Val
+}
+
+by_limma <- function(X, design) moderated(lmFit(t(X), cbind(1, design)))
+
+by_treat <- function(X, design) {
+  p.adjust(treat(lmFit(t(X), cbind(1, design)), lfc = setting)$p.value[, 2], "BH")
+}
+
+# Tests the genes that pass filterByExpr or, in a table of mostly zeros, those seen in 5% of samples.
+on_counts <- function(X, design, test) {
+  counts <- t(X)
+  design <- cbind(1, design)
+  kept <- if (mean(X == 0) > 0.6) rowMeans(counts > 0) >= 0.05 else edgeR::filterByExpr(counts, design)
+  replace(rep(NA, ncol(X)), kept, test(counts[kept, ], design))
+}
+
+with_tmm <- function(counts) edgeR::calcNormFactors(edgeR::DGEList(counts))
+
+by_voom <- function(X, design) {
+  on_counts(X, design, function(counts, design) {
+    moderated(lmFit(voom(with_tmm(counts), design), design))
+  })
+}
+
+by_edger <- function(X, design) {
+  on_counts(X, design, function(counts, design) {
+    fit <- edgeR::glmQLFit(edgeR::estimateDisp(with_tmm(counts), design), design)
+    p.adjust(edgeR::glmQLFTest(fit, coef = 1 + seq_len(setting))$table$PValue, "BH")
+  })
+}
+
+by_deseq2 <- function(X, design) {
+  on_counts(X, design, function(counts, design) {
+    colnames(design) <- paste0("c", seq_len(ncol(design)))
+    data <- DESeq2::DESeqDataSetFromMatrix(round(counts), data.frame(design), design)
+    sizes <- if (sum(rowSums(counts == 0) == 0) < 30) "poscounts" else "ratio"
+    run <- function(...) DESeq2::DESeq(data, sfType = sizes, quiet = TRUE, ...)
+    if (setting == 1) {
+      return(DESeq2::results(run(), name = "c2", alpha = 0.05)$padj)
+    }
+    reduced <- design[, -(1 + seq_len(setting)), drop = FALSE]
+    DESeq2::results(run(test = "LRT", full = design, reduced = reduced), alpha = 0.05)$padj
+  })
 }
 
 by_qvalue <- function(X, design) {
   fit <- lmFit(t(X), cbind(1, design))
   t <- fit$coefficients[, 2] / fit$stdev.unscaled[, 2] / fit$sigma
   # qvalue stops when no p-value is near 1.
-  tryCatch(qvalue(2 * pt(-abs(t), fit$df.residual))$qvalues, error = function(e) rep(NA, ncol(X)))
+  tryCatch(qvalue::qvalue(2 * pt(-abs(t), fit$df.residual))$qvalues, error = function(e) rep(NA, ncol(X)))
 }
 
 # The score test of each feature beside the covariates, with Efron's rule for ties.
@@ -40,7 +85,6 @@ by_coxph <- function(X, design) {
   p.adjust(pchisq(scores, 1, lower.tail = FALSE), "BH")
 }
 
-arguments <- commandArgs(trailingOnly = TRUE)
 method <- get(paste0("by_", arguments[1]))
 given <- file(arguments[2], "rb")
 returned <- file(arguments[3], "wb")

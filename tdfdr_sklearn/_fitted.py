@@ -11,6 +11,8 @@ from ._compete.qvalues import TARGET, UNUSED, select
 from ._findings import Finding, report
 from ._select.record import FitRecord, feature_index
 from ._typing import Array
+from .scorers._minimum import BeyondMinimum
+from .scorers._resolve import resolve_scorer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +60,7 @@ def feature_names(selector: "TargetDecoySelector") -> "pd.Index":
 
 def shown_effects(selector: "TargetDecoySelector") -> Array:
     """`effects_`, or for three or more groups the range of their means, which fits the test."""
-    return (record_of(selector).columns or {}).get("effect", selector.effects_)
+    return (record_of(selector).effects or {}).get("effect", selector.effects_)
 
 
 def best_first(selector: "TargetDecoySelector", selected: Array) -> Array:
@@ -82,7 +84,7 @@ def tabulate(selector: "TargetDecoySelector", more_columns: dict[str, Array]) ->
     }
     if selector.min_features_to_select:
         columns["kept"] = selector.get_support()
-    columns |= {**(record.columns or {}), "tested": tested}
+    columns |= {**(record.effects or {}), **_signed_columns(selector), "tested": tested}
     # As columns, since a saved table loses its attrs.
     if record.contrast:
         columns["contrast"] = record.contrast
@@ -97,3 +99,20 @@ def tabulate(selector: "TargetDecoySelector", more_columns: dict[str, Array]) ->
         "findings": list(record.findings),
     }
     return table
+
+
+def _signed_columns(selector: "TargetDecoySelector") -> dict[str, Array]:
+    """The statistic and the standard error follow from the scores, so a fit keeps neither."""
+    record, scores = record_of(selector), selector.scores_
+    if record.signs is None:
+        return {}
+    scorer, columns = resolve_scorer(selector.scorer_), {}
+    if record.min_effect and (t_scorer := scorer.as_t()):
+        scorer = BeyondMinimum(t_scorer, record.min_effect)
+    if (statistic := scorer.signed(scores, record.signs)) is not None:
+        columns["statistic"] = statistic
+    if scorer.as_t():
+        columns["standard_error"] = scorer.standard_errors(selector.effects_, scores, record.signs)
+        if record.hidden_errors:
+            np.put(columns["standard_error"], *record.hidden_errors)
+    return columns

@@ -142,7 +142,9 @@ def find_markers(
         if totals is not None:
             described = totals.describe([comparison.group], "group")
             described |= totals.describe(comparison.others, "reference")
-        table = tabulate(getattr(fit, "best_estimator_", fit), described)
+        table = tabulate(
+            fit if isinstance(fit, TargetDecoySelector) else fit.best_estimator_, described
+        )
         by_group[comparison.label] = [own for own in fit.findings_ if own not in findings]
         on_off[comparison.label], table.attrs = table.attrs["on_off"], {}
         table.insert(0, "feature", table.index.to_flat_index())

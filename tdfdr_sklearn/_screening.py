@@ -37,7 +37,7 @@ from ._refit.folds import make_splits
 from ._refit.names import names_reaching
 from ._refit.pipelines import Path, find_selector
 from ._select.record import describe_labels, feature_index
-from ._typing import Array, Estimator, Given, TableLike
+from ._typing import Array, Estimator, Given, Label, TableLike
 from ._warnings import silenced, warn
 
 if TYPE_CHECKING:
@@ -163,7 +163,7 @@ def cross_val_selection(
         )
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it may have been used up.")
-    by_fold = {
+    by_fold: dict[Label, list[Finding]] = {
         k: [own for own in fold.findings if own not in findings] for k, fold in enumerate(folds)
     }
     report(*(merged := once_per_kind(by_fold, "the fold(s)")))

@@ -256,7 +256,7 @@ class TargetDecoySelector(BaseSelector):
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = _LATER_PARAMS | state
+        state = {**_LATER_PARAMS, **state}
         if "_fitted_with" in state:  # release 0.1.0
             state["_record"] = FitRecord(**state.pop("_fitted_with"))
         super().__setstate__(state)

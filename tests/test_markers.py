@@ -44,6 +44,7 @@ DESIGNS = {
         (TargetDecoySearchCV(search_size=12), "plain"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Subjects have . times as many rows")
 def test_each_list_is_that_of_a_fit_by_hand(estimator, design, reference):
     X, arguments = sparse.csr_array(cells()), DESIGNS[design]
     if design == "blocks that lack a group" and reference == "NK":
@@ -79,7 +80,7 @@ def test_means_and_shares_equal_pandas(form):
     seen = frame.notna() & (frame != 0)
     selector = TargetDecoySelector("rank_sum")
     table = selector.fit(form(X), TYPES).summary(form(X), TYPES).loc[frame.columns]
-    assert list(table.columns[:6]) == list(selector.summary().columns)
+    assert list(table.columns[:7]) == list(selector.summary().columns)
     assert_allclose(table.filter(like="mean_"), frame.groupby(TYPES).mean().T)
     assert_allclose(table[["seen_B", "seen_NK", "seen_T"]], seen.groupby(TYPES).mean().T)
 
@@ -115,7 +116,7 @@ def test_progress_is_one_bar(reference, capsys):
 
 def test_a_mixed_rest_is_warned_of():
     y = np.repeat([0, 1, 2], 20)
-    X = np.random.default_rng(0).normal(size=(60, 100)) + 3 * y[:, None]
+    X = np.random.default_rng(0).normal(size=(60, 100)) + 3 * np.outer(y, [1, -1] * 50)
     with pytest.warns(UserWarning, match="spread differs"):
         find_markers(TargetDecoySelector(), X, y)
     markers = find_markers(TargetDecoySelector("welch", decoys="flip"), X, y)
@@ -131,7 +132,7 @@ def test_a_mixed_rest_is_warned_of():
         ({"estimator": SelectFdr()}, "must be a TargetDecoySelector"),
         ({"estimator": TargetDecoySelector(pos_label="B")}, "Leave pos_label out"),
         ({"estimator": TargetDecoySearchCV(param_grid={"pos_label": ["B"]})}, "Leave pos_label"),
-        ({"y": ["lone"] + ["a", "b"] * 47 + ["a"]}, "Comparing 'lone'.*two samples in each"),
+        ({"y": ["lone"] + ["a"] * 95}, "Comparing 'a'.*two samples in each"),
         ({"means": "yes"}, "True or False"),
     ],
 )

@@ -11,20 +11,26 @@ from .._typing import Array
 from ..scorers._moderated import ModeratedT
 
 # The chance that any feature of a study of normal noise stands out as far.
-_CHANCE, _MOST_LOOKED_AT = 0.005, 200
+_CHANCE = 0.005
+_MOST_WINNERS, _FEWEST_FOR_A_PRIOR, _MOST_FOR_A_PRIOR = 200, 50, 2000
 
 
 def find_short_list(
-    table: Table, study: Study, varying: Array, winners: Array, shortest: float
+    table: Table, study: Study, varies: Array, winners: Array, shortest: float
 ) -> Finding | None:
     """`winners` are the features whose targets won, best first."""
-    scorer = ModeratedT(trend=True, prior="within").prepare(table, varying, study, 0)
-    columns = np.sort(winners[:_MOST_LOOKED_AT])
-    scorer, n_tested = scorer.for_columns(columns), len(study.contrasts)
-    scored = scorer.score_truth(table.take(columns), study)
+    if (n_varying := varies.sum()) < _FEWEST_FOR_A_PRIOR:
+        return None
+    others = table.sample(np.flatnonzero(varies), _MOST_FOR_A_PRIOR)
+    columns = np.union1d(winners[:_MOST_WINNERS], others)
+    X, n_tested = table.take(columns), len(study.contrasts)
+    scorer = ModeratedT(trend=True, prior="within")
+    scorer = scorer.prepare(Table(X), np.arange(len(columns)), study, 0)
+    scored = scorer.score_truth(X, study)
     f = scored.final(scored.keys)[0] ** (2 if study.outcome.is_signed else 1)
-    df = study.adjustment.df - n_tested + scorer.prior_df
-    if not len(outstanding := columns[special.fdtrc(n_tested, df, f) < _CHANCE / len(varying)]):
+    tails = special.fdtrc(n_tested, study.adjustment.df - n_tested + scorer.prior_df, f)
+    outstanding = np.intersect1d(columns[tails < _CHANCE / n_varying], winners)
+    if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
         return None
     return Finding(
         "short_list",

@@ -31,7 +31,8 @@ class Results:
     pool: Pool = field(default_factory=Pool)
     tops: Array | None = None  # only for rescoring: see `describe_winners`
     tolerance: Tolerance = field(default_factory=Tolerance)  # for ties between final scores
-    standard_errors: Array | None = None  # of the effects, if the score is a t statistic
+    # The features whose t is 0, and the standard errors that their scores do not show.
+    hidden_errors: tuple[Array, Array] | None = None
 
     @classmethod
     def unused(cls, n_features: int, n_procedures: int) -> "Results":

@@ -29,8 +29,8 @@ def check_counts(table: Table, name: str, is_whole_study: bool = True) -> None:
         totals += X.sum(axis=1, dtype=float)
         largest = max(largest, values.max(initial=0))
         if values.dtype.kind == "f":
-            n_fractions += np.count_nonzero(values != np.rint(values))
-            n_seen += np.count_nonzero(values)
+            n_fractions += int(np.count_nonzero(values != np.rint(values)))
+            n_seen += int(np.count_nonzero(values))
     if not is_whole_study or table.n_features < _FEWEST_TO_JUDGE or n_fractions <= n_seen / 2:
         return
     has_one_total = table.n_samples > 2 and np.ptp(totals) < 1e-3 * totals.max()

@@ -48,7 +48,7 @@ class Contrast:
                 f"contrast names {listing(unknown)}, which is not in y. Use labels among "
                 f"{listing(levels, 20)}."
             )
-        return np.flatnonzero(self.weights_of(levels).any(axis=0)[codes])
+        return np.flatnonzero(np.abs(self.weights_of(levels)).sum(axis=0)[codes])
 
     def __str__(self) -> str:
         return "; ".join(_spell(self.labels, row) for row in self.weights)

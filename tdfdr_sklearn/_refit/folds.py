@@ -41,7 +41,8 @@ def keep_subjects_whole(estimator: Estimator, y: Array, subjects: Array) -> None
         for part in parts_of(estimator).values():
             keep_subjects_whole(part, y, subjects)
         return
-    cv, subject = 5 if estimator.cv is None else estimator.cv, factorize(subjects)[1]
+    cv: Estimator = 5 if estimator.cv is None else estimator.cv
+    subject = factorize(subjects)[1]
     if subject.max() + 1 == len(subject):
         return
     if is_integer(cv):

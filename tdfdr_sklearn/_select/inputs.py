@@ -37,7 +37,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
     contrast, done = options.contrast, {}
     if contrast and len(rows := contrast.rows(samples.y)) < table.n_samples:
         table, samples = RowsTable(table, rows), samples.take(rows)
-    arms = contrast and Arms.find(contrast, samples)
+    arms = Arms.find(contrast, samples) if contrast else None
     if options.normalize == "counts":
         check_counts(table, 'normalize="counts"')
     elif options.normalize == "median":

@@ -35,7 +35,9 @@ class FitRecord:
     level_names: list[Label] | None = None
     scorer: ScoreFunc | None = None
     findings: Sequence[Finding] = ()
-    columns: Mapping[str, Array] | None = None  # further ones for `summary()`
+    effects: Mapping[str, Array] | None = None  # see `Outcome.further_effects`
+    signs: Array | None = None  # as in `Results`, like the next; None if the test has no direction
+    hidden_errors: tuple[Array, Array] | None = None
     normalization: Mapping[str, list] | None = None  # see `Prepared`
     contrast: str | None = None
     min_effect: float = 0.0

@@ -62,6 +62,10 @@ def run_fits(
         scored = score_table(table, columns, plans, rngs, options.n_jobs, advance)
     learnt = rescore_all(table, columns.varying, plans, rngs, scored)
 
+    varies = np.zeros(table.n_features, dtype=bool)
+    varies[columns.varying] = True
+    del columns, seen  # with millions of features, the q-values need their room
+
     fits = []
     for own, plan, results, seed, (on_off, found), factors in zip(
         inputs, plans, scored, tie_seeds, checked, learnt, strict=True
@@ -69,11 +73,11 @@ def run_fits(
         (procedure,), outcome = plan.procedures, plan.study.outcome
         qvalues = procedure.qvalues(results, 0, options.alpha, seed)
         with recording() as later:
-            report(*_check_outcome(table, columns.varying, plan, options, results, qvalues))
+            report(*_check_outcome(table, varies, plan, options, results, qvalues))
         record = FitRecord(
             options.alpha,
             procedure.name,
-            len(columns.varying) - int(results.flat.sum()),
+            int(varies.sum() - results.flat.sum()),
             plan.resolution,
             effect=own.effect,
             score_name=plan.scorer.score_name(outcome),
@@ -81,9 +85,11 @@ def run_fits(
             rescoring=factors,
             scorer=as_score_func(scorer),
             findings=(*found, *later),
-            columns=_further_columns(table, columns.varying, plan, results),
+            effects=_further_effects(table, varies, plan.study),
+            signs=results.signs if outcome.is_signed else None,
+            hidden_errors=results.hidden_errors,
             normalization=own.normalization,
-            contrast=options.contrast and str(options.contrast),
+            contrast=str(options.contrast) if options.contrast else None,
             min_effect=options.min_effect,
         )
         is_pair = not options.contrast or options.contrast.pair
@@ -136,12 +142,12 @@ def rescore_all(
 
 
 def _check_outcome(
-    table: Table, varying: Array, plan: Plan, options: Options, results: Results, qvalues: Array
+    table: Table, varies: Array, plan: Plan, options: Options, results: Results, qvalues: Array
 ) -> Iterator[Finding | None]:
     """Say why the competition had little or no chance to select."""
     (procedure,), alpha, outcomes = plan.procedures, options.alpha, results.outcomes[0]
-    obstacle = procedure.find_obstacle(alpha, len(varying) - results.flat.sum(), plan.resolution)
-    if len(varying) and np.isnan(results.scores)[varying].all():
+    obstacle = procedure.find_obstacle(alpha, varies.sum() - results.flat.sum(), plan.resolution)
+    if varies.any() and np.isnan(results.scores)[varies].all():
         obstacle = Finding(
             "no_discovery_possible",
             f"No discovery is possible: {plan.scorer.name} gave NaN for every feature. Check the "
@@ -156,31 +162,16 @@ def _check_outcome(
         if len(winners) and (shortest := procedure.shortest_list(alpha)) > 1:
             winners = winners[np.argsort(-results.scores[winners])]
             with np.errstate(all="ignore"):
-                found = find_short_list(table, plan.study, varying, winners, shortest)
+                found = find_short_list(table, plan.study, varies, winners, shortest)
             yield found
 
 
-def _further_columns(
-    table: Table, varying: Array, plan: Plan, results: Results
-) -> dict[str, Array]:
-    """The columns of `summary()` that no public attribute holds."""
-    study = plan.study
-    columns = _further_effects(table, varying, study)
-    if study.outcome.is_signed:
-        with np.errstate(invalid="ignore"):
-            statistic = plan.scorer.signed(results.scores, results.signs)
-        if statistic is not None:
-            columns["statistic"] = statistic
-    if results.standard_errors is not None:
-        columns["standard_error"] = results.standard_errors
-    return columns
-
-
-def _further_effects(table: Table, varying: Array, study: Study) -> dict[str, Array]:
+def _further_effects(table: Table, varies: Array, study: Study) -> dict[str, Array]:
+    """The effects for `summary()`, where `effects_` does not say it all."""
     functions = study.outcome.further_effects(study.adjustment)
     columns = {name: np.full(table.n_features, np.nan) for name in functions}
     with np.errstate(all="ignore"):
-        for chunk in split(varying, table.width()) if functions else ():
+        for chunk in split(np.flatnonzero(varies), table.width()) if functions else ():
             X = as_float(table.take(chunk))
             for name, effects_of in functions.items():
                 columns[name][chunk] = effects_of(X)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._common.arrays import HELD_CELLS, as_slice, split
+from .._common.arrays import HELD_CELLS, SCRATCH_CELLS, as_slice, slices, split
 from .._common.parallel import run_jobs, single_threaded_blas
 from .._common.params import draw_seed
 from .._compete.procedures import Procedure, compete_chunk
@@ -101,7 +101,7 @@ def score_table(
                 report(len(chunk))
     for results, plan in zip(all_results, plans, strict=True):
         scorer.finish(results.scores, table, varying, plan.study)
-        results.standard_errors = _standard_errors(table, scorer, plan.study, results)
+        results.hidden_errors = _hidden_errors(table, scorer, plan.study, results)
     return all_results
 
 
@@ -181,26 +181,30 @@ def _score_chunk(
     return all_results
 
 
-def _standard_errors(
+def _hidden_errors(
     table: Table, scorer: ChunkScorer, study: Study, results: Results
-) -> Array | None:
-    if not study.outcome.is_signed:
+) -> tuple[Array, Array] | None:
+    """A standard error is the effect over t. Where both are 0, a made-up effect shows it."""
+    if not (study.outcome.is_signed and scorer.as_t()):
         return None
+    axis, found = study.outcome.axis - study.outcome.axis.mean(), []
     with np.errstate(all="ignore"):
-        errors = scorer.standard_errors(results.effects, results.scores, results.signs)
-        if errors is None:
-            return None
-        # Where the means are equal, t is 0 and hides the error. A made-up effect shows it.
-        hidden = np.flatnonzero(np.isnan(errors) & ~np.isnan(results.scores + results.effects))
-        axis = study.outcome.axis - study.outcome.axis.mean()
-        for chunk in split(hidden, table.width(dense=True)):
-            X = as_float(densify(table.take(chunk)))
-            added = np.pi * (np.fmax.reduce(X) - np.fmin.reduce(X)) / np.ptp(axis)
-            scored = scorer.for_columns(chunk).score_truth(X + np.outer(axis, added), study)
-            assert scored.is_up is not None
-            scores, signs = scored.target_scores(np.zeros_like(chunk)), 2 * scored.is_up[0] - 1
-            errors[chunk] = scorer.standard_errors(results.effects[chunk] + added, scores, signs)
-    return errors
+        for part in slices(table.n_features, SCRATCH_CELLS // 8):
+            effects, scores = results.effects[part], results.scores[part]
+            errors = scorer.standard_errors(effects, scores, results.signs[part])
+            hidden = part.start + np.flatnonzero(np.isnan(errors) & ~np.isnan(scores + effects))
+            for chunk in split(hidden.astype(np.int32), table.width(dense=True)):
+                X = as_float(densify(table.take(chunk)))
+                added = np.pi * (np.fmax.reduce(X) - np.fmin.reduce(X)) / np.ptp(axis)
+                scored = scorer.for_columns(chunk).score_truth(X + np.outer(axis, added), study)
+                assert scored.is_up is not None
+                scores, signs = scored.target_scores(np.zeros_like(chunk)), 2 * scored.is_up[0] - 1
+                errors = scorer.standard_errors(results.effects[chunk] + added, scores, signs)
+                found.append((chunk, errors))
+    if not found:
+        return None
+    columns, errors = map(np.concatenate, zip(*found, strict=True))
+    return columns, errors
 
 
 def _score_jointly(table: Table, columns: Array, plan: Plan, rng: np.random.Generator) -> Results:

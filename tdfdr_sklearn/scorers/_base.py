@@ -83,9 +83,9 @@ class Scorer(BaseEstimator, ABC):
         """Return a statistic with the direction of the effect, if the score has one."""
         return None
 
-    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array | None:
-        """Return those of the effects, if the score is a t or its square. NaN where t is 0."""
-        return None
+    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array:
+        """Return those of the effects, for a score that has `as_t`. NaN where t is 0."""
+        return error_from_t(effects, scores)
 
     def as_t(self) -> "SidedScorer | None":
         """Return this score as a t statistic with a choice of sides, if it is one."""
@@ -249,9 +249,6 @@ class SidedScorer(ChunkScorer):
 
 class TScorer(SidedScorer):
     """A score that is the effect over its standard error."""
-
-    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array | None:
-        return error_from_t(effects, scores)
 
     def as_t(self) -> SidedScorer:
         return self

@@ -42,6 +42,9 @@ class BeyondMinimum(ChunkScorer):
     def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array:
         return error_from_t(signs * effects - self.minimum, scores)
 
+    def as_t(self) -> SidedScorer:
+        return self.scorer
+
     def check_study(self, study: Study) -> None:
         if not study.outcome.is_signed:
             raise ValueError(

@@ -16,7 +16,7 @@ from .._typing import Alternative, Array
 from ._anova import NEGLIGIBLE, LinearScorer, fit_anova
 from ._base import ScorerTags, TScorer
 from ._moments import Centred, centred_chunks
-from ._prior import Prior, binned_trend, fit_prior, polynomial_trend
+from ._prior import binned_trend, fit_prior, polynomial_trend
 from ._scale import Df, match_f, match_t
 
 # Tied values can leave no variance within the groups. It then counts as this share of the median.
@@ -89,36 +89,32 @@ class ModeratedT(TScorer, LinearScorer):
         check_choice("prior", self.prior, ("total", "within"))
 
     def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "ModeratedT":
-        prepared, moments = copy(self), np.full((3, table.n_features), np.nan)
+        """Fit one prior, or one to each half of the features, and note which each feature uses."""
+        prepared, moments = copy(self), np.empty((3, len(columns)))
         for some, centred in centred_chunks(table, columns, study.adjustment):
             log_squares, df = centred.log_squares, centred.df
             if self.prior == "within":
                 share, df = _unexplained(centred, study)
                 log_squares = log_squares + np.log(share)
-            moments[0, some], moments[1, some] = log_squares - np.log(df), df
-            moments[2, some] = centred.mean * centred.unit
-        prepared._priors, prepared._uses = self._fit_priors(*moments)
-        return prepared
-
-    def _fit_priors(self, log_variance: Array, df: Array, mean: Array) -> tuple[list[Prior], Array]:
-        """Return one or two priors, and which of them each feature uses."""
-        uses = np.zeros(len(mean), dtype=np.int8)
+            found = log_squares - np.log(df), df, centred.mean * centred.unit
+            moments[:, np.searchsorted(columns, some)] = np.broadcast_arrays(*found)
+        if self.prior == "within" and (finite := np.isfinite(moments[0])).any():
+            least = np.median(moments[0, finite]) + np.log(_LEAST_VARIANCE)
+            moments[0] = np.maximum(moments[0], least)
         # Covariates can leave a feature no variance, and missing values no degree of freedom.
-        known = np.flatnonzero((log_variance < np.inf) & (df > 0))
-        if self.prior == "total":
-            known = known[log_variance[known] > -np.inf]
-            halves, trend = [known], polynomial_trend
-        else:
-            if len(finite := log_variance[known][log_variance[known] > -np.inf]):
-                log_variance = np.maximum(log_variance, np.median(finite) + np.log(_LEAST_VARIANCE))
-            else:
-                known = known[:0]
+        if not (known := np.isfinite(moments[0]) & (moments[1] > 0)).all():
+            moments, columns = moments[:, known], columns[known]
+
+        prepared._uses = np.zeros(table.n_features, dtype=np.int8)
+        parts, trend = [moments], polynomial_trend
+        if self.prior == "within":
             # Alternating in the order of the means makes the halves alike, without the labels.
-            known = known[np.argsort(mean[known], kind="stable")]
-            halves, trend = [known[::2], known[1::2]], binned_trend
-            uses[halves[0]] = 1
+            order = np.argsort(moments[2], kind="stable")
+            parts, trend = [moments[:, order[::2]], moments[:, order[1::2]]], binned_trend
+            prepared._uses[columns[order[::2]]] = 1
         curve = trend if self.trend else None
-        return [fit_prior(log_variance[h], df[h], mean[h], curve) for h in halves], uses
+        prepared._priors = [fit_prior(part[0], part[1], part[2], curve) for part in parts]
+        return prepared
 
     def for_columns(self, columns: Array) -> "ModeratedT":
         chunk = copy(self)

@@ -96,6 +96,7 @@ UNTIDY = {
 
 
 @pytest.mark.parametrize("form", UNTIDY)
+@pytest.mark.filterwarnings("ignore:The covariate .batch. holds 3 whole numbers")
 def test_untidy_covariates_give_the_same_result(form):
     X, y, sheet = clinic()
     fits = [

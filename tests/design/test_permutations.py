@@ -41,6 +41,7 @@ def draw(y, blocks, t):
         ((5, 5), {}, 20, 251),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Whole samples shift")
 def test_automatic_settings_let_a_perfect_feature_win(sizes, options, r, n_decoys):
     y = np.repeat(np.arange(len(sizes)), sizes)
     X = np.random.default_rng(0).normal(size=(len(y), 300)) + 100 * y[:, None]
@@ -58,6 +59,7 @@ def test_automatic_settings_let_a_perfect_feature_win(sizes, options, r, n_decoy
         ([1, 2, 3, 5], None, f_regression, 20),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Whole samples shift")
 def test_mirror_images_count_once_for_r(y, blocks, score_func, r):
     X = np.random.default_rng(0).normal(size=(len(y), 300)) + 1000 * np.array(y)[:, None]
     selector = TargetDecoySelector(score_func).fit(X, y, blocks=blocks)

@@ -44,6 +44,7 @@ def assert_right(selected):
 
 @pytest.mark.parametrize("kind", ["t", "cox"])
 @pytest.mark.filterwarnings("ignore:No candidate found")
+@pytest.mark.filterwarnings("ignore:Whole samples shift")
 def test_the_search_and_the_plots(kind):
     X, y, arguments = trial(kind)
     assert TargetDecoySelector(kind).fit(X, y).get_support()[10:].mean() > 0.9
@@ -96,6 +97,7 @@ def test_folds_keep_subjects_whole(cv):
         cross_val_selection(model, X, subject % 2, cv=KFold(), params={"subjects": subject})
 
 
+@pytest.mark.filterwarnings("ignore:Whole samples shift")
 def test_the_search_holds_out_whole_subjects():
     X, y, arguments = trial("t")
     found = TargetDecoySearchCV().fit(X, y, subjects=arguments["subjects"])

@@ -193,9 +193,8 @@ def test_progress_bar(make, capsys):
     assert "60/60" in capsys.readouterr().err
 
 
-def test_importing_loads_no_optional_library():
-    code = (
-        "import sys, sklearn.feature_selection; before = set(sys.modules); import tdfdr_sklearn;"
-        "print(sorted({'pandas', 'matplotlib', 'tqdm', 'dask'} & (set(sys.modules) - before)))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+def test_importing_needs_no_optional_library():
+    # scikit-learn loads pandas if it can, so only making the import fail shows who needs it.
+    blocked = "dict.fromkeys(['pandas', 'matplotlib', 'tqdm', 'dask'])"
+    code = f"import sys; sys.modules.update({blocked}); import tdfdr_sklearn; print('imported')"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "imported"

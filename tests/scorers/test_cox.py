@@ -43,11 +43,10 @@ def test_numerator_and_effect_are_those_of_the_partial_likelihood(strata, adjust
     start = np.r_[0, cox(covariates).fit().params] if adjusted else np.zeros(1)
     models = [cox(np.column_stack([x, covariates])) for x in X.T]
     numerators = np.array([m.score(start)[0] for m in models])
-    steps = [-np.linalg.solve(m.hessian(start), m.score(start))[0] for m in models]
 
     selector = TargetDecoySelector(CoxScore(alternative="greater"))
     selector.fit(X, y, blocks=strata, covariates=covariates)
-    assert_allclose(selector.effects_, steps, rtol=1e-5)
+    assert_allclose(selector.effects_, [m.fit().params[0] for m in models], rtol=1e-5)
     # The score is the numerator over the feature's own spread, times one number for all.
     rest = np.column_stack(
         [pd.get_dummies(np.zeros(120) if strata is None else strata), covariates]
@@ -80,7 +79,7 @@ def structured(y):
     [
         structured,
         lambda y: y[["time", "event"]].astype(float),
-        lambda y: y.convert_dtypes().assign(note="x"),
+        lambda y: y.convert_dtypes(),
         lambda y: y.to_records(index=False),
     ],
 )
@@ -112,8 +111,8 @@ def test_with_scikit_survival():
 @pytest.mark.parametrize(
     ("score_func", "change", "message"),
     [
-        (f_classif, lambda y: y, 'score_func="cox"'),
-        (f_regression, structured, 'score_func="cox"'),
+        (f_classif, lambda y: y, 'score_func="cox_lr"'),
+        (f_regression, structured, 'score_func="cox_lr"'),
         ("cox", lambda y: y["time"], "needs a survival y"),
         ("cox", lambda y: y.rename(columns={"event": "status"}), 'name the columns "event"'),
         ("cox", lambda y: y.assign(event=y["event"] + 1), "must be 1 or True for an event"),

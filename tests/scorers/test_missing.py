@@ -7,6 +7,7 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif, f_regression, r_regression
 
 from tdfdr_sklearn import TargetDecoySelector
+from tdfdr_sklearn.scorers._resolve import resolve_scorer
 from tdfdr_sklearn.scorers._scale import Df, match_f
 
 from ..helpers import assert_fdr_held, assert_same_result, peak_mb, shifted, tally
@@ -62,7 +63,7 @@ def test_scores_stay_the_scorers_own_when_a_group_is_emptied(score_func):
     X[np.random.default_rng(1).random(X.shape) < 0.55] = np.nan
     X[y == 0, :10] = np.nan
     selector = TargetDecoySelector(score_func).fit(X, y)
-    assert_allclose(selector.scores_, selector._scorers()[0](X, y), atol=1e-12)
+    assert_allclose(selector.scores_, resolve_scorer(score_func)(X, y), atol=1e-12)
     assert np.isfinite(selector.scores_[:10]).any()
 
 

@@ -71,6 +71,7 @@ def test_two_unicode_spellings_of_one_label():
 
 
 @pytest.mark.parametrize(("n", "n_factors"), [(50, 1), (10, 1), (50, 10)])
+@pytest.mark.filterwarnings("ignore:Whole samples shift")
 def test_importance_warns_of_correlated_features_alone(n, n_factors):
     selector = TargetDecoySelector(Importance(RidgeClassifier()))
     for seed in range(10):

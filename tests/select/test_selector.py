@@ -90,7 +90,8 @@ def test_summary():
     labels = np.where(y, "case", "control")
     selector = TargetDecoySelector().fit(X, labels)
     table = selector.summary()
-    assert list(table) == ["selected", "qvalue", "pvalue", "score", "effect", "outcome"]
+    released = ["selected", "qvalue", "pvalue", "score", "effect", "outcome"]
+    assert list(table) == [*released, "statistic", "standard_error", "tested"]
     assert table["qvalue"].is_monotonic_increasing
     assert table.index[0] == X.columns[selector.scores_.argmax()]
     assert set(table.index[table["selected"]]) == set(selector.get_feature_names_out())
