@@ -19,11 +19,13 @@ by_treat <- function(X, design) {
   p.adjust(treat(lmFit(t(X), cbind(1, design)), lfc = setting)$p.value[, 2], "BH")
 }
 
-# Tests the genes that pass filterByExpr or, in a table of mostly zeros, those seen in 5% of samples.
+# Tests the genes that pass filterByExpr or, in a thin table of many zeros, those
+# seen in 5% of samples.
 on_counts <- function(X, design, test) {
   counts <- t(X)
   design <- cbind(1, design)
-  kept <- if (mean(X == 0) > 0.6) rowMeans(counts > 0) >= 0.05 else edgeR::filterByExpr(counts, design)
+  is_thin <- mean(X == 0) > 0.4 && median(rowSums(X)) < 1e5
+  kept <- if (is_thin) rowMeans(counts > 0) >= 0.05 else edgeR::filterByExpr(counts, design)
   replace(rep(NA, ncol(X)), kept, test(counts[kept, ], design))
 }
 

@@ -155,9 +155,9 @@ def _factorials(folder: Path) -> Iterator[Question]:
 
     X, sheet = read(folder / "counts", "mammary", "cell_type", "status")
     cells = sheet["cell_type"] + " " + sheet["status"]
-    yield ask("mammary, basal pair", X, cells, ("basal lactate", "basal pregnant"))
-    yield ask("mammary, 2 x 2", X, cells, change("basal", "luminal", "lactate", "pregnant"))
-    changes = [change("basal", "luminal", status, "virgin") for status in ("lactate", "pregnant")]
+    yield ask("mammary, basal pair", X, cells, ("basal lactating", "basal pregnant"))
+    yield ask("mammary, 2 x 2", X, cells, change("basal", "luminal", "lactating", "pregnant"))
+    changes = [change("basal", "luminal", status, "virgin") for status in ("lactating", "pregnant")]
     yield ask("mammary, 2 x 3", X, cells, changes)
     X, sheet = read(folder / "counts", "fission", "strain", "minute", "replicate")
     minutes = sheet["minute"].astype(str)

@@ -1,6 +1,7 @@
 """Feature selection with false discovery rate control that needs no null distribution."""
 
 from . import datasets, scorers
+from ._bound import FalseDiscoveryBound, bound_false_discoveries
 from ._compete import CompetitionResult, compete
 from ._display import TargetDecoyDisplay
 from ._markers import find_markers
@@ -17,12 +18,14 @@ __all__ = [
     "CompetitionResult",
     "CountNormalizer",
     "CrossValSelectionResult",
+    "FalseDiscoveryBound",
     "PowerWarning",
     "ShuffleCheckResult",
     "TargetDecoyDisplay",
     "TargetDecoySearchCV",
     "TargetDecoySelector",
     "ValidityWarning",
+    "bound_false_discoveries",
     "compete",
     "cross_val_selection",
     "datasets",

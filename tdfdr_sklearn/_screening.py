@@ -13,10 +13,12 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
-from ._common.params import check_execution
+from ._common.params import check_count, check_execution
 from ._design.kinds import read_outcome
 from ._design.outcome import Outcome
 from ._findings import Finding, once_per_kind, recording, report
+from ._plots.frequencies import draw_frequencies
+from ._plots.style import axes_or_new
 from ._prepare.subjects import merge_samples
 from ._read.covariates import covariate_frame, read_covariates
 from ._read.labels import read_vector
@@ -34,7 +36,7 @@ from ._refit.fitting import (
     subjects_among,
 )
 from ._refit.folds import make_splits
-from ._refit.names import names_reaching
+from ._refit.names import input_names, names_reaching
 from ._refit.pipelines import Path, find_selector
 from ._select.record import describe_labels, feature_index
 from ._typing import Array, Estimator, Given, Label, TableLike
@@ -42,6 +44,7 @@ from ._warnings import silenced, warn
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,6 +80,12 @@ class CrossValSelectionResult:
             f"CrossValSelectionResult({counts.min():,} to {counts.max():,} selected in "
             f"{len(counts)} folds; stability={self.stability:.3g}{score})"
         )
+
+    def plot(self, ax: "Axes | None" = None, *, top: int = 25) -> "Axes":
+        """Draw a bar for each of the `top` features that were selected most often."""
+        check_count("top", top)
+        draw_frequencies(ax := axes_or_new(ax), self.frequency, len(self.selections), top)
+        return ax
 
 
 def cross_val_selection(
@@ -215,13 +224,6 @@ def _read_param(name: str, argument: str, value: Given, X: Given, selector: Esti
     return value
 
 
-def _input_names(X: Given) -> Array:
-    columns = column_names(X)
-    if columns is None or not all(isinstance(name, str) for name in columns):
-        columns = [f"x{j}" for j in range(shape_of(X)[1])]
-    return np.array(columns, dtype=object)
-
-
 @dataclass(frozen=True)
 class _Fold:
     names: Array  # of the features that reached the selector
@@ -251,7 +253,7 @@ def _run_fold(
             estimator, path, take_rows(X, train), y[train], params
         )
         score = scorer(fitted, take_rows(X, test), y[test]) if scorer and is_whole else np.nan
-    names, elsewhere = names_reaching(fitted, path, _input_names(X))
+    names, elsewhere = names_reaching(fitted, path, input_names(X))
     return _Fold(names, selection_of(fitted, path), elsewhere, score, findings)
 
 
@@ -264,7 +266,7 @@ def _by_name(folds: Sequence[_Fold], X: Given) -> "pd.DataFrame":
         return list(zip(names, repeat, strict=True))
 
     supports = [dict(zip(keyed(fold.names), fold.selected, strict=True)) for fold in folds]
-    keys, inputs = dict.fromkeys(key for fold in supports for key in fold), _input_names(X)
+    keys, inputs = dict.fromkeys(key for fold in supports for key in fold), input_names(X)
     if keys.keys() <= set(keyed(inputs)):  # no step made new features, so list dropped ones too
         elsewhere = set.intersection(*(fold.elsewhere for fold in folds))
         keys = dict.fromkeys(key for key in keyed(inputs) if key[0] not in elsewhere)
@@ -278,7 +280,7 @@ def _by_name(folds: Sequence[_Fold], X: Given) -> "pd.DataFrame":
 def _own_labels(names: list[str], X: Given) -> "pd.Index":
     """Turn x0, x1... back into the labels of a frame whose columns are not strings."""
     described = describe_labels(column_names(X))
-    label_of = dict(zip(_input_names(X), described.get("labels", ()), strict=False))
+    label_of = dict(zip(input_names(X), described.get("labels", ()), strict=False))
     if all(name in label_of for name in names):
         return feature_index([label_of[name] for name in names], described.get("level_names"))
 

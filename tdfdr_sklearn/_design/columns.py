@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.arrays import CHUNK_CELLS, split
 from .._read.matrix import refuse_infinity
-from .._read.sparse import Cells
+from .._read.sparse import Cells, as_float
 from .._read.table import Table
 from .._typing import Array, Matrix
 from .study import Study
@@ -54,7 +54,7 @@ def _inspect_dense(X: Array, study: Study, rounding: float) -> Array:
     flags = np.zeros((3, X.shape[1]), dtype=bool)
     flags[0] = _varies(X[some], rounding) & np.isfinite(X.sum(axis=0))
     for columns in split(np.flatnonzero(~flags[0]), max(1, CHUNK_CELLS // len(X))):
-        chunk = X[:, columns]
+        chunk = as_float(X[:, columns])
         varying = _varies_in_a_block(chunk, study, rounding)
         flags[:, columns] = varying, np.isnan(chunk).any(axis=0), np.isinf(chunk).any(axis=0)
     return flags

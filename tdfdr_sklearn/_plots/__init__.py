@@ -1,1 +1,1 @@
-"""The plots of `TargetDecoyDisplay`, a module each. They draw on axes that they are given."""
+"""The plots, a module each. They draw on axes that they are given."""

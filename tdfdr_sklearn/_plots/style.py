@@ -13,6 +13,21 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#999999"
 
 
+def axes_or_new(ax: "Axes | None", size: tuple[float, float] | None = None) -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib: pip install matplotlib") from error
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def shortened(name: object, longest: int = 20) -> str:
+    text = str(name)
+    return text[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}" if len(text) > longest else text
+
+
 def bounded(scores: Array) -> Array:
     """Bring infinite scores just beyond the others."""
     ordinary = scores[np.abs(scores) < 1e300]
@@ -31,3 +46,18 @@ def log_on_y(ax: "Axes", start: float) -> str:
     ax.set_yscale("symlog", linthresh=start)
     ax.yaxis.set_major_formatter("{x:,.10g}")
     return f" (log scale above {start:,.10g})"
+
+
+def root_on_y(ax: "Axes", values: Array) -> str:
+    """Spread out the low values, with round ticks all along. Returns words for the label."""
+    ax.set_yscale(
+        "function",
+        functions=(lambda y: np.sign(y) * np.sqrt(np.abs(y)), lambda y: np.sign(y) * np.square(y)),
+    )
+    low, high = np.nanmin(values), np.nanmax(values)
+    roots = np.linspace(0, np.sqrt(max(-low, high)), 7)[1:]
+    ticks = np.array([float(f"{root**2:.0e}") for root in roots])  # to one digit
+    ticks = np.unique([*-ticks, 0, *ticks])
+    ax.set_yticks(ticks[(ticks >= min(low, 0)) & (ticks <= high)])
+    ax.yaxis.set_major_formatter("{x:,.6g}")
+    return " (square-root scale)"

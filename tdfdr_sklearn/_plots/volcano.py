@@ -1,32 +1,38 @@
 """Effect against score, with the top features named."""
 
+from itertools import compress
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._fitted import feature_names, record_of
+from .._fitted import record_of, shown_effects
 from .._selector import TargetDecoySelector
 from .._typing import Array
-from .style import BLUE, GREY, bounded, log_on_y
+from .style import BLUE, GREY, bounded, root_on_y, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_N_NAMED, _LONGEST_NAME = 8, 20
 
-
-def draw_volcano(ax: "Axes", selector: TargetDecoySelector, selected: Array) -> None:
-    effects, scores, record = selector.effects_, bounded(selector.scores_), record_of(selector)
+def draw_volcano(
+    ax: "Axes", selector: TargetDecoySelector, selected: Array, named: Array, names: list[str]
+) -> None:
+    """`named` holds the positions of the features to label, and `names` their names."""
+    effects, scores, record = (
+        shown_effects(selector),
+        bounded(selector.scores_),
+        record_of(selector),
+    )
     label, sizes = record.score_name, np.abs(scores[np.abs(scores) > 0])
     if len(sizes) and sizes.max() > 10 * np.quantile(sizes, 0.9):  # a few would squeeze the rest
-        start = 10 ** np.ceil(np.log10(max(np.median(sizes), sizes.max() * 1e-8)))
-        label += log_on_y(ax, start)
+        label += root_on_y(ax, scores)
     if (selector.scores_ >= 1e300).any():
         label += "\n(infinite ones at the top)"
     ax.set_ylabel(label, parse_math=False)
-    ax.set_xlabel(f"Effect: {record.effect}", parse_math=False)
+    ax.set_xlabel(fill(f"Effect: {record.effect}", 70, max_lines=3), parse_math=False)
 
     size = float(np.clip(500 / np.sqrt(len(scores)), 1, 30))
     for shown, colour, marker, label in (
@@ -35,18 +41,16 @@ def draw_volcano(ax: "Axes", selector: TargetDecoySelector, selected: Array) -> 
     ):
         points = effects[shown], scores[shown]
         ax.scatter(*points, size, colour, marker=marker, lw=0, label=label, rasterized=size < 10)
+    if minimum := record.min_effect:
+        side = getattr(selector.scorer_, "alternative", "two-sided")
+        places = {"greater": [minimum], "less": [-minimum]}.get(side, [-minimum, minimum])
+        for place, name in zip(places, [f"Minimum effect, {minimum:g}", None], strict=False):
+            ax.axvline(place, color="black", linestyle="--", linewidth=1, label=name)
     ax.legend(loc="lower right", markerscale=np.sqrt(30 / size), fontsize="small")
 
-    top = np.flatnonzero(selected & np.isfinite(effects))
-    top = top[np.argsort(-scores[top], kind="stable")[:_N_NAMED]]
-    if len(top):
-        names = [_shortened(str(name)) for name in feature_names(selector)[top]]
-        _name_points(ax, np.column_stack([effects[top], scores[top]]), names)
-
-
-def _shortened(name: str) -> str:
-    too_long = len(name) > _LONGEST_NAME
-    return name[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}" if too_long else name
+    points = np.column_stack([effects[named], scores[named]])
+    if (is_drawn := np.isfinite(points).all(axis=1)).any():
+        _name_points(ax, points[is_drawn], list(map(shortened, compress(names, is_drawn))))
 
 
 def _name_points(ax: "Axes", points: Array, names: list[str]) -> None:
@@ -63,7 +67,9 @@ def _name_points(ax: "Axes", points: Array, names: list[str]) -> None:
     anchors = np.empty_like(places)
     for side, x in ((is_left, margin), (~is_left, 1 - margin)):
         if side.any():
-            heights = np.clip(places[side, 1].max(), 0.7, 0.96) - 0.055 * np.arange(side.sum())
+            step = min(0.055, 0.8 / side.sum())
+            highest = np.clip(places[side, 1].max(), max(0.7, 0.16 + step * side.sum()), 0.96)
+            heights = highest - step * np.arange(side.sum())
             free = np.column_stack([np.full(len(heights), x), heights])
             # Two leaders that cross can always be made shorter, so the shortest never cross.
             anchors[side] = free[linear_sum_assignment(cdist(places[side], free))[1]]

@@ -4,8 +4,17 @@ import numpy as np
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from .._typing import Array, Estimator
+from .._read.matrix import column_names, shape_of
+from .._typing import Array, Estimator, Given
 from .pipelines import Path, fitted_part, unwrap
+
+
+def input_names(X: Given) -> Array:
+    """The names that scikit-learn gives the columns of X."""
+    columns = column_names(X)
+    if columns is None or not all(isinstance(name, str) for name in columns):
+        columns = [f"x{j}" for j in range(shape_of(X)[1])]
+    return np.array(columns, dtype=object)
 
 
 def names_reaching(fitted: Estimator, path: Path, names: Array) -> tuple[Array, set[str]]:
@@ -14,7 +23,7 @@ def names_reaching(fitted: Estimator, path: Path, names: Array) -> tuple[Array, 
     for name in path:
         if isinstance(fitted, Pipeline):
             for _, step in fitted.steps[: list(fitted.named_steps).index(name)]:
-                names = _names_out(step, names)
+                names = names_out(step, names)
         elif isinstance(fitted, ColumnTransformer):
             names = _names_in(fitted, names)
             picked = _columns_by_part(fitted, names)[name]
@@ -34,11 +43,11 @@ def _names_in(step: Estimator, names: Array) -> Array:
     return names
 
 
-def _names_out(step: Estimator, names: Array) -> Array:
+def names_out(step: Estimator, names: Array) -> Array:
     step = unwrap(step)
     if isinstance(step, Pipeline):
         for _, inner in step.steps:
-            names = _names_out(inner, names)
+            names = names_out(inner, names)
         return names
     names = _names_in(step, names)
     try:
@@ -65,7 +74,7 @@ def _joined_names(step: Estimator, names: Array) -> Array:
         else rename.format(transformer_name=name, feature_name=out)
         for name, given in inputs.items()
         if len(given) and fitted_part(step, name) != "drop"
-        for out in _names_out(fitted_part(step, name), given)
+        for out in names_out(fitted_part(step, name), given)
     ]
     return np.array(joined, dtype=object)
 

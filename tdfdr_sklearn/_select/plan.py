@@ -136,14 +136,15 @@ def _choose_procedure(options: Options, scorer: Scorer, decoys: Decoys) -> type[
 
 def _choose_r(
     alpha: float, decoys: Decoys, scorer: Scorer, resolution: float, n_features: int
-) -> float:
-    """The r of procedure="auto": a whole number of winning ranks, with room for the near twins."""
-    n_ranks = max(1, math.floor(resolution / (1 / alpha + 1) + 1e-9))
+) -> float | Auto:
+    """The r of procedure="auto": the usual one, unless the near twins need more winning ranks.
+
+    It then leaves a whole number of them, as a rank that wins only in part wastes true features.
+    """
     if Pooled.has_room(alpha, resolution):
-        return 1 / alpha
+        return "auto"
     n_near = round(decoys.share_of_near_twins() * _cost(scorer) * resolution)
-    # A lower r makes the shortest list longer, and it must not outgrow the table.
-    most = math.floor(resolution / (1 / (alpha * n_features) + 1) + 1e-9)
-    fewest = math.ceil(resolution / (1 / alpha + 1) - 1e-9) if n_features > 1 else n_ranks
-    n_ranks = max(1, min(max(n_near, fewest), most, int(resolution // 2)))
-    return max(1.0, resolution / n_ranks - 1)
+    # A lower r makes the shortest list longer, and that must not outgrow the table.
+    most = resolution / (max(1, 1 / (alpha * n_features)) + 1)
+    n_ranks = min(n_near, math.floor(most + 1e-9))
+    return resolution / n_ranks - 1 if n_ranks > max(1, resolution / (1 / alpha + 1)) else "auto"

@@ -1,0 +1,120 @@
+"""What `bound_false_discoveries` returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._common.params import is_integer, is_number, listing
+from .._plots.bound import draw_bound
+from .._plots.style import axes_or_new
+from .._read.matrix import is_pandas
+from .._typing import Array, Given, Label
+from .thresholds import most_false
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class FalseDiscoveryBound:
+    """What `bound_false_discoveries` returns. Its bounds hold for all sets of features at once.
+
+    Attributes
+    ----------
+    confidence : float
+    n_shuffles : int
+        The number used, which is lower than asked for if the study has few labellings.
+    selected : ndarray of bool, of shape (n_features,)
+        The estimator's own list.
+    feature_names : list
+    scores : ndarray of shape (n_features,)
+        On the true labels, and on one scale for all features; -inf if a feature is not tested.
+    thresholds : ndarray
+        Fewer than k null features have a score above `thresholds[k - 1]`.
+    """
+
+    confidence: float
+    n_shuffles: int
+    selected: Array
+    feature_names: list[Label]
+    scores: Array
+    thresholds: Array
+
+    def __repr__(self) -> str:
+        n_selected, share = int(self.selected.sum()), f"{100 * self.confidence:g}%"
+        return (
+            f"FalseDiscoveryBound(with {share} confidence, at least "
+            f"{n_selected - self.max_false():,} of the {n_selected:,} selected features are real)"
+        )
+
+    def max_false(self, features: Iterable[Label] | None = None) -> int:
+        """Return how many of these features can be false, at most.
+
+        Parameters
+        ----------
+        features : names, positions or a boolean mask, default=None
+            Any set, even one chosen after looking. None means the estimator's list. A boolean
+            Series is matched by name. If the features are named by integers, those are names.
+
+        Returns
+        -------
+        int
+        """
+        mask = self.selected if features is None else self._as_mask(features)
+        return int(most_false(self.scores[mask], self.thresholds)[-1])
+
+    def select(self, max_share: float) -> Array:
+        """Return the longest list of top scores of which at most this share is false.
+
+        Parameters
+        ----------
+        max_share : float in [0, 1)
+
+        Returns
+        -------
+        ndarray of bool, of shape (n_features,)
+        """
+        if not is_number(max_share) or not 0 <= max_share < 1:
+            raise ValueError(
+                f"max_share must be a number in [0, 1), got {max_share!r}. For 10%, pass 0.1."
+            )
+        bounds = most_false(self.scores, self.thresholds)
+        length = np.flatnonzero(bounds <= max_share * np.arange(len(bounds)) + 1e-9)[-1]
+        mask = np.zeros(len(self.scores), dtype=bool)
+        mask[np.argsort(-self.scores, kind="stable")[:length]] = True
+        return mask
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the bound against the length of the list, with the estimator's list marked."""
+        ax, own = axes_or_new(ax), (int(self.selected.sum()), self.max_false())
+        draw_bound(ax, most_false(self.scores, self.thresholds), own, self.confidence)
+        return ax
+
+    def _as_mask(self, features: Given) -> Array:
+        n_features = len(self.scores)
+        if is_pandas(features) and features.ndim == 1 and features.dtype.kind == "b":
+            if features.index.tolist() == list(range(n_features)):
+                features = features.to_numpy()
+            else:
+                features = features.index[features]  # summary() is in another order than X
+        given = [features] if isinstance(features, str) or is_integer(features) else list(features)
+        if given and all(isinstance(entry, bool | np.bool_) for entry in given):
+            if len(given) != n_features:
+                raise ValueError(
+                    f"A mask needs an entry for each of the {n_features:,} features, got "
+                    f"{len(given):,}. Pass the names of the features instead."
+                )
+            return np.array(given)
+        places: dict[Label, list[int]] = {}
+        for place, name in enumerate(self.feature_names):
+            places.setdefault(name, []).append(place)
+        if not any(map(is_integer, places)):
+            places |= {place: [place] for place in range(n_features)}
+        if unknown := [entry for entry in given if entry not in places]:
+            raise ValueError(
+                f"No feature is called {listing(unknown)}. Keep those that were measured, as in "
+                "set(features) & set(bound.feature_names)."
+            )
+        return np.isin(np.arange(n_features), [j for entry in given for j in places[entry]])

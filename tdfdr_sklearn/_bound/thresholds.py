@@ -1,0 +1,74 @@
+"""From the top scores of shuffled labels to thresholds s_1 >= s_2 >= ... >= s_K.
+
+With the stated confidence, fewer than k null features exceed s_k, for every k at once
+(Meinshausen 2006; Blanchard, Neuvial and Roquain 2020; Blain, Thirion and Neuvial 2022).
+"""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.scores import Tolerance
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class TopScores:
+    """Enough of every labelling's scores to find its top K, with or without the leading features.
+
+    Each array has a row for each labelling, and the true labelling is among them.
+    """
+
+    leading: Array  # the scores of the features that are best on the true labels, best first
+    others: Array  # the K best scores of all other features, in no order
+    true_row: int
+
+
+def find_thresholds(scores: TopScores, n_places: int, n_failures: int, ties: Tolerance) -> Array:
+    """Return the thresholds, which at most `n_failures` of the labellings exceed anywhere.
+
+    A feature above s_1 is not null, with that same confidence. So the thresholds are found again
+    without those features, which lowers them, until no further feature passes.
+    """
+    n_removed, true_scores = 0, scores.leading[scores.true_row]
+    while True:
+        kept = np.hstack([scores.leading[:, n_removed:], scores.others])
+        kept.sort(axis=1)
+        thresholds = _calibrate(kept[:, : -n_places - 1 : -1], n_failures, ties)
+        if (n_above := int((true_scores > thresholds[0]).sum())) <= n_removed:
+            return thresholds
+        n_removed = n_above
+
+
+def _calibrate(top: Array, n_failures: int, ties: Tolerance) -> Array:
+    """`top`, of shape (n_labellings, K), holds each labelling's best scores in falling order.
+
+    The thresholds of level j are, in each place, the (j + 1)th best of all labellings. The deepest
+    level is taken that few enough labellings exceed. A tie does not exceed.
+    """
+    by_place = np.ascontiguousarray(top.T)
+    falling = np.sort(by_place, axis=1)[:, ::-1]
+
+    def at_level(level: int) -> Array:
+        with np.errstate(over="ignore"):
+            return falling[:, level] + ties.at(falling[:, level])
+
+    def n_exceeding(level: int) -> int:
+        return int((by_place > at_level(level)[:, None]).any(axis=0).sum())
+
+    levels = range(min(n_failures + 1, len(top)))
+    return at_level(bisect_right(levels, n_failures, key=n_exceeding) - 1)
+
+
+def most_false(scores: Array, thresholds: Array) -> Array:
+    """Return the bound for the best 0, 1, ..., n of these n scores.
+
+    For a set S it is the least, over k, of `k - 1 + (members of S that do not exceed s_k)`.
+    """
+    n_above = len(scores) - np.searchsorted(np.sort(scores), thresholds, side="right")
+    # Turned round: the best n hold at least min(n, n_above[k]) - (k - 1) true features, for any k.
+    n_true, lengths = np.zeros(len(scores) + 1, dtype=np.intp), np.arange(len(scores) + 1)
+    for allowed in np.flatnonzero(np.diff(n_above, prepend=0)):
+        np.maximum(n_true, np.minimum(lengths, n_above[allowed]) - allowed, out=n_true)
+    return lengths - n_true
