@@ -5,12 +5,9 @@ python -m benchmarks.calibration [--quick] [--figure FILE] [FOLDER]
 Real groups come from the studies in FOLDER (see benchmarks/studies.py), or from the Golub data.
 """
 
-import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -18,36 +15,17 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.feature_selection import SelectFdr
 from sklearn.linear_model import Lasso
 
-from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._typing import Array
 from tdfdr_sklearn.scorers import Importance
 
 from . import scenarios as make
-from .common import false_share, make_parser, print_table, repeat, with_error
+from .common import make_parser
 from .figures import fdr_against_power
-from .peers import has_r, r_qvalues
 from .scenarios import Data, Scenario
+from .sections import ALPHA, FALSE_SHARE, POWER, Method, Section, in_r, ours, report, run
 from .studies import read_studies
 
-ALPHA = 0.05
-N_BATCHES = 10
 PEERS = {"SelectFdr", "Welch's test", "limma", "coxph"}
-FALSE_SHARE, POWER, WARNED = range(3)
-
-# From data sets by seed, to each one's selection and whether the fit gave a warning.
-Method = Callable[[dict[int, Data]], list[tuple[Array, bool]]]
-
-
-def ours(score_func: Any = "t", **params: Any) -> Method:
-    def select(seed: int, data: Data) -> tuple[Array, bool]:
-        selector = TargetDecoySelector(score_func, alpha=ALPHA, random_state=seed, **params)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            selector.fit(data.X, data.y, **data.arguments)
-        hazards = ("The spread differs", "The values are clearly", "The features are clearly")
-        return selector.get_support(), any(str(w.message).startswith(hazards) for w in caught)
-
-    return lambda batch: [select(*item) for item in batch.items()]
 
 
 def select_fdr(batch: dict[int, Data]) -> list[tuple[Array, bool]]:
@@ -57,23 +35,6 @@ def select_fdr(batch: dict[int, Data]) -> list[tuple[Array, bool]]:
 def welch_test(batch: dict[int, Data]) -> list[tuple[Array, bool]]:
     tests = (stats.ttest_ind(d.X[d.y == 1], d.X[d.y == 0], equal_var=False) for d in batch.values())
     return [(stats.false_discovery_control(test.pvalue) <= ALPHA, False) for test in tests]
-
-
-def in_r(method: str) -> dict[str, Method]:
-    def select(batch: dict[int, Data]) -> list[tuple[Array, bool]]:
-        given = [(d.X, np.column_stack([d.y, *d.arguments.values()])) for d in batch.values()]
-        return [(qvalues <= ALPHA, False) for qvalues in r_qvalues(method, given)]
-
-    return {method: select} if has_r() else {}
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    methods: dict[str, Method]
-    scenarios: dict[str, Scenario]
-    n_runs: int = 2000
-    in_figure: str | None = None
 
 
 def two_group_sections(folder: Path | None) -> Iterator[Section]:
@@ -196,52 +157,6 @@ def design_sections() -> Iterator[Section]:
         f"rho {rho}": partial(make.correlated_predictors, rho) for rho in (0, 0.8)
     }
     yield Section("Importance", methods, predictors, 200)
-
-
-def run_batch(scenario: Scenario, methods: list[Method], size: int, index: int) -> Array:
-    seeds = range(index * size, (index + 1) * size)
-    batch = {seed: scenario(np.random.default_rng(seed)) for seed in seeds}
-
-    def measure(selected: Array, warned: bool, truth: Array) -> tuple[float, float, bool]:
-        power = selected[truth].mean() if truth.any() else np.nan
-        return false_share(selected, truth), power, warned
-
-    truths = [data.truth for data in batch.values()]
-    return np.array(
-        [[measure(*r, truth) for r, truth in zip(m(batch), truths, strict=True)] for m in methods]
-    )
-
-
-def run(section: Section, quick: bool) -> dict[str, dict[str, Array]]:
-    """By scenario and method, percentages of shape (3, n_runs): see FALSE_SHARE."""
-    n_batches, size = (2, 2) if quick else (N_BATCHES, section.n_runs // N_BATCHES)
-    results = {}
-    for name, scenario in section.scenarios.items():
-        trial = partial(run_batch, scenario, list(section.methods.values()), size)
-        found = 100 * np.concatenate(repeat(trial, n_batches), axis=1)
-        results[name] = dict(zip(section.methods, found.transpose(0, 2, 1), strict=True))
-    return results
-
-
-def report(section: Section, results: dict[str, dict[str, Array]]) -> None:
-    def table(title: str, cell: Callable[[Array], str], wanted: Callable[[Array], Any]) -> None:
-        rows = [
-            {"Data": name} | {method: cell(found) for method, found in by_method.items()}
-            for name, by_method in results.items()
-            if any(map(wanted, by_method.values()))
-        ]
-        if rows:
-            print_table(f"{section.title}: {title}, %", rows)
-
-    def has_truth(found: Array) -> bool:
-        return not np.isnan(found[POWER, 0])
-
-    table("FDR", lambda found: with_error(found[FALSE_SHARE], 1), len)
-    table("true features found", lambda found: f"{found[POWER].mean():.1f}", has_truth)
-    table(
-        "lists over 15% false", lambda f: f"{100 * np.mean(f[FALSE_SHARE] > 15.001):.1f}", has_truth
-    )
-    table("fits that warn", lambda found: f"{found[WARNED].mean():.1f}", lambda f: f[WARNED].any())
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from tdfdr_sklearn._typing import Array
 from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import RankSum, StudentT
 
-from .baselines import efron, one_sided_pvalues, storey
+from .baselines import baseline_levels, one_sided_pvalues
 from .common import Row, false_share, make_parser, print_table, repeat, standard_error
 from .figures import fdr_against_power
 
@@ -43,24 +43,36 @@ def at_levels(fitted: Any, alphas: Any) -> list[Array]:
     return [fitted.set_params(alpha=alpha).get_support() for alpha in alphas]
 
 
-def large_study(distribution: str, rho: float, percent: int, seed: int) -> dict[str, list[Any]]:
-    X, y, truth = make_case_control(
-        n_informative=100 * percent, distribution=distribution, rho=rho, random_state=seed
+def large_studies(
+    distribution: str, rho: float, percent: int, seeds: range
+) -> list[dict[str, list[Any]]]:
+    """Several at a time, as starting R takes longer than a study."""
+    make = partial(
+        make_case_control, n_informative=100 * percent, distribution=distribution, rho=rho
     )
-    select = partial(TargetDecoySelector, random_state=seed)
-    pvalues = one_sided_pvalues(X, y, np.random.default_rng(seed))
-    selections = {}
-    for name, baseline in (("Storey", storey), ("Efron", efron)):
-        for test, values in pvalues.items():
-            levels = baseline(values)
-            selections[f"{name}, {test}"] = [levels <= alpha for alpha in ALPHAS]
+    studies = {seed: make(random_state=seed) for seed in seeds}
+    levels = baseline_levels(
+        [
+            one_sided_pvalues(X, y, np.random.default_rng(seed))
+            for seed, (X, y, _) in studies.items()
+        ]
+    )
+    results = []
+    for k, (seed, (X, y, truth)) in enumerate(studies.items()):
+        selections = {name: [own[k] <= alpha for alpha in ALPHAS] for name, own in levels.items()}
+        results.append(tally(selections | our_selections(X, y, seed), truth))
+    return results
+
+
+def our_selections(X: Array, y: Array, seed: int) -> dict[str, list[Array]]:
+    select, selections = partial(TargetDecoySelector, random_state=seed), {}
     for name, scorer in (("t", ONE_SIDED_T), ("rank sum", RankSum(alternative="greater"))):
         for n_decoys in (49, 1):
             fitted = select(scorer, procedure="simplified", n_decoys=n_decoys).fit(X, y)
             selections[f"Target-decoy, {name}, {n_decoys}"] = at_levels(fitted, ALPHAS)
     selections["Our defaults"] = [select(alpha=alpha).fit(X, y).get_support() for alpha in ALPHAS]
     selections["SelectFdr"] = at_levels(SelectFdr().fit(X, y), ALPHAS)
-    return tally(selections, truth)
+    return selections
 
 
 def small_study(seed: int) -> dict[str, list[Any]]:
@@ -85,8 +97,14 @@ def small_study(seed: int) -> dict[str, list[Any]]:
 
 
 def collect(trials: list[Any], n_repetitions: int) -> Results:
-    """Run each trial, and put their columns side by side."""
-    runs = [repeat(trial, n_repetitions) for trial in trials]
+    """Run each trial on batches of seeds, and put their columns side by side."""
+    size = min(n_repetitions, 25)
+
+    def run_all(trial: Any) -> list[Any]:
+        batches = repeat(lambda k: trial(range(k * size, (k + 1) * size)), n_repetitions // size)
+        return [result for batch in batches for result in batch]
+
+    runs = [run_all(trial) for trial in trials]
     return {
         method: np.concatenate([[result[method] for result in run] for run in runs], axis=1)
         for method in runs[0][0]
@@ -95,8 +113,9 @@ def collect(trials: list[Any], n_repetitions: int) -> Results:
 
 def printed_cell(values: Array, printed: str, measure: int) -> str:
     """Bold if it disagrees with our values."""
-    # The printed value has a Monte Carlo error like ours, and is rounded.
-    allowed = 3 * np.sqrt(2) * standard_error(values) + (0.0005 if measure == FDR else 0.5)
+    # The printed value has a Monte Carlo error too, from 1,000 repetitions, and is rounded.
+    error = standard_error(values) * np.sqrt(1 + len(values) / 1000)
+    allowed = 3 * error + (0.0005 if measure == FDR else 0.5)
     return printed if abs(values.mean() - float(printed)) <= allowed else f"**{printed}**"
 
 
@@ -107,7 +126,9 @@ def rows(table: str, results: Results, columns: list[str], measure: int) -> Iter
         ours = dict(zip(columns, values[:, :, measure].T, strict=True))
         digits = 3 if measure == FDR else 0
         yield {"Method": method} | {name: f"{v.mean():.{digits}f}" for name, v in ours.items()}
-        if theirs := printed.get((table, method), "").split():
+        if theirs := printed.get(
+            (table, method.replace("with replacement", "permutations")), ""
+        ).split():
             cells = map(printed_cell, ours.values(), theirs, [measure] * len(columns))
             yield {"Method": "*in the paper*"} | dict(zip(columns, cells, strict=True))
 
@@ -115,7 +136,7 @@ def rows(table: str, results: Results, columns: list[str], measure: int) -> Iter
 def draw(results: Results, columns: list[str], path: Path) -> None:
     peers = ["Storey, t-test", "Storey, rank sum", "SelectFdr"]
     shown = ["Target-decoy, t, 49", "Target-decoy, rank sum, 49", "Our defaults", *peers]
-    means = {method: results[method].mean(axis=0) for method in shown}
+    means = {method: results[method].mean(axis=0) for method in shown if method in results}
     panels = {
         name: {method: (100 * m[j, FDR], m[j, SELECTED]) for method, m in means.items()}
         for j, name in enumerate(columns)
@@ -127,10 +148,10 @@ def draw(results: Results, columns: list[str], path: Path) -> None:
 
 def main() -> None:
     arguments = make_parser(__doc__, with_figure=True).parse_args()
-    n_repetitions = 4 if arguments.quick else 1000
+    n_repetitions = 2 if arguments.quick else 200
     for first, kind, models in ((1, "independent", INDEPENDENT), (3, "dependent", DEPENDENT)):
         settings = [(name, percent) for name in models for percent in (1, 10)]
-        trials = [partial(large_study, *models[name], percent) for name, percent in settings]
+        trials = [partial(large_studies, *models[name], percent) for name, percent in settings]
         results = collect(trials, n_repetitions)
         columns = [f"{name}, {p}%, {alpha:.2f}" for name, p in settings for alpha in ALPHAS]
         for measure, title in ((FDR, "FDR"), (SELECTED, "number selected")):
@@ -140,7 +161,7 @@ def main() -> None:
         if arguments.figure and models is INDEPENDENT:
             draw(results, columns, arguments.figure)
 
-    results = collect([small_study], n_repetitions)
+    results = collect([lambda seeds: list(map(small_study, seeds))], n_repetitions)
     columns = [f"{alpha:.2f}" for alpha in SMALL_STUDY_ALPHAS]
     print_table("Table 5: FDR by alpha", rows("5 FDR", results, columns, FDR))
     print_table("Table 5: number selected by alpha", rows("5 selected", results, columns, SELECTED))

@@ -1,7 +1,8 @@
 # Rscript peers.R METHOD IN OUT SETTING, where METHOD names a function by_METHOD below.
 # IN holds doubles. For each data set: three sizes, then X and the design, column by column.
 # The design starts with the tested columns, or with time and event. SETTING is the number of
-# tested columns, or the minimum effect for treat. OUT gets each feature's q-value.
+# tested columns, the minimum effect for treat, or locfdr's nulltype.
+# OUT gets each feature's q-value.
 suppressMessages({
   library(limma)
   library(survival)
@@ -14,6 +15,10 @@ moderated <- function(fit) {
 }
 
 by_limma <- function(X, design) moderated(lmFit(t(X), cbind(1, design)))
+
+by_limma_trend <- function(X, design) {
+  p.adjust(eBayes(lmFit(t(X), cbind(1, design)), trend = TRUE)$p.value[, 2], "BH")
+}
 
 by_treat <- function(X, design) {
   p.adjust(treat(lmFit(t(X), cbind(1, design)), lfc = setting)$p.value[, 2], "BH")
@@ -85,6 +90,20 @@ by_coxph <- function(X, design) {
     cox(cbind(x, covariates), rows, init = start, control = no_step)$score
   })
   p.adjust(pchisq(scores, 1, lower.tail = FALSE), "BH")
+}
+
+# The paper's baselines. Each row of X holds one-sided p-values, and gets a row of levels.
+by_storey <- function(X, design) apply(X, 1, function(p) qvalue::qvalue(p)$qvalues)
+
+# The lowest level that selects a feature, by the mean local fdr above a threshold.
+by_efron <- function(X, design) {
+  apply(X, 1, function(p) {
+    z <- qnorm(pmin(pmax(p, 1e-300), 1 - 1e-6), lower.tail = FALSE)
+    local <- suppressWarnings(locfdr::locfdr(z, nulltype = setting, plot = 0)$fdr)
+    level <- match(z, sort(unique(z), decreasing = TRUE)) # a threshold takes all ties or none
+    mean_above <- cumsum(rowsum(local, level)) / cumsum(tabulate(level))
+    rev(cummin(rev(mean_above)))[level]
+  })
 }
 
 method <- get(paste0("by_", arguments[1]))

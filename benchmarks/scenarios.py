@@ -20,6 +20,8 @@ class Data:
     y: Any
     truth: Array
     arguments: dict[str, Array] = field(default_factory=dict)  # of fit
+    options: dict[str, Any] = field(default_factory=dict)  # of the selector
+    design: Array | None = None  # for limma, tested columns first, if it is not y and the arguments
 
 
 Scenario = Callable[[np.random.Generator], Data]
@@ -66,7 +68,7 @@ def unequal_variances(n: int, share_up: float, rng: np.random.Generator) -> Data
     """Variances follow limma's model. Effects are of one size, whatever a feature's variance."""
     raised, y, truth = _layout((n, n), 100)
     signs = np.where(rng.random(N_FEATURES) < share_up, 1, -1)
-    spreads = np.sqrt(4 / rng.chisquare(4, N_FEATURES))
+    spreads = _spreads(rng)
     return Data(spreads * rng.normal(size=raised.shape) + 6 / n**0.5 * signs * raised, y, truth)
 
 
@@ -84,7 +86,7 @@ def confounded(sizes: tuple[int, int], law: str, effect: float, rng: np.random.G
     """Two covariates act on every feature, and the first is one SD higher in the cases."""
     raised, y, truth = _layout(sizes, 100 if effect else 0)
     covariates = rng.normal(size=(len(y), 2)) + np.outer(y, [1, 0])
-    spreads = np.sqrt(4 / rng.chisquare(4, N_FEATURES))  # limma's own model of the variances
+    spreads = _spreads(rng)
     X = _noise(law, raised.shape, rng) + covariates @ rng.normal(size=(2, N_FEATURES))
     return Data((X + effect * raised) * spreads, y, truth, {"covariates": covariates})
 
@@ -109,3 +111,89 @@ def survival(law: str, n_different: int, with_age: bool, rng: np.random.Generato
 def correlated_predictors(rho: float, rng: np.random.Generator) -> Data:
     """Two groups of 50 and 60 features on three factors, of which six features differ."""
     return normal(50, 6, rng, n_features=60, effects=[1.0], rho=rho, n_factors=3)
+
+
+def rare_carriers(ratio: float, rng: np.random.Generator) -> Data:
+    """Three hundred patients and 200 mutations, each in 4% of them. Five change the hazard."""
+    X, truth = (rng.random((300, 200)) < 0.04).astype(float), np.arange(200) < 5 * (ratio != 1)
+    death, censoring = rng.exponential(ratio ** -X[:, :5].sum(axis=1)), rng.exponential(1.5, 300)
+    y = pd.DataFrame({"time": np.minimum(death, censoring), "event": death < censoring})
+    return Data(X, y, truth)
+
+
+def survival_with_holes(n_different: int, rng: np.random.Generator) -> Data:
+    """Skewed features with a tenth missing, age as a covariate, and two strata."""
+    data, strata = survival("lognormal", n_different, True, rng), np.arange(80) % 2
+    X = np.where(rng.random(data.X.shape) < 0.1, np.nan, data.X + strata[:, None])
+    y = data.y.assign(time=data.y["time"] * (1 + strata))
+    return Data(X, y, data.truth, data.arguments | {"blocks": strata})
+
+
+def _spreads(rng: np.random.Generator) -> Array:
+    return np.sqrt(4 / rng.chisquare(4, N_FEATURES))  # limma's own model of the variances
+
+
+def pair_beside(third_spread: float, rng: np.random.Generator) -> Data:
+    """Two groups of five are compared, beside a third group of ten with another spread."""
+    y, truth = np.repeat([0, 1, 2], [5, 5, 10]), np.arange(N_FEATURES) < 100
+    X = rng.normal(size=(20, N_FEATURES)) * np.where(y == 2, third_spread, 1)[:, None]
+    X = (X + 3 * np.outer(y == 1, truth)) * _spreads(rng)
+    return Data(X, y, truth, {}, {"contrast": (1, 0)}, np.column_stack([y == 1, y == 2]))
+
+
+def interaction(
+    sizes: tuple[int, ...], law: str, effect: float, rng: np.random.Generator, first_sd: float = 1
+) -> Data:
+    """A 2 x 2 study in which every feature has two strong main effects."""
+    y, truth = np.repeat(np.arange(4), sizes), np.arange(N_FEATURES) < 100 * bool(effect)
+    factors = np.column_stack([y // 2, y % 2])
+    X = _noise(law, (len(y), N_FEATURES), rng) * np.where(y == 0, first_sd, 1)[:, None]
+    X += factors @ rng.normal(0, 3, (2, N_FEATURES))
+    X += effect * np.outer(y == 3, truth * rng.choice([-1, 1], N_FEATURES))
+    contrast = {0: 1, 1: -1, 2: -1, 3: 1}
+    design = np.column_stack([y == 3, factors])
+    return Data(X * _spreads(rng), y, truth, {}, {"contrast": contrast}, design)
+
+
+def arm_by_visit(law: str, rng: np.random.Generator) -> Data:
+    """Four and eight subjects, each seen twice. Every feature changes with the visit."""
+    subjects, y = np.tile(np.arange(12), 2), np.repeat(np.arange(4), [4, 8, 4, 8])
+    truth, visit = np.arange(N_FEATURES) < 100, y // 2
+    X = 2 * rng.normal(size=(12, N_FEATURES))[subjects] + _noise(law, (24, N_FEATURES), rng)
+    X += np.outer(visit, rng.normal(0, 3, N_FEATURES)) + 4 * np.outer(y == 3, truth)
+    design = np.column_stack([y == 3, visit, np.eye(12)[subjects][:, 1:]])
+    options = {"contrast": {0: 1, 1: -1, 2: -1, 3: 1}}
+    return Data(X * _spreads(rng), y, truth, {"subjects": subjects}, options, design)
+
+
+def at_the_minimum(
+    sizes: tuple[int, int], law: str, spread_out: bool, rng: np.random.Generator
+) -> Data:
+    """The minimum is 1. Either 300 effects are exactly that and 100 are 3, or 400 are 0 to 3."""
+    y, effects = np.repeat([1, 0], sizes), np.zeros(N_FEATURES)
+    effects[:400] = rng.uniform(0, 3, 400) if spread_out else np.repeat([3, 1], [100, 300])
+    X = _noise(law, (len(y), N_FEATURES), rng) + np.outer(
+        y, effects * rng.choice([-1, 1], N_FEATURES)
+    )
+    return Data(X, y, effects > 1, {}, {"min_effect": 1})
+
+
+def few_in_a_tiny_study(
+    noise: str | Array, size: int, n_different: int, effect: float, rng: np.random.Generator
+) -> Data:
+    """`noise` names a law, or is a real group from which samples and 1,000 features are drawn."""
+    raised, y, truth = _layout((size, size), n_different)
+    if isinstance(noise, str):
+        return Data((_noise(noise, raised.shape, rng) + effect * raised) * _spreads(rng), y, truth)
+    group = noise[:, rng.choice(noise.shape[1], N_FEATURES, replace=False)]
+    X = rng.choice(group, 2 * size, replace=False)
+    return Data(X + effect * group.std(axis=0, ddof=1) * raised, y, truth)
+
+
+def bright_genes_differ(rng: np.random.Generator) -> Data:
+    """3 v 3. The variance falls with the level, and 70% of the brightest fifth of genes differ."""
+    y, level = np.repeat([0, 1], 3), rng.uniform(4, 14, 3000)
+    truth = (level > 12) & (rng.random(3000) < 0.7)
+    sd = (0.1 + 0.5 * np.exp((4 - level) / 3)) * np.sqrt(6 / rng.chisquare(6, 3000))
+    effects = truth * rng.uniform(0.3, 2, 3000) * rng.choice([-1, 1], 3000)
+    return Data(level + sd * rng.normal(size=(6, 3000)) + np.outer(y, effects), y, truth)

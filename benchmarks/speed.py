@@ -1,4 +1,4 @@
-"""Time and memory beside SelectFdr, scanpy and scipy.stats.permutation_test.
+"""Time and memory beside SelectFdr, scanpy, illico and scipy.stats.permutation_test.
 
 python -m benchmarks.speed [--quick] [section ...]
 """
@@ -23,7 +23,7 @@ from tdfdr_sklearn.scorers import Importance, ModeratedT
 
 from .common import Row, make_parser, print_table
 from .timing import draw, fit, peak_mb, race
-from .waiting import atlas, designs, markers, two_samples
+from .waiting import atlas, designs, markers, small_and_holed, two_samples
 
 
 def results_mb(fitted: Any) -> float:
@@ -171,7 +171,7 @@ def importing(shrink: int) -> Iterator[Row]:
 
 
 def main() -> None:
-    waited_for = (designs, markers, atlas, two_samples)
+    waited_for = (small_and_holed, designs, markers, atlas, two_samples)
     everything = (defaults, variants, *waited_for, memory, widest, growth, importing)
     sections = {section.__name__: section for section in everything}
     parser = make_parser(__doc__)

@@ -9,10 +9,11 @@ import anndata
 import numpy as np
 import pandas as pd
 import scanpy
+from illico import asymptotic_wilcoxon
 from scipy import sparse, stats
 from statsmodels.duration.hazard_regression import PHReg
 
-from tdfdr_sklearn import TargetDecoySelector, find_markers
+from tdfdr_sklearn import TargetDecoySelector, bound_false_discoveries, find_markers
 from tdfdr_sklearn.scorers import TwoSample
 
 from .common import Row
@@ -35,19 +36,25 @@ def draw_cells(n_cells: int, n_genes: int, filled: float) -> Any:
 def markers(shrink: int) -> Iterator[Row]:
     """Markers of ten groups, sparse 20,000 x 5,000, 8% filled"""
     cells = draw_cells(20_000 // shrink, 5000 // shrink, 0.08)
-    for score, method in (("rank_sum", "wilcoxon"), ("welch", "t-test")):
-        tasks = [
-            partial(find_markers, TargetDecoySelector(score, n_jobs=k), cells, cells.obs["group"])
-            for k in (None, 1)
-        ]
-        peer = partial(scanpy.tl.rank_genes_groups, cells, "group", method=method)
-        theirs, ours, on_one_core = race(peer, *tasks)
+    by_scanpy = partial(scanpy.tl.rank_genes_groups, cells, "group")
+    by_illico = partial(asymptotic_wilcoxon, cells, is_log1p=True, group_keys="group", n_threads=2)
+    for score, name, peer in (
+        ("rank_sum", "illico", by_illico),
+        ("rank_sum", "scanpy's wilcoxon", partial(by_scanpy, method="wilcoxon")),
+        ("welch", "scanpy's t-test", partial(by_scanpy, method="t-test")),
+    ):
+        selectors = TargetDecoySelector(score), TargetDecoySelector(score, n_decoys=20)
+        tasks = [partial(find_markers, s, cells, cells.obs["group"]) for s in selectors]
+        theirs, ours, with_few = race(peer, *tasks)
+        lists = [task().query("selected").set_index(["group", "feature"]).index for task in tasks]
         yield {
             "Score": f'`"{score}"`',
-            "scanpy's method": method,
-            "scanpy, s": f"{theirs:.2f}",
-            "Ours / scanpy": f"{ours / theirs:.2f}",
-            "n_jobs=1": f"{on_one_core / theirs:.2f}",
+            "Peer": name,
+            "Peer, s": f"{theirs:.2f}",
+            "Ours / peer": f"{ours / theirs:.1f}",
+            "With `n_decoys=20`": f"{with_few / theirs:.1f}",
+            "Markers": len(lists[0]),
+            "Of those, with 20 decoys": len(lists[0].intersection(lists[1])),
         }
 
 
@@ -95,6 +102,16 @@ def two_samples(shrink: int) -> Iterator[Row]:
         }
 
 
+def small_and_holed(shrink: int) -> Iterator[Row]:
+    """100,000 features, as multiples of a default fit of 10 v 10"""
+    (X, y), small = draw(20, 100_000 // shrink), draw(10, 100_000 // shrink)
+    holed = np.where(np.random.default_rng(1).random(X.shape) < 0.1, np.nan, X)
+    tasks = (fit(TargetDecoySelector(), *data) for data in ((X, y), small, (holed, y)))
+    default, *others = race(*tasks, seconds=15 / shrink)
+    for case, taken in zip(("5 v 5", "10 v 10, 10% NaN"), others, strict=True):
+        yield {"Case": case, "Time": f"{taken / default:.2f}"}
+
+
 def designs(shrink: int) -> Iterator[Row]:
     """Designs and procedures, as multiples of a default fit"""
     tables: dict[str, Row] = {}
@@ -104,6 +121,11 @@ def designs(shrink: int) -> Iterator[Row]:
         cases: dict[str, Task] = {
             "Three covariates": fit(select(), X, y, covariates=rng.normal(size=(n, 3))),
             '`"cox"`': fit(select("cox"), X, survival),
+            '`"cox_lr"`': fit(select("cox_lr"), X, survival),
+            "The one call": fit(select("auto", procedure="auto"), X, y),
+            '`decoys="rotate"`': fit(select(decoys="rotate"), X, y),
+            "`min_effect=0.5`": fit(select(min_effect=0.5), X, y),
+            "`bound_false_discoveries`": partial(bound_false_discoveries, select(), X, y),
             '`procedure="pooled"`': fit(select(procedure="pooled"), X, y),
             '`decoys="flip"`': fit(select("welch", decoys="flip"), X, y),
             "`rescore=True`": fit(select("moderated_t", rescore=True), X, y),
