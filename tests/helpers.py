@@ -57,3 +57,23 @@ def peak_mb(fit):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
+
+
+def assert_valid(selected, n_true, found=0.8):
+    """One list, whose first features are the true ones. Over 20% false would be no bad luck."""
+    selected = selected.get_support() if hasattr(selected, "get_support") else selected
+    assert selected[:n_true].mean() >= found
+    assert selected[n_true:].sum() <= max(2, 0.2 * selected.sum())
+
+
+def kinds(fitted):
+    return [finding.kind for finding in fitted.findings_]
+
+
+def draw_counts(n_per_group=6, n_features=600, n_true=40, depth=1.0, seed=0):
+    """RNA-seq counts. The first features change fourfold, and group 1 is `depth` times as deep."""
+    rng, y = np.random.default_rng(seed), np.repeat([0, 1], n_per_group)
+    means = np.exp(rng.normal(3, 1.5, n_features)) * np.ones((len(y), 1))
+    means[:, :n_true] = 100 * 4.0 ** np.outer(y, np.resize([1, -1], n_true))
+    means *= (depth**y * np.exp(rng.normal(0, 0.1, len(y))))[:, None]
+    return rng.poisson(rng.gamma(20, means / 20)), y

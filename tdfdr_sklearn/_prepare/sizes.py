@@ -23,8 +23,8 @@ _FEWEST_READS, _READS_PER_MILLION = 10, 0.5
 class Reference:
     """What a sample of typical depth looks like. Pickles name this class."""
 
-    total: float
-    columns: Array  # well-counted features; none if there are too few
+    weights: Array  # (n_features,): a sample's counts times these are 1 at the typical depth
+    columns: Array  # steady and well-counted features; none if there are too few
     profile: Array  # their mean counts
 
     @classmethod
@@ -32,25 +32,40 @@ class Reference:
         totals = X.sum(axis=1)
         typical = float(np.exp(np.log(totals[totals > 0]).mean())) if totals.any() else 1.0
         profile = X.T @ (typical / np.where(totals > 0, totals, 1) / len(totals))
+        weights = 1 / np.fmax(_dispersions(X, totals), 1)
+        weights /= weights @ profile or 1
         is_seen = (X > 0).sum(axis=0) >= _SEEN_IN * len(totals)
         columns = np.flatnonzero(is_seen & (profile >= _WELL_COUNTED))
         if len(columns) < _FEWEST_FOR_A_MEDIAN:
-            columns = columns[:0]
-        elif len(columns) > (most := max(1000, HELD_CELLS // len(totals))):
-            columns = np.sort(columns[np.argsort(profile[columns])[:: -(-len(columns) // most)]])
-        return cls(typical, columns, profile[columns])
+            return cls(weights, columns[:0], profile[:0])
+        # The steadier half, as features that differ between groups would pull a median their way.
+        variation = _dispersions(X[:, columns], X @ weights) / profile[columns]
+        count = min(len(columns) // 2, max(1000, HELD_CELLS // len(totals)))
+        columns = np.sort(columns[np.argsort(variation, kind="stable")[: max(count, _FEWEST_FOR_A_MEDIAN)]])
+        return cls(weights, columns, profile[columns])
 
     def size_factors(self, X: Matrix) -> Array:
         """Each sample's median ratio to the profile, which a few changed features cannot move.
 
-        Where that is 0, or no profile exists, it is the ratio of the totals.
+        Where that is 0, or no profile exists, it is the ratio of the weighted totals.
         """
-        totals = X.sum(axis=1)
-        by_total = np.where(totals > 0, totals / self.total, 1.0)
+        totals = X @ self.weights
+        by_total = np.where(totals > 0, totals, 1.0)
         if not len(self.columns):
             return by_total
         medians = np.median(densify(X[:, self.columns]) / self.profile, axis=1)
         return np.where(medians > 0, medians, by_total)
+
+
+def _dispersions(X: Matrix, totals: Array) -> Array:
+    """Each feature's variance about its share of the totals, over what chance would give.
+
+    Weighing by its inverse keeps a dominant or strongly changed feature from ruling a total.
+    """
+    shares = np.where(totals > 0, totals, np.inf) / max(totals.sum(), 1)
+    sums = X.sum(axis=0)
+    # Pearson's chi-squared is the sum of count**2 / expected, less the sum of the counts.
+    return ((X * X).T @ (1 / shares) / np.where(sums > 0, sums, 1) - sums) / len(totals)
 
 
 def is_well_seen(X: Matrix, sizes: Array) -> Array:

@@ -9,9 +9,9 @@ from sklearn.feature_selection import f_classif, f_regression
 from sklearn.pipeline import make_pipeline
 
 from tdfdr_sklearn import TargetDecoySelector, cross_val_selection
-from tdfdr_sklearn.scorers import CoxScore, Importance
+from tdfdr_sklearn.scorers import CoxRatio, CoxScore, Importance
 
-from ..helpers import assert_same_result
+from ..helpers import assert_fdr_held, assert_same_result, margin, tally
 
 
 def cohort(n=120, n_features=40):
@@ -132,3 +132,44 @@ def test_the_outcome_is_refused_as_a_covariate(column):
     X, y, _ = cohort()
     with pytest.raises(ValueError, match=f"'{column}' determines y"):
         TargetDecoySelector("cox").fit(X, y, covariates=y[column])
+
+
+def test_hazard_ratios_of_rare_and_holed_features_are_those_of_a_full_fit():
+    model = pytest.importorskip("statsmodels.duration.hazard_regression").PHReg
+    rng = np.random.default_rng(0)
+    X, age = (rng.random((300, 8)) < 0.04).astype(float), rng.normal(size=300)
+    death = rng.exponential(5.0 ** -X[:, :5].sum(axis=1) * np.exp(age))
+    y = pd.DataFrame({"event": death < 1.5, "time": np.minimum(death, 1.5)})
+    X[rng.random(X.shape) < 0.1] = np.nan
+    fits = (model(y["time"], np.c_[x, age], y["event"], missing="drop").fit() for x in X.T)
+    found = TargetDecoySelector("cox_lr").fit(X, y, covariates=age).effects_
+    assert_allclose(found, [fit.params[0] for fit in fits], rtol=1e-5)
+
+
+def test_the_ratio_score_follows_its_formula():
+    X, y, _ = cohort(n_features=6)
+    X[::7, 0] = np.nan
+    time, event = y["time"].to_numpy(), y["event"].to_numpy()
+    hazard = (time[:, None] >= time) @ (event / (time[:, None] <= time).sum(axis=1))
+    for x, found in zip(X.T, CoxRatio(alternative="greater")(X, y), strict=True):
+        seen = ~np.isnan(x)
+        x, weights = x[seen] - x[seen].mean(), ((2 * hazard + event) / 3)[seen]
+        variance = weights @ (x - np.average(x, weights=weights)) ** 2
+        assert_allclose(found, x @ (event - hazard)[seen] / np.sqrt(variance))
+
+
+@pytest.mark.parametrize("ratio", [5, 0.1])
+def test_the_ratio_score_finds_rare_features_at_the_fdr(ratio):
+    selections = []
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        X = (rng.random((300, 100)) < 0.04).astype(float)
+        death, last_seen = (
+            rng.exponential(ratio ** -X[:, :5].sum(axis=1)),
+            rng.exponential(1.5, 300),
+        )
+        y = pd.DataFrame({"event": death < last_seen, "time": np.minimum(death, last_seen)})
+        selections.append(TargetDecoySelector("cox_lr", random_state=seed).fit(X, y).get_support())
+    false_shares, found = tally(selections, np.arange(100) < 5)
+    assert_fdr_held(false_shares)
+    assert found.mean() > 2.5 - margin(found)

@@ -1,0 +1,439 @@
+"""Each kind of finding is raised on an input, and its remedy then gives a valid list there.
+
+A case yields the fit that warns, and then each fit that follows the advice. Its first 20 features
+are the true ones.
+"""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.feature_selection import f_regression
+from sklearn.linear_model import Lasso
+from sklearn.preprocessing import quantile_transform
+
+from tdfdr_sklearn import TargetDecoySearchCV, find_markers
+from tdfdr_sklearn import TargetDecoySelector as Selector
+from tdfdr_sklearn._findings import CATEGORIES
+from tdfdr_sklearn.scorers import Importance, ModeratedT, WelchT
+
+from ..helpers import assert_valid, draw_counts, kinds, shifted
+
+CASES = {}
+MANUAL = Path(__file__).parents[2] / "docs" / "warnings.md"
+
+
+def case(kind):
+    def register(function):
+        CASES[function.__name__] = kind, function
+        return function
+
+    return register
+
+
+def noise(*shape):
+    return np.random.default_rng(1).normal(size=shape)
+
+
+def raised(y, effect, n_features=200):
+    return effect * np.outer(y, np.arange(n_features) < 20)
+
+
+def predictors(rho, n=400):
+    """Twenty of forty features, which share one factor, make up y."""
+    X = np.sqrt(1 - rho) * noise(n, 40) + np.sqrt(rho) * np.random.default_rng(2).normal(
+        size=(n, 1)
+    )
+    return X, X[:, :20] @ np.resize([1, -1], 20) + 0.3 * np.random.default_rng(3).normal(size=n)
+
+
+@case("sample_shift")
+def deeper_counts():
+    X, y = draw_counts(n_true=20, depth=2)
+    yield Selector().fit(X, y)
+    yield Selector(normalize="counts").fit(X, y)
+
+
+@case("sample_shift")
+def zeros_that_follow_depth():
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], 40)
+    means = np.exp(np.r_[np.full(20, 3), rng.normal(1, 1, 380)]) * (1 + raised(y, 5, 400))
+    X = rng.poisson(rng.exponential(means * 3.0 ** y[:, None]))
+    X[:, 20:60] = rng.poisson(np.outer(3.0**y, np.full(40, 50)))
+    yield Selector().fit(np.log2(1 + 1e6 * X / X.sum(axis=1, keepdims=True)), y)
+    yield Selector(normalize="counts").fit(X, y)
+
+
+@case("sample_shift")
+def more_loaded():
+    X, y = shifted()
+    yield Selector().fit(X + y[:, None], y)
+    yield Selector(normalize="median").fit(X + y[:, None], y)
+
+
+@case("unequal_spreads")
+def a_noisy_group():
+    y = np.repeat([1, 0], [15, 40])
+    X = noise(55, 200) * (1 + 2 * y[:, None]) + raised(y, 7)
+    yield Selector().fit(X, y)
+    yield Selector("welch", decoys="flip").fit(X, y)
+
+
+@case("unequal_spreads")
+def a_noisy_group_among_three():
+    y = np.repeat([1, 0, 2], [15, 40, 20])
+    X = noise(75, 200) * (1 + 2 * (y == 1)[:, None]) + raised(y == 1, 7)
+    yield Selector().fit(X, y)
+    yield Selector("welch", decoys="flip", contrast=(1, 0)).fit(X, y)
+
+
+@case("unequal_spreads")
+def a_small_noisy_cell():
+    y = np.repeat([0, 1, 2, 3], [3, 8, 8, 8])
+    X = noise(27, 200) * (1 + 2 * (y == 0)[:, None]) + raised(y == 3, 4)
+    yield Selector(contrast={0: 1, 1: -1, 2: -1, 3: 1}).fit(X, y)
+    yield Selector("welch", decoys="flip", contrast=(3, 2)).fit(X, y)
+
+
+@case("noisy_batch")
+def a_noisy_batch():
+    y, batch = np.repeat([1, 0], [8, 32]), np.r_[np.arange(8) < 6, np.arange(32) < 8]
+    X = noise(40, 200) * (1 + batch[:, None]) + raised(y, 6)
+    yield Selector().fit(X, y, covariates=batch)
+    yield Selector().fit(X, y, blocks=batch)
+
+
+@case("noisy_batch")
+def noise_that_grows_with_a_number():
+    y = np.repeat([1, 0], [10, 50])
+    age = np.r_[np.linspace(45, 80, 10), np.linspace(20, 70, 50)]
+    X = noise(60, 200) * np.where(age > 55, 3, 1)[:, None] + raised(y, 8)
+    yield Selector().fit(X, y, covariates=age)
+    yield Selector().fit(X, y, covariates=age, blocks=age > 55)
+
+
+@case("numbered_batches")
+def batches_as_numbers():
+    y, code = np.repeat([0, 1], 18), pd.Series(np.repeat([1, 2, 3, 1, 2, 3], [8, 2, 8, 4, 10, 4]))
+    X = noise(36, 200) + np.random.default_rng(2).normal(0, 1.5, (4, 200))[code] + raised(y, 3)
+    yield Selector().fit(X, y, covariates=code)
+    yield Selector().fit(X, y, covariates=code.astype("category"))
+    yield Selector().fit(X, y, blocks=code)
+
+
+@case("many_categories")
+def dates_as_text():
+    X, y = shifted(20, effect=2)
+    days = np.random.default_rng(1).integers(0, 60, 40)
+    yield Selector().fit(X, y, covariates=(np.datetime64("2020-01-01") + days).astype(str))
+    yield Selector().fit(X, y, covariates=days)
+
+
+@case("many_categories")
+def dates_in_polars():
+    polars, (X, y) = pytest.importorskip("polars"), shifted(20, effect=3)
+    days = np.tile(np.arange(10), 4)
+    sheet = polars.DataFrame({"day": np.datetime64("2020-01-01") + days})
+    yield Selector().fit(X, y, covariates=sheet)
+    yield Selector().fit(X, y, covariates=sheet.cast(polars.Int64))
+    yield Selector().fit(X, y, blocks=days)
+
+
+@case("y_between_subjects")
+def an_age_that_drifts():
+    person, at_entry = np.repeat(np.arange(30), 2), np.linspace(30, 70, 30).repeat(2)
+    X = noise(30, 200)[person] + 0.5 * noise(90, 200)[30:] + raised(at_entry, 0.2)
+    yield Selector(f_regression).fit(X, at_entry + np.tile([0, 0.25], 30), subjects=person)
+    yield Selector(f_regression).fit(X, at_entry, subjects=person)
+
+
+@case("partly_paired")
+def singles_beside_pairs():
+    person, y = np.r_[np.arange(10), np.arange(20)], np.repeat([0, 1, 0, 1], [10, 10, 5, 5])
+    X = 2 * noise(20, 200)[person] + 0.5 * noise(50, 200)[20:] + raised(y, 1.5)
+    yield Selector().fit(X, y, subjects=person)
+    yield Selector().fit(X[:20], y[:20], subjects=person[:20])
+
+
+@case("unequal_rows")
+def few_cells_in_one_group():
+    donor = np.repeat(np.arange(12), [100] * 6 + [20] * 6)
+    X = np.random.default_rng(0).poisson(1 + raised(donor >= 6, 3))
+    yield Selector().fit(np.log1p(X), donor >= 6, subjects=donor)
+    yield Selector(normalize="counts").fit(X, donor >= 6, subjects=donor)
+
+
+@case("pos_label")
+def a_label_among_three():
+    dose = np.repeat([0, 1, 2], 6)
+    X = noise(18, 200) + raised(dose, 4)
+    yield Selector(pos_label=1).fit(X, dose)
+    yield Selector(contrast=(1, 0)).fit(X, dose)
+
+
+@case("unused_y_column")
+def delayed_entry():
+    rng = np.random.default_rng(0)
+    entry, risk = rng.uniform(40, 80, 200), rng.normal(size=200)
+    X = noise(200, 200) + raised(risk, 1) + np.outer(entry / 10, np.arange(200) >= 150)
+    death = rng.exponential(8 * np.exp(-risk))
+    y = pd.DataFrame({"entry": entry, "time": entry + np.minimum(death, 9), "event": death < 9})
+    yield Selector("cox").fit(X, y)
+    yield Selector("cox").fit(X, y.assign(time=y["time"] - y["entry"])[["event", "time"]])
+
+
+@case("rare_features")
+def rare_mutations():
+    rng = np.random.default_rng(0)
+    X = (rng.random((1500, 60)) < 0.04).astype(float)
+    death = rng.exponential(4.0 ** -X[:, :20].sum(axis=1))
+    y = pd.DataFrame({"event": death < 1, "time": np.minimum(death, 1)})
+    yield Selector("cox").fit(X, y)
+    yield Selector("cox_lr").fit(X, y)
+
+
+@case("on_off")
+def missing_in_one_group():
+    y = np.repeat([0, 1], 8)
+    X = pd.DataFrame(noise(16, 200)).mask((raised(y, 1) > 0) | (noise(32, 200)[16:] > 1.3))
+    yield Selector(normalize="median").fit(X, y)
+    yield Selector().fit(X.notna(), y)
+
+
+@case("repeated_rows")
+def copies_of_rows():
+    (X, y), rows = shifted(), np.r_[0:20, 10:20, 10:20]
+    yield Selector().fit(X[rows], y[rows])
+    yield Selector().fit(X, y)
+
+
+@case("skewed_flips")
+def flips_of_skewed_values():
+    X, y = shifted(20)
+    yield Selector("welch", decoys="flip").fit(np.exp(X), y)
+    yield Selector("welch", decoys="flip").fit(X, y)
+    yield Selector("welch").fit(np.exp(X), y)
+
+
+@case("skewed_rotations")
+def rotations_of_skewed_values():
+    X, y = shifted(20)
+    yield Selector(decoys="rotate").fit(np.exp(X), y)
+    yield Selector(decoys="rotate").fit(X, y)
+    yield Selector().fit(np.exp(X), y)
+
+
+@case("skewed_ranks")
+def adjusted_ranks():
+    y, age = np.repeat([1, 0], [10, 30]), np.random.default_rng(2).normal(size=40)
+    X = noise(40, 200) + raised(y, 3)
+    yield Selector("rank_sum").fit(np.exp(X), y, covariates=age)
+    yield Selector("moderated_t").fit(X, y, covariates=age)
+
+
+@case("correlated_features")
+def shuffled_copies():
+    X, y = predictors(0.6)
+    yield Selector(Importance(Lasso(0.02, max_iter=20_000))).fit(X, y)
+    yield Selector(Importance(Lasso(0.02, max_iter=20_000), copies="correlated")).fit(X, y)
+
+
+@case("non_normal_features")
+def skewed_predictors():
+    (X, y), selector = (
+        predictors(0.3),
+        Selector(Importance(Lasso(0.02, max_iter=20_000), copies="correlated")),
+    )
+    yield selector.fit(np.exp(X), y)
+    yield selector.fit(
+        quantile_transform(np.exp(X), n_quantiles=400, output_distribution="normal"), y
+    )
+
+
+@case("near_duplicates")
+def a_feature_twice():
+    (X, y), selector = (
+        predictors(0.3),
+        Selector(Importance(Lasso(0.02, max_iter=20_000), copies="correlated")),
+    )
+    yield selector.fit(np.c_[X, X[:, 0] + 0.01 * noise(400)], y)
+    assert "(0, 40)" in selector.findings_[0].message
+    yield selector.fit(X, y)
+
+
+@case("joint_score")
+def a_model_as_a_function():
+    def coefficients(X, y):
+        return abs(Lasso(0.02, max_iter=20_000).fit(X, y).coef_)
+
+    X, y = predictors(0)
+    yield Selector(coefficients, n_decoys=20).fit(X, y)
+    yield Selector(Importance(Lasso(0.02, max_iter=20_000))).fit(X, y)
+
+
+@case("continuous_y")
+def numbers_as_groups():
+    y = np.arange(30) // 2
+    X = noise(30, 200) + raised(y, 0.5)
+    yield Selector().fit(X, y)
+    yield Selector(f_regression).fit(X, y)
+
+
+@case("similar_labels")
+def labels_in_two_spellings():
+    X, y = shifted()
+    labels = pd.Series(np.where(y, "case", "control")).mask(np.arange(20) > 16, "Case ")
+    yield Selector().fit(X, labels)
+    yield Selector().fit(X, labels.str.normalize("NFKC").str.strip().str.lower())
+
+
+@case("missing_label")
+def nan_as_text():
+    X, y = shifted()
+    yield Selector().fit(X, np.where(np.arange(20) < 2, "nan", y.astype(str)))
+    yield Selector().fit(X[2:], y[2:])
+
+
+@case("lone_sample")
+def a_mistyped_label():
+    X, y = shifted()
+    yield Selector().fit(X, np.r_[7, y[1:]])
+    yield Selector().fit(X, y)
+
+
+@case("row_order")
+def some_names_in_another_order():
+    X, y = shifted()
+    X, y = pd.DataFrame(X).rename(index="s{}".format), pd.Series(y).rename("s{}".format)
+    yield Selector().fit(X[1:], y[::-1][1:])
+    yield Selector().fit(X[1:], y[::-1].loc[X.index[1:]])
+
+
+@case("no_discovery_possible")
+def pooled_at_three_a_group():
+    X, y = shifted(3, effect=12)
+    yield Selector(procedure="pooled").fit(X, y)
+    yield Selector(procedure="complete").fit(X, y)
+
+
+@case("no_discovery_possible")
+def too_few_features_for_r():
+    X, y = shifted(n_features=40)
+    yield Selector(procedure="simplified", alpha=0.02).fit(X, y)
+    yield Selector(procedure="simplified", alpha=0.1).fit(X, y)
+    yield Selector(r="auto", procedure="complete", alpha=0.02).fit(X, y)
+
+
+@case("few_labellings")
+def too_large_an_r():
+    yield Selector(r=50, n_decoys=19).fit(*shifted())
+    yield Selector(r="auto", n_decoys=19).fit(*shifted())
+    yield Selector(r=50, n_decoys=200).fit(*shifted())
+
+
+@case("weak_split")
+def a_search_on_few_samples():
+    yield TargetDecoySearchCV().fit(*shifted(8))
+    yield Selector(r="auto").fit(*shifted(8))
+
+
+@case("empty_search")
+def a_search_part_too_small():
+    X, y = shifted(40, effect=1.7)
+    yield TargetDecoySearchCV(search_size=2).fit(X, y)
+    yield TargetDecoySearchCV(search_size=15).fit(X, y)
+    yield Selector(r="auto").fit(X, y)
+
+
+@case("ignored_subclass")
+def a_search_over_a_subclass():
+    class Logging(Selector):
+        def fit(self, X, y, **given):
+            return super().fit(np.log(X), y, **given)
+
+    X, y = shifted(20)
+    yield TargetDecoySearchCV(Logging()).fit(np.exp(X), y)
+    yield TargetDecoySearchCV(Selector()).fit(X, y)
+
+
+@case("padded_list")
+def a_padded_list():
+    selector = Selector(min_features_to_select=60).fit(*shifted())
+    yield selector
+    assert_valid(selector.summary()["selected"][[f"x{j}" for j in range(200)]].to_numpy(), 20)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_remedy_works(name):
+    kind, make = CASES[name]
+    fits = make()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert kind in kinds(next(fits))
+    assert CATEGORIES[kind] in {warning.category for warning in caught}
+    for advised in fits:  # any warning is now an error
+        assert_valid(advised, 20, found=0.7)
+
+
+def test_two_features_at_three_a_group_need_rotations():
+    X, y = shifted(3, 1000, 2, effect=12)
+    with pytest.warns(UserWarning, match="stands far out in 2 columns.*before you see a list"):
+        assert kinds(Selector("auto", procedure="auto").fit(X, y)) == ["short_list"]
+    assert_valid(Selector("auto", procedure="auto", decoys="rotate").fit(X, y), 2, found=1)
+    assert not Selector("auto", procedure="auto").fit(X[:, 2:], y).findings_
+
+
+def test_a_tiny_group_is_skipped_and_the_others_keep_their_markers():
+    y, donor = np.tile(["B", "T"], 60).astype(object), np.arange(120) // 20
+    X = noise(120, 200) + raised(y == "B", 3)
+    y[:6] = "rare"
+    selector = Selector(WelchT(alternative="greater"))
+    with pytest.warns(UserWarning, match="skipped.*'rare'.*Subjects count.*seen in 1"):
+        markers = find_markers(selector, X, y, subjects=donor)
+    assert markers["group"].unique().tolist() == ["B", "T"]
+    assert markers.query("group == 'B'")["selected"].sum() >= 20
+    y[1:6] = "T"
+    with pytest.warns(UserWarning) as caught:
+        assert "rare" not in set(find_markers(selector, X, y)["group"])
+    assert any("skipped" in str(warning.message) for warning in caught)
+
+
+def test_time_in_two_arms_is_not_to_be_left_out():
+    person, after = np.tile(np.arange(20), 2), np.repeat([0, 1], 20)
+    y = after * (person >= 10)
+    X = noise(20, 200)[person] + 0.5 * noise(60, 200)[20:] + raised(y, 2.5)
+    X[20:, 100:] += 2
+    with pytest.raises(ValueError, match="Keep the covariate, and pass the subjects as blocks="):
+        Selector().fit(X, y, subjects=person, covariates=after)
+    assert_valid(Selector().fit(X, y, blocks=person, covariates=after), 20)
+    cells, interaction = 2 * (person >= 10) + after, {0: 1, 1: -1, 2: -1, 3: 1}
+    assert_valid(Selector(contrast=interaction).fit(X, cells, subjects=person), 20)
+
+
+def test_a_subclass_is_never_bypassed():
+    class InPercent(Selector):
+        def fit(self, X, y, **given):
+            return super().fit(100 * X, y, **given)
+
+    class Halved(ModeratedT):
+        def __call__(self, X, y):
+            return abs(X[y == 1].mean(axis=0) - X[y == 0].mean(axis=0)) / 2
+
+    class Renamed(WelchT):
+        name = "mine"
+
+    X, y = shifted()
+    assert find_markers(InPercent(), X, y)["effect"].max() > 300
+    selector = Selector(Halved()).fit(X, y)
+    np.testing.assert_allclose(selector.scores_, abs(selector.effects_) / 2)
+    with pytest.raises(ValueError, match="would ignore what Renamed changes"):
+        Selector(Renamed(), decoys="flip").fit(X, y)
+
+
+def test_every_kind_has_a_case_and_a_line_in_the_manual():
+    elsewhere = {"short_list", "skipped_group", "split_subjects", "alpha_past_fit"}
+    assert {kind for kind, _ in CASES.values()} | elsewhere == set(CATEGORIES)
+    if MANUAL.exists():
+        assert not [kind for kind in CATEGORIES if f"`{kind}`" not in MANUAL.read_text()]

@@ -1,0 +1,200 @@
+"""What "auto" chooses, and every new option beside every other."""
+
+import warnings
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, stats
+from sklearn.feature_selection import f_classif, f_regression
+from sklearn.linear_model import RidgeClassifier
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from tdfdr_sklearn import (
+    TargetDecoySearchCV,
+    TargetDecoySelector,
+    bound_false_discoveries,
+    compete,
+    cross_val_selection,
+    find_markers,
+    shuffle_check,
+)
+from tdfdr_sklearn.scorers import CoxRatio, Importance, ModeratedT, TwoSample
+
+from ..helpers import assert_fdr_held, assert_valid, draw_counts, shifted, tally
+
+
+def one_call(**settings):
+    return TargetDecoySelector("auto", procedure="auto", **settings)
+
+
+def test_the_score():
+    (X, y), dose = shifted(), np.linspace(0, 1, 20)
+    moderated = repr(ModeratedT(trend=True, prior="within"))
+    assert repr(one_call().fit(X, y).scorer_) == repr(one_call().fit(X, dose).scorer_) == moderated
+    in_many_units = X * 10.0 ** (np.arange(200) % 7)
+    assert one_call().fit(in_many_units, y).scorer_ is f_classif
+    assert_valid(one_call().fit(in_many_units, y), 20)
+    assert one_call().fit(X[:, :30], dose).scorer_ is f_regression
+    survival = pd.DataFrame({"event": True, "time": 2 - dose})
+    assert isinstance(one_call().fit(X, survival).scorer_, CoxRatio)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "paired", "procedure", "r"),
+    [
+        ((2, 2), False, "complete", 2),
+        ((3, 3), False, "complete", 9),
+        ((3, 4), False, "complete", 6),
+        ((4, 4), False, "complete", 20),
+        ((3, 3), True, "complete", 3),
+        ((5, 5), False, "pooled", 20),
+        ((7, 7), True, "pooled", 20),
+    ],
+)
+def test_the_procedure_owes_nothing_to_the_values_and_can_select(sizes, paired, procedure, r):
+    y = np.repeat([0, 1], sizes)
+    blocks = np.tile(np.arange(sizes[0]), 2) if paired else None
+    noise = np.random.default_rng(0).normal(size=(len(y), 300))
+    for X in (noise, noise + 30 * np.outer(y, np.arange(300) < 40)):
+        selector = one_call().fit(X, y, blocks=blocks)
+        assert (selector.procedure_, selector.r_) == (procedure, r)
+    assert_valid(selector, 40, found=1)
+
+
+def test_a_narrow_table_keeps_a_list_possible_and_given_settings_are_kept():
+    y = np.repeat([0, 1], [3, 4])
+    X = np.random.default_rng(0).normal(size=(7, 2)) + 30 * y[:, None]
+    assert one_call().fit(X, y).get_support().all()
+    assert one_call(r=3).fit(*shifted()).r_ == 3
+    assert one_call(n_decoys=30).fit(*shifted()).procedure_ == "complete"
+    assert one_call(rescore=True).fit(*shifted()).procedure_ == "complete"
+    assert compete(
+        [9.0, 0.1], np.random.default_rng(0).normal(size=(2, 999)), procedure="auto"
+    ).selected[0]
+
+
+@pytest.mark.filterwarnings("ignore:The spread differs|Nothing is selected")
+@pytest.mark.parametrize("sizes", [(3, 3), (3, 4), (5, 30)])
+def test_the_one_call_holds_the_fdr_on_skewed_noise(sizes):
+    y, truth, selections = np.repeat([1, 0], sizes), np.arange(300) < 30, []
+    for seed in range(100):
+        X = np.random.default_rng(seed).lognormal(0, 0.7, (len(y), 300)) + 6 * np.outer(y, truth)
+        selections.append(one_call(random_state=seed).fit(X, y).get_support())
+    false_shares, found = tally(selections, truth)
+    assert_fdr_held(false_shares)
+    assert found.mean() > 24
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks([one_call(n_decoys=99)])
+def test_the_checks_of_scikit_learn(estimator, check):
+    check(estimator)
+
+
+ROWS = np.arange(36)
+# For the selector, for fit, or for X. The names before a colon exclude each other.
+OPTIONS = {
+    "score: auto": {"score_func": "auto"},
+    "score: within": {"score_func": ModeratedT(prior="within")},
+    "score: ranks": {"score_func": "rank_sum"},
+    "score: function": {"score_func": TwoSample(stats.ttest_ind), "n_decoys": 70},
+    "score: copies": {"score_func": Importance(RidgeClassifier(100), copies="correlated")},
+    "procedure: auto": {"procedure": "auto"},
+    "procedure: pooled": {"procedure": "pooled"},
+    "procedure: standard": {"procedure": "standard"},
+    "decoys: rotate": {"decoys": "rotate"},
+    "score: flip": {"score_func": "welch", "decoys": "flip"},
+    "rescore": {"rescore": True},
+    "normalize: counts": {"normalize": "counts"},
+    "normalize: median": {"normalize": "median"},
+    "contrast: pair": {"contrast": (1, 0)},
+    "contrast: weights": {"contrast": {1: 1, 0: -0.5, 2: -0.5}},
+    "min_effect": {"min_effect": 0.3},
+    "blocks": {"blocks": ROWS // 2 % 2},
+    "covariates": {"covariates": np.sin(ROWS)},
+    "subjects": {"subjects": ROWS // 2},
+    "X: sparse": {"form": sparse.csr_array},
+    "X: holed": {"form": lambda X: np.where(np.arange(100) % 36 == ROWS[:, None], np.nan, X)},
+}
+REFUSED = {
+    "score: ranks": ["decoys: rotate", "min_effect"],
+    "score: function": [
+        "decoys: rotate",
+        "contrast: weights",
+        "min_effect",
+        "covariates",
+        "X: holed",
+    ],
+    "score: copies": [
+        *("procedure: pooled", "decoys: rotate", "contrast: weights", "min_effect", "covariates"),
+        *("X: sparse", "X: holed"),
+    ],
+    "procedure: pooled": ["rescore"],
+    "decoys: rotate": ["rescore"],
+    "score: flip": ["contrast: weights", "blocks", "covariates"],
+    "rescore": ["min_effect"],
+    "normalize: counts": ["X: holed"],
+    "normalize: median": ["X: sparse"],
+}
+
+
+def study(*names):
+    """Return a selector, X, y and the arguments of fit. The first ten of 100 features differ."""
+    settings = {key: value for name in names for key, value in OPTIONS[name].items()}
+    X, y = draw_counts(18, 100, 10)
+    if "contrast" in settings:
+        y[:6] = 2
+    X = X if settings.get("normalize") == "counts" else np.log2(X + 1)
+    given = {
+        key: settings.pop(key) for key in ("blocks", "covariates", "subjects") if key in settings
+    }
+    X = settings.pop("form", np.asarray)(X)
+    return TargetDecoySelector(**settings), X, y, given
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (a, b)
+        for a, b in combinations(OPTIONS, 2)
+        if a.split(":")[0] != b.split(":")[0] and {a, b} != {"decoys: rotate", "score: flip"}
+    ],
+)
+def test_two_options_work_together_or_are_refused(first, second):
+    selector, X, y, given = study(first, second)
+    if second in REFUSED.get(first, ()):
+        with pytest.raises((TypeError, ValueError), match="(?i)use |pass "):
+            selector.fit(X, y, **given)
+        return
+    selected = selector.fit(X, y, **given).get_support()
+    # Ten features that all follow y add little to each other.
+    assert selected[:10].mean() >= (0 if first == "score: copies" else 0.9)
+    assert selected[10:].sum() <= 6
+    assert selector.summary()["selected"].sum() == selected.sum()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("score: auto", "procedure: auto", "decoys: rotate", "min_effect"),
+        *("normalize: counts", "normalize: median", "contrast: pair", "contrast: weights"),
+    ],
+)
+def test_each_option_in_the_functions_that_refit(name):
+    selector, X, y, _ = study(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        search = TargetDecoySearchCV(selector, {"alpha": [0.05]}).fit(X, y)
+        assert search.get_support()[:10].mean() >= 0.9
+        assert cross_val_selection(selector, X, y, cv=3).selections.to_numpy()[:, :10].mean() >= 0.9
+        assert shuffle_check(selector, X, y, n_shuffles=9).pvalue == 0.1
+        if not name.startswith("contrast"):
+            markers = find_markers(selector, X, y).query("group == 1").set_index("feature")
+            pd.testing.assert_frame_equal(
+                markers.drop(columns="group"), selector.fit(X, y).summary()
+            )
+        if name not in ("decoys: rotate", "min_effect"):
+            assert bound_false_discoveries(selector, X, y, n_shuffles=199).max_false(range(10)) == 0
