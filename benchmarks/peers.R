@@ -21,7 +21,9 @@ by_limma_trend <- function(X, design) {
 }
 
 by_treat <- function(X, design) {
-  p.adjust(treat(lmFit(t(X), cbind(1, design)), lfc = setting)$p.value[, 2], "BH")
+  fit <- suppressWarnings(lmFit(t(X), cbind(1, design)))
+  kept <- complete.cases(fit$coefficients) # treat stops at a feature seen in one group alone
+  replace(rep(NA, ncol(X)), kept, p.adjust(treat(fit[kept, ], lfc = setting)$p.value[, 2], "BH"))
 }
 
 # Tests the genes that pass filterByExpr or, in a thin table of many zeros, those

@@ -1,5 +1,6 @@
 """Lets the manual's examples run from any folder, without a screen."""
 
+import shutil
 import warnings
 from pathlib import Path
 
@@ -7,8 +8,11 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def at_the_top_folder(monkeypatch):
-    monkeypatch.chdir(Path(__file__).parent.parent)
+def beside_the_examples(monkeypatch, tmp_path):
+    # A copy, as the tutorial writes files.
+    shutil.copytree(Path(__file__).with_name("examples"), tmp_path / "docs" / "examples")
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    # The pages show these two on purpose. Any other warning fails the example.
+    # The pages show these on purpose. Any other warning fails the example.
     warnings.filterwarnings("ignore", "X is missing throughout one group|The spread differs")
+    warnings.filterwarnings("ignore", "Whole samples shift|Nothing is selected, although")

@@ -12,7 +12,7 @@ from ._selector import TargetDecoySelector
 from ._shuffle import ShuffleCheckResult, shuffle_check
 from ._warnings import PowerWarning, ValidityWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CompetitionResult",

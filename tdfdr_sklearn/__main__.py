@@ -6,14 +6,19 @@ from .datasets import load_golub
 
 def main() -> None:
     golub = load_golub(as_frame=True)
-    selector = TargetDecoySelector(alpha=0.05).fit(golub.data, golub.target_names[golub.target])
+    selector = TargetDecoySelector("auto", procedure="auto")
+    selector.fit(golub.data, golub.target_names[golub.target])
     table = selector.summary()
     print(
         f"Golub et al. (1999): {table['selected'].sum()} of {len(table)} genes selected "
         f"at a false discovery rate of {selector.alpha:.0%}."
     )
     print(f"The top ten (effect: {table.attrs['effect']}):\n")
-    print(table.head(10).to_string(float_format="{:.3g}".format))
+    print(
+        table[["qvalue", "effect", "standard_error", "statistic"]]
+        .head(10)
+        .to_string(float_format="{:.3g}".format)
+    )
 
 
 if __name__ == "__main__":

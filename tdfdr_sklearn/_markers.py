@@ -129,8 +129,8 @@ def find_markers(
     with recording(quiet=True):
         fits = _fit_together(estimator, X, samples, comparisons, verbose)
         fits = fits or _fit_in_turn(estimator, X, samples, covariates, comparisons, verbose)
-    if all(isinstance(fit, ValueError) for fit in fits):
-        raise ValueError(_explain(comparisons[0], fits[0], samples))
+    if len(errors := [fit for fit in fits if isinstance(fit, ValueError)]) == len(fits):
+        raise ValueError(_explain(comparisons[0], errors[0], samples)) from errors[0]
 
     tables, on_off, by_group = [], {}, {}
     for comparison, fit in zip(comparisons, fits, strict=True):
@@ -203,7 +203,7 @@ def _comparisons(groups: list[Label], reference: Label) -> list[_Comparison]:
     return [_Comparison(groups[g], g, [other]) for g in numbers if g != other]
 
 
-def _explain(comparison: _Comparison, error: object, samples: Samples) -> str:
+def _explain(comparison: _Comparison, error: ValueError, samples: Samples) -> str:
     counted = ""
     if samples.subjects is not None:
         n_subjects = len(set(samples.subjects[samples.y == comparison.group].tolist()))

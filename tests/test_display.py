@@ -8,10 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from sklearn.exceptions import NotFittedError
 
-from tdfdr_sklearn import TargetDecoyDisplay, TargetDecoySearchCV, TargetDecoySelector
+from tdfdr_sklearn import (
+    TargetDecoyDisplay,
+    TargetDecoySearchCV,
+    TargetDecoySelector,
+    cross_val_selection,
+)
 from tdfdr_sklearn.datasets import load_golub
 
-from .helpers import shifted, small_study
+from .helpers import draw_counts, shifted, small_study
 
 
 def draw(selector, kind):
@@ -148,3 +153,67 @@ def test_mistakes(selector, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         TargetDecoyDisplay.from_estimator(selector)
+
+
+def named_fit(**settings):
+    X, y = shifted()
+    X = pd.DataFrame(X).add_prefix("id")
+    return TargetDecoySelector(**settings).fit(X, y), X, y
+
+
+def plot(selector, kind, **options):
+    return TargetDecoyDisplay.from_estimator(selector, kind, Figure().subplots(), **options).ax_
+
+
+def test_a_volcano_takes_names_and_which_features_to_label():
+    selector, X, _ = named_fit(min_effect=1)
+    symbols = pd.Series(X.columns.str.replace("id", "gene"), X.columns).mask(X.columns == "id7")
+    for names in (symbols[::-1], symbols.dropna().to_dict(), symbols.tolist()):
+        ax = plot(selector, "volcano", names=names, features=["id150", "id7"])
+        assert [text.get_text() for text in ax.texts] == ["gene150", "id7"]
+    assert [line.get_xdata()[0] for line in ax.lines] == [-1, 1]
+    assert [len(plot(selector, "volcano", features=k).texts) for k in (0, 15)] == [0, 15]
+
+
+def test_a_volcano_shows_the_effect_that_was_tested():
+    y = np.repeat([0, 2, 1], 6)  # the last group lies in the middle
+    X = shifted(9, effect=0)[0] + 5 * np.outer(np.repeat([0, 1, 2], 6), np.arange(200) < 20)
+    ax = plot(TargetDecoySelector().fit(X, y), "volcano")
+    assert "highest group mean minus lowest" in ax.get_xlabel()
+    assert np.median(ax.collections[1].get_offsets()[:, 0]) > 9
+    ax = plot(TargetDecoySelector(contrast={1: 1, 0: -0.5, 2: -0.5}).fit(X, y), "volcano")
+    assert "1 - 0.5 * 0 - 0.5 * 2" in ax.get_xlabel()
+
+
+def test_a_heatmap_shows_normalised_values_by_group():
+    X, y = (values[::-1] for values in draw_counts(depth=5))
+    ax = plot(TargetDecoySelector(normalize="counts").fit(X, y), "heatmap", X=X, y=y, features=40)
+    image, names = ax.images[0].get_array(), [label.get_text() for label in ax.get_yticklabels()]
+    assert image.shape == (40, 12)
+    goes_up = np.array([int(name[1:]) % 2 == 0 for name in names])
+    assert ((image[:, 6:].mean(axis=1) > 0.8) == goes_up).all()
+    assert (image[~goes_up, :6].mean(axis=1) > 0.8).all()
+
+
+def test_frequencies_are_bars():
+    _, X, y = named_fit()
+    result = cross_val_selection(TargetDecoySelector(), X, y)
+    ax = result.plot(Figure().subplots(), top=22)
+    assert [bar.get_width() for bar in ax.patches] == (100 * result.frequency[:22]).tolist()
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(result.frequency.index[:22])
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "message"),
+    [
+        ("heatmap", {}, "needs both X and y"),
+        ("volcano", {"y": [0, 1]}, "take neither"),
+        ("competition", {"features": 3}, "names no feature"),
+        ("volcano", {"features": ["TP53"]}, "No feature is called 'TP53'"),
+        ("volcano", {"names": {"TP53": "p53"}}, "no entry for any feature"),
+        ("volcano", {"names": ["a", "b"]}, "2 entries for 200 features"),
+    ],
+)
+def test_options_that_do_not_fit_the_plot(kind, options, message):
+    with pytest.raises(ValueError, match=message):
+        plot(named_fit()[0], kind, **options)

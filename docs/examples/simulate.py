@@ -1,4 +1,4 @@
-"""Writes the simulated proteomics, GEO, Excel and AnnData files. Run it in this folder."""
+"""Writes the simulated RNA-seq, proteomics, GEO, Excel and AnnData files. Run it in this folder."""
 
 import csv
 
@@ -44,6 +44,8 @@ def diann(rng):
     table["N.Sequences"] = table["N.Proteotypic.Sequences"] = rng.integers(2, 30, 40)
     table = table.join(values.add_prefix("D:\\runs\\").add_suffix(".raw"))
     table.to_csv("report.pg_matrix.tsv", sep="\t", index=False, float_format="%.0f")
+    runs = pd.DataFrame({"run": table.columns[6:], "group": np.repeat(["control", "treated"], 6)})
+    runs.to_csv("runs.csv", index=False)
 
 
 def geo(rng):
@@ -83,6 +85,26 @@ def excel(rng):
     table.to_excel("metabolomics.xlsx", sheet_name="Data")
 
 
+def rnaseq(rng):
+    """A tenth of the genes respond to treatment. The treated samples were sequenced deeper."""
+    n_genes, treated, batch = 1500, np.repeat([0, 1], 6), np.tile([0, 1], 6)
+    changes = (
+        (rng.random(n_genes) < 0.1) * rng.choice([-1, 1], n_genes) * rng.gamma(6, 0.22, n_genes)
+    )
+    logs = rng.normal(6, 2.5, n_genes) + np.outer(treated, changes)
+    logs += rng.normal(0, 0.3, (2, n_genes))[batch] + rng.normal(treated, 0.2)[:, None]
+    samples = pd.Index([f"S{k:02}" for k in range(1, 13)], name="sample")
+    ids = pd.Index([f"ID{j:04}" for j in range(1, n_genes + 1)], name="gene")
+    table = pd.DataFrame(rng.poisson(rng.gamma(15, 2**logs / 15)).T, ids, samples)
+    table.insert(0, "symbol", [f"Sim{j}" for j in range(1, n_genes + 1)])
+    table.to_csv("gene_counts.tsv", sep="\t")
+    sheet = {
+        "condition": np.where(treated, "treated", "control"),
+        "batch": np.where(batch, "B", "A"),
+    }
+    pd.DataFrame(sheet, samples).to_csv("samples.csv")
+
+
 def cells(rng):
     import anndata
     from scipy import sparse
@@ -104,5 +126,5 @@ def cells(rng):
 
 
 if __name__ == "__main__":
-    for write in (maxquant, diann, geo, excel, cells):
+    for write in (rnaseq, maxquant, diann, geo, excel, cells):
         write(np.random.default_rng(0))

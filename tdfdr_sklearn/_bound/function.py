@@ -96,7 +96,7 @@ def bound_false_discoveries(
     >>> X, y = load_golub(return_X_y=True, as_frame=True)
     >>> bound = bound_false_discoveries(TargetDecoySelector(), X, y)
     >>> bound
-    FalseDiscoveryBound(with 90% confidence, at least 645 of the 793 selected features are real)
+    FalseDiscoveryBound(with 90% confidence, at least 640 of the 793 selected features are real)
     >>> bound.max_false(["M27891_at", "D88422_at"])
     0
     """

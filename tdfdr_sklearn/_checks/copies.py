@@ -21,7 +21,8 @@ def find_correlation(sample: Array, study: Study, name: str) -> Finding | None:
         "correlated_features",
         f"The features are clearly correlated, and {name} does not control the FDR then: its "
         'shuffled copies lose the correlation. Give it copies="correlated", to select the features '
-        'that add to the others. Or use a score of one feature at a time, such as "auto".',
+        "that add to the others; that takes a dense table of up to 2,000 features, without NaN. "
+        'Or use a score of one feature at a time, such as "auto".',
     )
 
 

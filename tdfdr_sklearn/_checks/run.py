@@ -64,7 +64,7 @@ def _check_noise(
     if glimpse.X.shape[1] < FEWEST_FEATURES:
         return
     # A shift or a noisy batch also makes the groups' spreads differ, so only the cause is named.
-    if not is_normalised and (shift := find_shift(glimpse)):
+    if not is_normalised and (shift := find_shift(glimpse, not scorer.tags.non_negative)):
         yield shift
     elif decoys == "flip":
         yield shapes.find_skewed_flips(glimpse)

@@ -11,7 +11,8 @@ _FEWEST_FEATURES = 50
 _LEAST_SHARE, _CHANCE = 0.8, 0.01
 
 
-def find_shift(glimpse: Glimpse) -> Finding | None:
+def find_shift(glimpse: Glimpse, takes_logs: bool) -> Finding | None:
+    """`takes_logs` says whether the scorer could go on with normalised values."""
     if share := _share_one_way(glimpse):
         sign = f"{share:.0%} of the features move the same way"
     elif share := _share_one_way(_where_seen(glimpse)):
@@ -22,7 +23,8 @@ def find_shift(glimpse: Glimpse) -> Finding | None:
         "sample_shift",
         f"Whole samples shift with the labels: {sign}. That is usually a difference in sequencing "
         "depth or in the amount loaded, and it gets unchanged features selected. Pass raw counts "
-        'with normalize="counts", or logged intensities with normalize="median".',
+        'with normalize="counts", or logged intensities with normalize="median"'
+        + ("." if takes_logs else ', and use score_func="auto".'),
     )
 
 

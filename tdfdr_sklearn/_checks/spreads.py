@@ -21,7 +21,8 @@ def find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
     squares, codes = _squared_deviations(glimpse, study.groups.codes), study.groups.codes
     if not (ratio := _ratio_of_spreads(squares, codes)):
         return None
-    if study.adjustment.has_blocks or (study.adjustment.covariates and not study.cells):
+    covariates = study.adjustment.covariates
+    if study.adjustment.has_blocks or (covariates and covariates.given_names):
         remedy = (
             "With blocks or covariates nothing tests the means alone, so report the list as "
             "features that differ in mean or in spread"
@@ -61,12 +62,16 @@ def find_noisy_batch(glimpse: Glimpse) -> Finding | None:
         if is_number:
             codes = (values[:, 0] > np.median(values)).astype(np.intp)
         if (np.bincount(codes) > 2).sum() > 1 and (ratio := _ratio_of_spreads(squares, codes)):
-            remedy = "Cut it into a few ranges, and pass those as blocks too"
+            remedy = "Pass it as blocks instead"
+            if is_number:
+                remedy = "Cut it into a few ranges, and pass those as blocks too"
+            if adjustment.has_blocks:
+                remedy += ", joined to the labels of the blocks that you have"
             return Finding(
                 "noisy_batch",
                 f"The noise differs with the {name}: its SD is about {ratio:.1f} times as large at "
                 "one value as at another. A covariate removes only a shift, so the FDR may be "
-                f"several times alpha. {remedy if is_number else 'Pass it as blocks instead'}, "
+                f"several times alpha. {remedy}, "
                 "so that labels move only between samples that are alike.",
             )
     return None

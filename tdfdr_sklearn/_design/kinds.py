@@ -12,6 +12,7 @@ from .._read.survival import is_survival
 from .._typing import Array, Given, Label
 from .outcome import Groups, Indicators, Numbers, Outcome, Survival
 
+# Where y could be either groups or numbers, it is read as the kind that comes first.
 Kinds: TypeAlias = tuple[type[Outcome], ...]
 ANY_KIND: Kinds = (Groups, Numbers, Indicators, Survival)
 
@@ -32,7 +33,10 @@ def read_outcome(y: Array, kinds: Kinds, pos_label: Label) -> Outcome:
         return Indicators(levels, codes)
     if levels.dtype.kind == "f" and np.isinf(levels).any():
         raise ValueError("y contains infinity. Give those samples a finite value, or drop them.")
-    if Numbers in kinds and (Groups not in kinds or _looks_continuous(levels, len(y))):
+    is_doubtful = kinds[0] is Numbers and _may_be_continuous(levels, codes)
+    if Numbers in kinds and (
+        Groups not in kinds or is_doubtful or _looks_continuous(levels, len(y))
+    ):
         _check_numbers(levels, pos_label)
         return Numbers(levels, codes)
     _check_groups(levels, codes)
@@ -80,6 +84,11 @@ def _looks_continuous(levels: Array, n_samples: int) -> bool:
     return len(levels) > max(2, n_samples / 2) or (len(levels) > 20 and bool((levels % 1).any()))
 
 
+def _may_be_continuous(levels: Array, codes: Array) -> bool:
+    """As ages in whole years are: many numbers, of which some are rare."""
+    return levels.dtype.kind in "iuf" and len(levels) > 10 and np.bincount(codes).min() <= 2
+
+
 def _check_numbers(levels: Array, pos_label: Label) -> None:
     if levels.dtype.kind not in "biuf":
         raise ValueError(
@@ -102,7 +111,7 @@ def _check_groups(levels: Array, codes: Array) -> None:
             "labels, not identifiers; for a measurement, pass numbers and use f_regression."
         )
     sizes = np.bincount(codes)
-    if levels.dtype.kind in "iuf" and len(levels) > 10 and sizes.min() <= 2:
+    if _may_be_continuous(levels, codes):
         remedy = "If y is continuous, use score_func=f_regression."
         report(Finding("continuous_y", f"{counted}, and each counts as a group. {remedy}"))
     elif len(levels) > 2 and sizes.min() == 1:

@@ -26,13 +26,15 @@ def draw_volcano(
         bounded(selector.scores_),
         record_of(selector),
     )
+    if record.min_effect:
+        scores = np.maximum(scores, 0)  # how far an effect falls short is of no interest
     label, sizes = record.score_name, np.abs(scores[np.abs(scores) > 0])
     if len(sizes) and sizes.max() > 10 * np.quantile(sizes, 0.9):  # a few would squeeze the rest
         label += root_on_y(ax, scores)
     if (selector.scores_ >= 1e300).any():
         label += "\n(infinite ones at the top)"
     ax.set_ylabel(label, parse_math=False)
-    ax.set_xlabel(fill(f"Effect: {record.effect}", 70, max_lines=3), parse_math=False)
+    ax.set_xlabel(fill(f"Effect: {record.effect}", 55, max_lines=4), parse_math=False)
 
     size = float(np.clip(500 / np.sqrt(len(scores)), 1, 30))
     for shown, colour, marker, label in (

@@ -41,7 +41,9 @@ class Reference:
         # The steadier half, as features that differ between groups would pull a median their way.
         variation = _dispersions(X[:, columns], X @ weights) / profile[columns]
         count = min(len(columns) // 2, max(1000, HELD_CELLS // len(totals)))
-        columns = np.sort(columns[np.argsort(variation, kind="stable")[: max(count, _FEWEST_FOR_A_MEDIAN)]])
+        columns = np.sort(
+            columns[np.argsort(variation, kind="stable")[: max(count, _FEWEST_FOR_A_MEDIAN)]]
+        )
         return cls(weights, columns, profile[columns])
 
     def size_factors(self, X: Matrix) -> Array:

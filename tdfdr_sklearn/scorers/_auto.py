@@ -22,7 +22,7 @@ _LEAST_PRIOR_DF = 1.0
 
 class AutoScorer(Scorer):
     name = 'score_func="auto"'
-    tags = replace(BUILT_IN, kinds=(Groups, Numbers, Survival), linear=True, reads_labels=True)
+    tags = replace(BUILT_IN, kinds=(Numbers, Groups, Survival), linear=True, reads_labels=True)
 
     def choose(self, table: Table, study: Study) -> Scorer:
         if isinstance(study.outcome, Survival):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.feature_selection import f_regression
+from sklearn.feature_selection import chi2, f_regression
 from sklearn.linear_model import Lasso
 from sklearn.preprocessing import quantile_transform
 
@@ -54,6 +54,14 @@ def deeper_counts():
     X, y = draw_counts(n_true=20, depth=2)
     yield Selector().fit(X, y)
     yield Selector(normalize="counts").fit(X, y)
+
+
+@case("sample_shift")
+def deeper_counts_and_chi_squared():
+    X, y = draw_counts(n_true=20, depth=2)
+    yield (selector := Selector(chi2).fit(X, y))
+    assert selector.findings_[0].message.endswith('use score_func="auto".')
+    yield Selector("auto", normalize="counts").fit(X, y)
 
 
 @case("sample_shift")

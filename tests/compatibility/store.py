@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 import tdfdr_sklearn as td
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, scorers
 
-from ..helpers import small_study
+from ..helpers import draw_counts, small_study
 
 FOLDER = Path(__file__).with_name("stored")
 
@@ -34,12 +34,17 @@ def estimators(X, y):
         TargetDecoySelector("welch", decoys="flip"),
         TargetDecoySelector(rescore=True, min_features_to_select=1),
         TargetDecoySelector(scorers.CoxScore()),
+        TargetDecoySelector(scorers.CoxRatio()),
+        TargetDecoySelector("auto", procedure="auto", normalize="median"),
+        TargetDecoySelector(scorers.ModeratedT(prior="within"), decoys="rotate"),
+        TargetDecoySelector(contrast={1: 2, 0: -2}, min_effect=0.5),
+        TargetDecoySelector(scorers.Importance(DecisionTreeClassifier(), copies="correlated")),
     ]
     return [(refit(e, X, y), e.get_support(indices=True).tolist()) for e in made]
 
 
 def refit(estimator, X, y):
-    if not isinstance(getattr(estimator, "score_func", None), scorers.CoxScore):
+    if not isinstance(getattr(estimator, "score_func", None), scorers.CoxScore | scorers.CoxRatio):
         return estimator.fit(X, y)
     survival, rows = pd.DataFrame({"event": y == 1, "time": 2 - y}), np.arange(len(y))
     return estimator.fit(X, survival, covariates=rows % 4, subjects=rows)
@@ -51,6 +56,8 @@ def results(X, y):
         "compete": td.compete([9.0, 0.1, 7.0], decoys),
         "cross_val": td.cross_val_selection(TargetDecoySelector(), X, y, cv=3),
         "shuffle": td.shuffle_check(TargetDecoySelector(), X, y, n_shuffles=19),
+        "bound": td.bound_false_discoveries(TargetDecoySelector(), X, y),
+        "normalizer": td.CountNormalizer().fit(draw_counts()[0]),
         "display": td.TargetDecoyDisplay(TargetDecoySelector().fit(X, y), kind="volcano"),
     }
 

@@ -4,17 +4,17 @@ import pickle
 
 import pytest
 from matplotlib.figure import Figure
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
 
 import tdfdr_sklearn
 from tdfdr_sklearn.scorers import Importance
 
-from ..helpers import small_study
+from ..helpers import draw_counts, small_study
 from . import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-RELEASES = ["0.1.0", "0.2.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 
 
 def load(name):
@@ -33,6 +33,8 @@ def test_estimators_load_with_the_same_selection(release):
         assert estimator.get_support(indices=True).tolist() == selected
         assert (estimator.transform(X) == X[:, selected]).all()
         assert estimator.summary()["selected"].sum() == len(selected)
+        inner = getattr(estimator, "best_estimator_", estimator)
+        assert inner.procedure_ and inner.scorer_ and isinstance(estimator.findings_, list)
         # A parameter added since would be missing. scikit-learn's own models may miss some.
         for part in (estimator, getattr(estimator, "score_func", None)):
             if isinstance(part, BaseEstimator):
@@ -58,5 +60,9 @@ def test_results_load_print_and_equal_todays(release):
     for name in ("compete", "cross_val", "shuffle"):
         assert repr(old[name]) == repr(new[name])
         assert repr(old[name]).count("\n") == 0
+    if "bound" in old:
+        assert repr(old["bound"]) == repr(new["bound"])
+        counts = draw_counts()[0]
+        assert_allclose(old["normalizer"].transform(counts), new["normalizer"].transform(counts))
     titles = [r["display"].plot(Figure().subplots()).ax_.get_title() for r in (old, new)]
     assert titles[0] == titles[1]

@@ -46,7 +46,7 @@ def test_effects_sizes_and_thinning_can_be_read_off():
     assert_allclose(np.mean(selector.effects_[:40] * np.resize([1, -1], 40)), 2, atol=0.1)
     done = selector.normalization_
     assert done.index[0] == "s0"
-    assert np.corrcoef(done["size_factor"], X[:, 40:].sum(axis=1))[0, 1] > 0.999
+    assert_allclose(done["size_factor"], 0.5 * 4.0**y, rtol=0.35)  # samples vary by an SD of 0.1
     assert_allclose(done["reads_kept"], 0.25**y, rtol=0.2)
     assert_array_equal(selector.transform(pd.DataFrame(X)), X[:, selector.get_support()])
 
