@@ -35,7 +35,7 @@ def one_sided_pvalues(X: Array, y: Array, rng: np.random.Generator) -> dict[str,
 def baseline_levels(data_sets: list[dict[str, Array]]) -> dict[str, Array]:
     """From each data set's p-values, by method: the lowest level that selects each feature."""
     given = [(np.array(list(found.values())), np.empty((len(found), 0))) for found in data_sets]
-    levels = {}
+    levels: dict[str, Array] = {}
     for name, package in (("Storey", "qvalue"), ("Efron", "locfdr")):
         if has_r(("limma", package)):
             found = r_qvalues(name.lower(), given, _EMPIRICAL_NULL)

@@ -44,7 +44,9 @@ class Question:
         return is_pair or (np.ndim(self.y) == 1 and len(set(self.y)) == 2)
 
     def fit(self, score: Any = "auto", **settings: Any) -> TargetDecoySelector:
-        selector = TargetDecoySelector(score, **({"procedure": "auto"} | self.options | settings))
+        selector = TargetDecoySelector(score, procedure="auto").set_params(
+            **self.options, **settings
+        )
         return selector.fit(self.X, self.y, **self.given)
 
     def peer_list(self, method: str | None = None) -> Array:

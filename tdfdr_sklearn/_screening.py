@@ -243,6 +243,7 @@ def _run_fold(
     train: Array,
     test: Array,
 ) -> _Fold:
+    """Fit a copy on the training rows, and score it on the others if it predicts."""
     train, test = np.arange(len(y))[train], np.arange(len(y))[test]
     params = {
         name: take_rows(value, train) if shape_of(value)[:1] == (len(y),) else value
@@ -258,6 +259,7 @@ def _run_fold(
 
 
 def _by_name(folds: Sequence[_Fold], X: Given) -> "pd.DataFrame":
+    """Return each fold's selection as a row. Earlier steps may give each fold other features."""
     import pandas as pd
 
     def keyed(names: Array) -> list[tuple[str, int]]:

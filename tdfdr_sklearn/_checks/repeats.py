@@ -24,6 +24,7 @@ def find_repeated_rows(table: Table, sample: Array, labels: Array) -> Finding | 
 
 
 def _count_repeated_rows(table: Table, sample: Array, labels: Array) -> int:
+    """Find rows that are equal in the sample, then confirm them on the whole table."""
     parts = split(sample, SCRATCH_CELLS // sample.shape[1])
     prints = np.concatenate([_fingerprints(some) for some in parts])
     _, firsts, kinds = np.unique(prints, return_index=True, return_inverse=True)

@@ -15,6 +15,7 @@ _LEAST_INFLATION = 1.15
 
 
 def find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
+    """The remedy depends on the design, as flips take neither blocks nor covariates."""
     study = glimpse.study
     if study.groups is None or (study.groups.sizes > 2).sum() < 2:
         return None

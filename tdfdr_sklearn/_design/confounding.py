@@ -12,6 +12,7 @@ class ConfoundedError(ValueError):
 
 
 def check_covariates(study: Study) -> None:
+    """Refuse the first covariate that leaves too few samples, or that determines y."""
     adjustment = study.adjustment
     if not adjustment.has_covariates:
         return

@@ -18,6 +18,7 @@ ANY_KIND: Kinds = (Groups, Numbers, Indicators, Survival)
 
 
 def read_outcome(y: Array, kinds: Kinds, pos_label: Label) -> Outcome:
+    """Read y as one of `kinds`, or refuse it. Doubts about its labels are reported."""
     _check_form(y, kinds)
     levels, codes = factorize(y)
     if len(levels) < 2:

@@ -52,8 +52,10 @@ def draw_heatmap(
     ends = np.cumsum(sizes) - 0.5
     for end in ends[:-1]:
         ax.axvline(end, color="black", linewidth=1.5)
-    slanted = {"rotation": 45, "ha": "right"} if len(groups) > 3 else {}
-    ax.set_xticks(ends - sizes / 2, list(map(shortened, groups)), parse_math=False, **slanted)
+    angle, side = (45, "right") if len(groups) > 3 else (0, "center")
+    ax.set_xticks(
+        ends - sizes / 2, list(map(shortened, groups)), parse_math=False, rotation=angle, ha=side
+    )
     labels = [shortened(names[row]) for row in rows] if len(rows) <= _MOST_NAMED else []
     ax.set_yticks(range(len(labels)), labels, fontsize="x-small", parse_math=False)
     ax.tick_params(length=0)

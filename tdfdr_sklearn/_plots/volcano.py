@@ -1,6 +1,5 @@
 """Effect against score, with the top features named."""
 
-from itertools import compress
 from textwrap import fill
 from typing import TYPE_CHECKING
 
@@ -50,9 +49,9 @@ def draw_volcano(
             ax.axvline(place, color="black", linestyle="--", linewidth=1, label=name)
     ax.legend(loc="lower right", markerscale=np.sqrt(30 / size), fontsize="small")
 
-    points = np.column_stack([effects[named], scores[named]])
-    if (is_drawn := np.isfinite(points).all(axis=1)).any():
-        _name_points(ax, points[is_drawn], list(map(shortened, compress(names, is_drawn))))
+    if len(drawn := np.flatnonzero(np.isfinite(effects[named] + scores[named]))):
+        positions = np.column_stack([effects, scores])[named[drawn]]
+        _name_points(ax, positions, [shortened(names[k]) for k in drawn])
 
 
 def _name_points(ax: "Axes", points: Array, names: list[str]) -> None:

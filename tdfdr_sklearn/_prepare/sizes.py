@@ -29,6 +29,7 @@ class Reference:
 
     @classmethod
     def learn(cls, X: Matrix) -> "Reference":
+        """Learn it from the samples of X. The typical depth is their geometric mean."""
         totals = X.sum(axis=1)
         typical = float(np.exp(np.log(totals[totals > 0]).mean())) if totals.any() else 1.0
         profile = X.T @ (typical / np.where(totals > 0, totals, 1) / len(totals))

@@ -68,6 +68,7 @@ def covariate_frame(given: Given, X: Given) -> "pd.DataFrame":
 
 
 def _as_frame(given: Given, X: Given) -> "pd.DataFrame":
+    """Take any container by position. `check_order` has compared the indexes."""
     import pandas as pd
 
     given = densify(given)

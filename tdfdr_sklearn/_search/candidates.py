@@ -86,6 +86,7 @@ def _try_batch(
     seed: int,
     advance: Callable[[int], object],
 ) -> list[Trial]:
+    """Score the search part once, and count the discoveries under each r."""
     started, options = time.perf_counter(), candidate.options
     table = PartTable(candidate.whole.table, split, split.search_rows)
     study = candidate.whole.study.subset(split.search_rows)

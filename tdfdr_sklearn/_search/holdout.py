@@ -67,6 +67,7 @@ def draw_split(
 
 
 def _choose_rows(study: Study, size: int | Auto, rng: np.random.Generator) -> Array:
+    """Return a mask of the samples to search on, or refuse a study that cannot be split."""
     grouped = Study(study.groups or study.outcome.strata(), study.adjustment)
     sizes, has_blocks = grouped.outcome.sizes, study.adjustment.has_blocks
     smallest = int(sizes.min())

@@ -51,6 +51,7 @@ class Options:
 
 
 def read_options(selector: "TargetDecoySelector") -> Options:
+    """Check the parameters. What depends on the study is for `make_plan` to refuse."""
     alpha, procedure = check_alpha(selector.alpha), read_procedure(selector.procedure, selector.r)
     check_count("n_decoys", selector.n_decoys, most=MAX_DECOYS, auto=True)
     check_min_features(selector.min_features_to_select)

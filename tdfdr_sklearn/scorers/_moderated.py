@@ -127,6 +127,10 @@ class ModeratedT(TScorer, LinearScorer):
         return np.array([prior.df for prior in self._priors])[self._uses]
 
     def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+        """Divide the effect by the variance `(d0 * s0**2 + residual squares) / (d0 + df)`.
+
+        d0 and s0**2 are the degrees of freedom and the variance of the feature's prior.
+        """
         mean, prior_df = summary.mean * summary.unit, self.prior_df
         curves = [np.interp(mean, prior.means, prior.log_variances) for prior in self._priors]
         log_prior = np.where(self._uses, curves[-1], curves[0])

@@ -63,6 +63,7 @@ def column_squares(X: Array) -> Array:
 
 
 def _centre_dense(X: Array, adjustment: Adjustment) -> Centred:
+    """Subtract the mean first and the adjustment second, so a large offset costs no digits."""
     mean, observed = np.full(len(X), 1 / len(X)) @ X, None
     if np.isnan(mean).any():
         observed = ~np.isnan(X)

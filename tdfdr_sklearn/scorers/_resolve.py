@@ -37,6 +37,7 @@ _BY_FUNCTION = (
 
 
 def resolve_scorer(score_func: ScoreFunc) -> Scorer:
+    """Return the scorer for a name, an object or a function, or say why there is none."""
     if (
         isinstance(score_func, ChunkScorer)
         and type(score_func).__call__ is not ChunkScorer.__call__
