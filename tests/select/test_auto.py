@@ -31,8 +31,9 @@ def one_call(**settings):
 
 def test_the_score():
     (X, y), dose = shifted(), np.linspace(0, 1, 20)
-    moderated = repr(ModeratedT(trend=True, prior="within"))
+    moderated = repr(ModeratedT(prior="within"))
     assert repr(one_call().fit(X, y).scorer_) == repr(one_call().fit(X, dose).scorer_) == moderated
+    assert one_call().fit(X + np.linspace(5, 15, 200), y).scorer_.trend
     in_many_units = X * 10.0 ** (np.arange(200) % 7)
     assert one_call().fit(in_many_units, y).scorer_ is f_classif
     assert_valid(one_call().fit(in_many_units, y), 20)
