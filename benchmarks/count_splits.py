@@ -33,18 +33,22 @@ def read_pools(folder: Path | None) -> dict[str, tuple[Array, int]]:
     }
 
 
-def split_counts(pool: Array, size: int, thinned: float, planted: bool, seed: int) -> Split:
+def split_counts(
+    pool: Array, size: int, thinned: float, planted: bool, seed: int, share: float | None = None
+) -> Split:
     """Draw two groups, and keep one read in `thinned` of the second.
 
-    A planted feature keeps only a share of its reads in one of the groups: a half if the table is
-    deep, and otherwise a fifth. One in five of the commoner half of the features is planted.
+    A planted feature keeps only a share of its reads in one of the groups: by default a half if the
+    table is deep, and otherwise a fifth.
+    One in five of the commoner half of the features is planted.
     """
     rng, y = np.random.default_rng(seed), np.repeat([0, 1], size)
     X = pool[rng.choice(len(pool), 2 * size, replace=False)].astype(np.int64)
     truth = planted & (pool.mean(axis=0) > np.median(pool.mean(axis=0)))
     truth &= rng.random(X.shape[1]) < 0.2
     is_lower = truth & (y[:, None] == rng.integers(2, size=X.shape[1]))
-    kept = np.where(is_lower, 0.5 if np.median(pool) > 100 else 0.2, 1) / thinned ** y[:, None]
+    share = share or (0.5 if np.median(pool) > 100 else 0.2)
+    kept = np.where(is_lower, share, 1) / thinned ** y[:, None]
     return rng.binomial(X, kept), y, truth
 
 

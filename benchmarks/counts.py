@@ -74,6 +74,20 @@ def splits(folder: Path | None, quick: bool) -> Iterator[Row]:
             yield row | {f"{peer}: FDR, true": row.get(f"{peer}: FDR, true", "") for peer in PEERS}
 
 
+def faint_effects(folder: Path | None, quick: bool) -> Iterator[Row]:
+    """In deep counts every method finds all twofold changes, so these are of a fifth."""
+    for name, (pool, size) in [*read_pools(folder).items()][:2] if has_r() else ():
+        drawn = [split_counts(pool, size, 1, True, seed, 0.8) for seed in range(2 if quick else 20)]
+        lists = {
+            "Ours": [one_call(X, y, seed) for seed, (X, y, _) in enumerate(drawn)],
+            "voom": list(peer_lists("voom", [data[:2] for data in drawn])),
+        }
+        truths = np.array([data[2] for data in drawn])
+        yield {"Data": name} | {
+            m: f"{(found & truths).sum(axis=1).mean():.0f}" for m, found in lists.items()
+        }
+
+
 def cells(quick: bool) -> Iterator[Row]:
     def trial(planted: bool, seed: int) -> list[float]:
         X, y, truth, donor = unequal_cells(planted, seed)
@@ -174,6 +188,7 @@ def main() -> None:
         print_table("Time", timing(arguments.folder))
         return
     print_table("Splits of real counts", splits(arguments.folder, arguments.quick))
+    print_table("Faint effects found", faint_effects(arguments.folder, arguments.quick))
     print_table("200 v 10 cells a donor", cells(arguments.quick))
     if arguments.folder:
         real({q.name: q for q in read_questions(arguments.folder)}, arguments.folder)

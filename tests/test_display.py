@@ -95,7 +95,7 @@ def test_volcano_names_the_top_features(selector):
 def test_volcano_names_its_statistic_and_scale():
     X, y = shifted(n_true=3, effect=6)
     ax = draw(TargetDecoySelector().fit(X, y), "volcano")
-    assert (ax.get_ylabel(), ax.get_yscale()) == ("F statistic (log scale above 1)", "symlog")
+    assert (ax.get_ylabel(), ax.get_yscale()) == ("F statistic (square-root scale)", "function")
     ax = draw(TargetDecoySelector("rank_sum").fit(X, y), "volcano")
     assert (ax.get_ylabel(), ax.get_yscale()) == ("|Rank-sum z|", "linear")
 
@@ -180,7 +180,7 @@ def test_a_volcano_shows_the_effect_that_was_tested():
     X = shifted(9, effect=0)[0] + 5 * np.outer(np.repeat([0, 1, 2], 6), np.arange(200) < 20)
     ax = plot(TargetDecoySelector().fit(X, y), "volcano")
     assert "highest group mean minus lowest" in ax.get_xlabel()
-    assert np.median(ax.collections[1].get_offsets()[:, 0]) > 9
+    assert np.median(ax.collections[1].get_offsets()[:, 0].data) > 9
     ax = plot(TargetDecoySelector(contrast={1: 1, 0: -0.5, 2: -0.5}).fit(X, y), "volcano")
     assert "1 - 0.5 * 0 - 0.5 * 2" in ax.get_xlabel()
 

@@ -9,6 +9,7 @@ from .glimpse import Glimpse
 # In a narrower table, such as a panel of chosen measurements, most features may well differ.
 _FEWEST_FEATURES = 50
 _LEAST_SHARE, _CHANCE = 0.8, 0.01
+_SLIGHT_T, _LEAST_SHARE_OF_SLIGHT = 1.5, 0.65
 
 
 def find_shift(glimpse: Glimpse, takes_logs: bool) -> Finding | None:
@@ -41,11 +42,15 @@ def _share_one_way(glimpse: Glimpse) -> float | None:
     contrasts, X = glimpse.study.contrasts, glimpse.residuals
     levels = X.mean(axis=1)
     along_y = contrasts @ levels
-    moves = along_y @ contrasts @ X
-    moves = moves[np.abs(moves) > 1e-9 * np.linalg.norm(along_y)]
+    df = glimpse.study.adjustment.df - len(contrasts)
+    correlations = along_y @ contrasts @ X / np.linalg.norm(along_y)
+    moves = correlations[np.abs(correlations) > 1e-9]
     if len(moves) < _FEWEST_FEATURES / 2 or (share := float(np.mean(moves > 0))) < _LEAST_SHARE:
+        return None
+    # Where many features truly rise, the others still lie evenly about 0. A shift moves those too.
+    slight = moves[moves**2 < _SLIGHT_T**2 / (_SLIGHT_T**2 + df)]
+    if len(slight) > len(moves) / 5 and np.mean(slight > 0) < _LEAST_SHARE_OF_SLIGHT:
         return None
     # Features that share a factor move together by chance, but the levels then vary within groups.
     unexplained = max(0.0, 1 - along_y @ along_y / (levels @ levels))
-    df = glimpse.study.adjustment.df - len(contrasts)
     return share if special.betainc(df / 2, len(contrasts) / 2, unexplained) < _CHANCE else None

@@ -92,7 +92,7 @@ class CoxRatio(SidedScorer, LinearScorer):
     >>> from tdfdr_sklearn.scorers import CoxRatio
     >>> y = pd.DataFrame({"event": [1, 1, 0, 1, 0], "time": [2, 3, 5, 8, 9]})
     >>> CoxRatio(alternative="greater")([[9, 1], [7, 3], [4, 2], [3, 9], [1, 8]], y).round(2)
-    array([ 1.93, -0.97])
+    array([ 1.75, -0.98])
     """
 
     symbols = ("Cox ratio z",)

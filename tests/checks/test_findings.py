@@ -94,3 +94,7 @@ def test_a_grade_that_is_a_slope_and_patients_as_a_category_are_ordinary():
     assert not TargetDecoySelector().fit(X, y, covariates={"grade": grade}).findings_
     patients = [f"P{k % 15}" for k in range(30)]
     assert not TargetDecoySelector().fit(X, y, covariates=patients).findings_
+
+
+def test_most_features_rising_beside_unchanged_ones_are_no_shift():
+    assert not TargetDecoySelector().fit(*shifted(10, 1000, 680)).findings_

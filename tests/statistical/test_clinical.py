@@ -40,6 +40,7 @@ def test_a_confounder(score_func, sizes, law, missing):
     assert found.mean() > 15
 
 
+@pytest.mark.filterwarnings("ignore:Subjects have")  # now and then the numbers follow y by chance
 def test_subjects_with_unequal_numbers_of_rows():
     def simulate(rng):
         subject = np.repeat(np.arange(16), rng.integers(1, 10, 16))
