@@ -9,7 +9,7 @@ from .glimpse import Glimpse
 # In a narrower table, such as a panel of chosen measurements, most features may well differ.
 _FEWEST_FEATURES = 50
 _LEAST_SHARE, _CHANCE = 0.8, 0.01
-_SLIGHT_T, _LEAST_SHARE_OF_SLIGHT = 1.5, 0.65
+_SLIGHT_T, _LEAST_SHARE_OF_SLIGHT = 1.5, 0.7
 
 
 def find_shift(glimpse: Glimpse, takes_logs: bool) -> Finding | None:

@@ -13,7 +13,9 @@ from .._read.sparse import densify, stored_values, with_stored
 from .._typing import Array, Matrix
 
 # A ratio of counts tells the depth only if the feature has about this many reads in most samples.
-_WELL_COUNTED, _SEEN_IN, _FEWEST_FOR_A_MEDIAN = 10, 0.9, 30
+_WELL_COUNTED, _SEEN_IN = 10, 0.9
+# The median of fewer follows the few that change, as in a table of gut microbes.
+_FEWEST_FOR_A_MEDIAN = 100
 # Added before the logarithm, at the typical depth.
 _PSEUDOCOUNT = 1.0
 _FEWEST_READS, _READS_PER_MILLION = 10, 0.5
