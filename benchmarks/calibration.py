@@ -128,7 +128,7 @@ def real_groups(folder: Path | None) -> Iterator[tuple[str, Array]]:
 
 
 def design_sections() -> Iterator[Section]:
-    scores = {"t": ours(), "Moderated t": ours("moderated_t"), "Rank sum": ours("rank_sum")}
+    scores = {"Default": ours(), "Moderated t": ours("moderated_t"), "Rank sum": ours("rank_sum")}
     confounded: dict[str, Scenario] = {
         f"{a} v {b}, {law}, {100 if shift else 0} differ": partial(
             make.confounded, (a, b), law, shift

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 Panels = dict[str, dict[str, tuple[float, float]]]
 
 _OUR_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#332288", "#999933", "#117733")
-_OUR_SHAPES = "os^vDph<>*d8"  # so that methods with the same result can be told apart
+_OUR_SHAPES = "os^vDp*<>hd8"  # so that methods with the same result can be told apart
 _PEER_COLOURS = ("#D55E00", "#E69F00", "#CC79A7", "#000000")
 
 

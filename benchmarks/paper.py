@@ -148,7 +148,7 @@ def draw(results: Results, columns: list[str], path: Path) -> None:
 
 def main() -> None:
     arguments = make_parser(__doc__, with_figure=True).parse_args()
-    n_repetitions = 2 if arguments.quick else 200
+    n_repetitions = 2 if arguments.quick else 100
     for first, kind, models in ((1, "independent", INDEPENDENT), (3, "dependent", DEPENDENT)):
         settings = [(name, percent) for name in models for percent in (1, 10)]
         trials = [partial(large_studies, *models[name], percent) for name, percent in settings]

@@ -1,6 +1,6 @@
 """Discoveries on real studies at alpha = 0.05, beside SelectFdr and R's limma and qvalue.
 
-python -m benchmarks.real [--quick] [--figure FILE] [FOLDER]
+python -m benchmarks.real [--quick] [FOLDER]
 
 Without a folder it runs on the Golub data. See benchmarks/studies.py for the folder's format.
 """
@@ -21,7 +21,6 @@ from tdfdr_sklearn._typing import Array
 from tdfdr_sklearn.scorers import ModeratedT
 
 from .common import Row, make_parser, print_table
-from .figures import Panels, fdr_against_power
 from .peers import has_r, r_qvalues
 from .studies import RealStudy, read_studies
 
@@ -33,7 +32,6 @@ OURS = {
     "Rescored": TargetDecoySelector(ModeratedT(), rescore=True),
     "With trend": TargetDecoySelector(ModeratedT(trend=True)),
 }
-PEERS = {"SelectFdr", "limma", "qvalue"}
 
 # By method, a row for each seed. None if the method cannot take the data.
 Selections = dict[str, Array | None]
@@ -85,11 +83,6 @@ def warns_of_spread(study: RealStudy) -> bool:
     return any(str(warning.message).startswith("The spread differs") for warning in caught)
 
 
-def point(selections: Array, truth: Array) -> tuple[float, float]:
-    n_true, n_false = ((selections & part).sum(axis=1).mean() for part in (truth, ~truth))
-    return 100 * n_false / max(n_true + n_false, 1), n_true
-
-
 def agreement(selections: Array) -> str:
     if not selections.any():
         return "always empty"
@@ -104,20 +97,18 @@ def length_range(selections: Array) -> str:
 
 
 def main() -> None:
-    parser = make_parser(__doc__, with_figure=True)
+    parser = make_parser(__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     counts: list[Row] = []
     agreements: list[Row] = []
-    panels: Panels = {}
     warned = []
     for study in chain.from_iterable(map(versions, read_studies(arguments.folder))):
         found, truth = run_methods(study, 3 if arguments.quick else 20), study.truth
         parts: dict[str, Array | bool] = {"": True}
         if truth is not None:
             parts = {": true": truth, ": false": ~truth}
-            panels[study.name] = {m: point(s, truth) for m, s in found.items() if s is not None}
         for name, among in parts.items():
             row = {"Study": study.name + name, "Features": f"{study.X.shape[1]:,}"}
             counts.append(row | {method: mean_count(s, among) for method, s in found.items()})
@@ -130,12 +121,6 @@ def main() -> None:
     print_table("Discoveries", counts)
     print_table("Agreement between seeds", agreements)
     print(f"The default fit warns of unequal spreads on: {', '.join(warned) or 'none'}.")
-    if arguments.figure and panels:
-        labels = (
-            "False proteins in the list, % (the line is the level asked for)",
-            "True proteins",
-        )
-        fdr_against_power(panels, PEERS, labels, arguments.figure, n_columns=2)
 
 
 if __name__ == "__main__":
