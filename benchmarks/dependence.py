@@ -59,17 +59,13 @@ def beside_sanssouci(question: Question, n_shuffles: int) -> Row:
     X, y = question.X.to_numpy(), question.y.factorize()[0]
     ours = partial(bound_false_discoveries, TargetDecoySelector(), X, y, n_shuffles=n_shuffles)
 
-    def theirs() -> Array:
-        np.random.seed(0)  # noqa: NPY002 (sanssouci takes no generator)
-        null = sanssouci.get_permuted_p_values(X, y, n_shuffles + 1, sanssouci.row_welch_tests)
-        level = np.quantile(sanssouci.get_pivotal_stats(null), 0.1)
-        return sanssouci.linear_template(level, X.shape[1], X.shape[1])
+    def students_t(labels: Array) -> Array:  # our score, as its own Welch test does worse on Golub
+        return stats.ttest_ind(X[labels == 0], X[labels == 1]).pvalue
 
-    bound, thresholds, pvalues = (
-        ours(),
-        theirs(),
-        sanssouci.row_welch_tests(X, y)["p_value"].ravel(),
-    )
+    rng, bound, pvalues = np.random.default_rng(0), ours(), students_t(y)
+    null = np.sort([students_t(rng.permutation(y)) for _ in range(n_shuffles + 1)], axis=1)
+    level = np.quantile(sanssouci.get_pivotal_stats(null), 0.1)
+    thresholds = sanssouci.linear_template(level, X.shape[1], X.shape[1])
     curve = sanssouci.curve_max_fp(np.sort(pvalues), thresholds)
     default, own = race(fit(TargetDecoySelector(), X, y), ours)
     return {
