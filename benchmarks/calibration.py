@@ -165,7 +165,7 @@ def main() -> None:
     arguments, panels = parser.parse_args(), {}
     for section in (*two_group_sections(arguments.folder), *design_sections()):
         report(section, results := run(section, arguments.quick))
-        if section.in_figure:
+        if section.in_figure in results:  # a quick run may leave it out
             panels[f"{section.title}\n{section.in_figure}"] = {
                 method: (found[FALSE_SHARE].mean(), found[POWER].mean())
                 for method, found in results[section.in_figure].items()
