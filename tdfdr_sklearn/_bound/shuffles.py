@@ -11,10 +11,15 @@ from .._common.parallel import run_jobs
 from .._design.columns import Columns
 from .._design.permutations import PermutationDesign
 from .._read.table import Table, off_disk
-from .._select.scoring import limit_blas, parts_of_chunk, true_scores, useful_threads
+from .._select.scoring import (
+    limit_blas,
+    parts_of_chunk,
+    true_scores,
+    useful_threads,
+    width_of_holed_parts,
+)
 from .._typing import Array, Matrix
 from ..scorers._base import ChunkScorer
-from ..scorers._missing import holed_width
 from .thresholds import TopScores
 
 
@@ -34,7 +39,7 @@ def score_shuffles(
     samples. Memory grows with `n_places` times the labellings, and not with the features.
     """
     varying, study = columns.varying, design.study
-    holed = holed_width(design) if len(columns.with_nan) and scorer.tags.built_in else None
+    holed = width_of_holed_parts(scorer, columns, design)
     scores = np.full(table.n_features, -np.inf)
     scores[varying] = np.fmax(true_scores(table, varying, scorer, study, holed), -np.inf)
     leaders = varying[np.argsort(-scores[varying], kind="stable")[:n_places]]

@@ -35,8 +35,7 @@ def find_numbered_batches(glimpse: Glimpse) -> Finding | None:
 def _fits_badly(glimpse: Glimpse, indicators: Array) -> bool:
     """Whether categories explain more than the slope does, at 1%, in many features."""
     study = glimpse.study
-    left = study.adjustment.residuals(indicators)[0]
-    left -= study.contrasts.T @ (study.contrasts @ left)
+    left = study.without_y(study.adjustment.residuals(indicators)[0])
     directions, sizes, _ = np.linalg.svd(left, full_matrices=False)
     directions = directions[:, sizes > 1e-6]
     df = study.adjustment.df - len(study.contrasts) - directions.shape[1]

@@ -55,8 +55,7 @@ def find_near_duplicates(X: Array, columns: Array, names: Names) -> Finding | No
 def _is_correlated(sample: Array, study: Study) -> bool:
     """Whether ranks are correlated beyond chance, once what y explains is taken out."""
     ranks = stats.rankdata(sample, axis=0, nan_policy="omit")
-    left = study.adjustment.residuals(ranks, ~np.isnan(ranks))[0]
-    left -= study.contrasts.T @ (study.contrasts @ left)
+    left = study.without_y(study.adjustment.residuals(ranks, ~np.isnan(ranks))[0])
     left /= np.linalg.norm(left, axis=0)
     squared = np.square(left.T @ left)[np.triu_indices(sample.shape[1], 1)]
     squared, df = squared[np.isfinite(squared)], study.adjustment.df - len(study.contrasts)

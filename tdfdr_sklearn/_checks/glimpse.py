@@ -44,8 +44,7 @@ class Glimpse:
     @cached_property
     def noise(self) -> Array:
         """The residuals, less what y explains."""
-        contrasts = self.study.contrasts
-        return (self.residuals - contrasts.T @ (contrasts @ self.residuals)) * self.observed
+        return self.study.without_y(self.residuals) * self.observed
 
     @cached_property
     def is_skewed(self) -> bool:

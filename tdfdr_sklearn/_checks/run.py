@@ -67,8 +67,8 @@ def _check_noise(
     if not is_normalised and (shift := find_shift(glimpse, not scorer.tags.non_negative)):
         yield shift
     elif decoys == "flip":
-        yield shapes.find_skewed_flips(glimpse)
+        yield shapes.find_skewed_noise(glimpse, decoys)
     elif scorer.tags.built_in:
         yield find_noisy_batch(glimpse) or find_unequal_spreads(glimpse)
     if decoys == "rotate":
-        yield shapes.find_skewed_rotations(glimpse)
+        yield shapes.find_skewed_noise(glimpse, decoys)

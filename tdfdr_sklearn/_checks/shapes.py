@@ -6,25 +6,18 @@ from .._findings import Finding
 from .glimpse import Glimpse
 
 _RARE = 0.1
+_ASSUMED = {"flip": ("skewed_flips", "symmetric"), "rotate": ("skewed_rotations", "normal")}
 
 
-def find_skewed_flips(glimpse: Glimpse) -> Finding | None:
+def find_skewed_noise(glimpse: Glimpse, decoys: str) -> Finding | None:
+    """For flips and rotations, which both assume a shape of the noise."""
     if not glimpse.is_skewed:
         return None
+    kind, shape = _ASSUMED[decoys]
     return Finding(
-        "skewed_flips",
-        'The values are clearly skewed, and decoys="flip" takes the noise as symmetric, so the FDR '
-        'may be far above alpha. Take logs, or use decoys="permute".',
-    )
-
-
-def find_skewed_rotations(glimpse: Glimpse) -> Finding | None:
-    if not glimpse.is_skewed:
-        return None
-    return Finding(
-        "skewed_rotations",
-        'The values are clearly skewed, and decoys="rotate" takes the noise as normal, so the FDR '
-        'may be far above alpha. Take logs, or use decoys="permute".',
+        kind,
+        f'The values are clearly skewed, and decoys="{decoys}" takes the noise as {shape}, so the '
+        'FDR may be far above alpha. Take logs, or use decoys="permute".',
     )
 
 

@@ -23,11 +23,6 @@ class Adjustment:
     blocks: Array  # each sample's block, numbered from 0
     covariates: Covariates | None = None
 
-    @classmethod
-    def of_mean(cls, n_samples: int) -> "Adjustment":
-        """The adjustment that removes nothing but the overall mean."""
-        return cls(np.zeros(n_samples, dtype=np.intp))
-
     @property
     def n_blocks(self) -> int:
         return len(self.block_sizes)

@@ -60,6 +60,10 @@ class Study:
         rows = np.column_stack([self.outcome.codes, self.adjustment.needed_covariates])
         return factorize(rows)[1]
 
+    def without_y(self, residuals: Array) -> Array:
+        """Take what y explains out of the adjustment's residuals, (n_samples, n_columns)."""
+        return residuals - self.contrasts.T @ (self.contrasts @ residuals)
+
     def explained(self, values: Array) -> Array:
         """Return the part of one number per sample that y explains, given the adjustment."""
         left = self.adjustment.residuals(self.columns)[0]

@@ -14,9 +14,9 @@ from .._read.contrast import Contrast
 from .._read.covariates import Covariates
 from .._read.labels import factorize
 from .._read.samples import Samples
-from .._read.sparse import as_float, canonical_csc
-from .._read.table import Table, join_columns
+from .._read.table import Table
 from .._typing import Array
+from .subjects import sum_rows
 
 IGNORED = "differences that the contrast ignores"
 
@@ -59,8 +59,7 @@ class Arms:
     """
 
     weight: float
-    labels: Array  # the four, sorted
-    arm: Array  # for each label: 1 for the first arm, 0 for the second
+    arm: Array  # for each label, in sorted order: 1 for the first arm, 0 for the second
     sign: Array  # for each label: its sign in its arm's difference
 
     @classmethod
@@ -76,7 +75,7 @@ class Arms:
         if len(pairs) != 2 or (pairs.sum(axis=0) != 1).any() or np.abs(pairs @ weights[0]).max():
             return None
         arm = pairs[1].astype(np.intp)
-        return cls(float(np.abs(weights).max()), labels, arm, np.sign(weights[0]) * (2 * arm - 1))
+        return cls(float(np.abs(weights).max()), arm, np.sign(weights[0]) * (2 * arm - 1))
 
     def differences(
         self, table: Table, units: Samples, blocks: Array | None
@@ -95,16 +94,12 @@ class Arms:
         subtract = sparse.csr_array((self.weight * self.sign[codes], places))
         subtract = subtract[np.flatnonzero(is_whole)]
         firsts = np.unique(subject, return_index=True)[1][is_whole]
-        X = join_columns(
-            [subtract @ as_float(X) for X in table.chunks(np.arange(table.n_features))]
-        )
         samples = Samples(
             self.arm[codes[firsts]],
             None if blocks is None else blocks[firsts],
             _changes(units.covariates, subtract),
         )
-        differences = Table(canonical_csc(X) if table.is_sparse else X, table.column_names)
-        return differences, make_study(samples, (Groups,))
+        return sum_rows(table, subtract), make_study(samples, (Groups,))
 
 
 def _changes(covariates: Covariates | None, subtract: sparse.csr_array) -> Covariates | None:

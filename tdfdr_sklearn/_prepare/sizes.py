@@ -16,8 +16,6 @@ from .._typing import Array, Matrix
 _WELL_COUNTED, _SEEN_IN = 10, 0.9
 # The median of fewer follows the few that change, as in a table of gut microbes.
 _FEWEST_FOR_A_MEDIAN = 100
-# Added before the logarithm, at the typical depth.
-_PSEUDOCOUNT = 1.0
 _FEWEST_READS, _READS_PER_MILLION = 10, 0.5
 
 
@@ -86,7 +84,7 @@ def is_well_seen(X: Matrix, sizes: Array) -> Array:
 
 def log_counts(X: Matrix, sizes: Array) -> Matrix:
     """Return `log2(1 + count / size)`, which keeps zeros and so a sparse X."""
-    scaled = stored_values(X) / per_value(X, sizes * _PSEUDOCOUNT)
+    scaled = stored_values(X) / per_value(X, sizes)
     scaled += 1
     return with_stored(X, np.log2(scaled, out=scaled))
 

@@ -11,7 +11,7 @@ from .._read.matrix import refuse_infinity
 from .._read.samples import Samples
 from .._read.sparse import as_float, canonical_csc, mean_by_group
 from .._read.table import Table, join_columns
-from .._typing import Array
+from .._typing import Array, Matrix
 
 
 def merge_samples(samples: Samples) -> tuple[Samples, Array]:
@@ -66,10 +66,9 @@ def average_rows(table: Table, units: Array) -> tuple[Table, Array]:
     return averaged, with_nan
 
 
-def sum_rows(table: Table, units: Array) -> Table:
-    """Return each unit's total counts."""
-    members = membership(units)
-    sums = [members @ as_float(X) for X in table.chunks(np.arange(table.n_features))]
+def sum_rows(table: Table, weights: Matrix) -> Table:
+    """Return `weights @ X`, for sparse weights of shape (n_sums, n_samples)."""
+    sums = [weights @ as_float(X) for X in table.chunks(np.arange(table.n_features))]
     joined = join_columns(sums)
     return Table(canonical_csc(joined) if table.is_sparse else joined, table.column_names)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._checks.pairing import find_partly_paired, find_y_between_subjects
+from .._common.arrays import membership
 from .._design.study import Study, make_study
 from .._findings import report
 from .._prepare.contrasts import Arms, contrast_study
@@ -48,7 +49,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
     study, with_nan = _study_of(units, options, arms), np.arange(0)
     if options.normalize == "counts":
         if samples.subjects is not None:
-            table = sum_rows(table, unit_of_row)
+            table = sum_rows(table, membership(unit_of_row))
         table, sizes = normalise_counts(table, study, units.names, options.random_state)
         done = _by_sample(units, sizes)
     elif samples.subjects is not None:

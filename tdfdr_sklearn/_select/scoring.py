@@ -79,7 +79,7 @@ def score_table(
     contests = [_draw_contest(plan, rng) for plan, rng in zip(plans, rngs, strict=True)]
     seeds = [draw_seed(rng) for rng in rngs]
     design = max((contest.design for contest in contests), key=lambda d: d.n_labellings)
-    holed = holed_width(design) if len(columns.with_nan) and scorer.tags.built_in else None
+    holed = width_of_holed_parts(scorer, columns, design)
     with limit_blas(scorer) as spare_threads, np.errstate(all="ignore"):
         scorer = scorer.prepare(table, varying, study, seeds[0])
         all_results = [_start_results(table, varying, scorer, plan, holed) for plan in plans]
@@ -116,6 +116,11 @@ def useful_threads(n_chunks: int, study: Study) -> int:
 def limit_blas(scorer: Scorer) -> AbstractContextManager[int | None]:
     # BLAS's threads do more good on whole chunks, and their number would change the rounding.
     return single_threaded_blas() if scorer.tags.uses_blas else nullcontext()
+
+
+def width_of_holed_parts(scorer: Scorer, columns: Columns, design: PermutationDesign) -> int | None:
+    """The `holed` of `parts_of_chunk`: None if a chunk is to be scored whole."""
+    return holed_width(design) if len(columns.with_nan) and scorer.tags.built_in else None
 
 
 def parts_of_chunk(
