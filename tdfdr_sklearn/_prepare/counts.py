@@ -8,6 +8,7 @@ sample is kept with a chance that leaves no depth for y to explain.
 import numpy as np
 from scipy import sparse
 
+from .._common.arrays import slices
 from .._common.params import make_rng
 from .._design.study import Study
 from .._read.sparse import as_float, stored_values, with_stored
@@ -19,6 +20,10 @@ from .sizes import Reference, is_well_seen, log_counts, per_value
 # A gap in depth does harm in proportion to the root of the sum of squares of log depth that y
 # explains. This one is a ratio of 1.6 at 3 v 3, 1.3 at 12 v 12, and 1.14 at 40 v 40.
 _HARMLESS_GAP = 0.6
+# Thinning these keeps its temporaries in the cache. The draws, and so the lists, depend on it.
+_COLUMNS_AT_ONCE = 512
+# From this variance on, a rounded normal law is within 0.014 of the binomial in every tail.
+_NEARLY_NORMAL = 25
 
 
 def normalise_counts(
@@ -50,6 +55,11 @@ def thin(X: Matrix, kept: Array, rng: np.random.Generator) -> Matrix:
 
     The draws go through the nonzero values column by column, so a sparse X gives the same result.
     """
+    parts = [_thin(X[:, some], kept, rng) for some in slices(X.shape[1], _COLUMNS_AT_ONCE)]
+    return sparse.csc_array(sparse.hstack(parts)) if sparse.issparse(X) else np.hstack(parts)
+
+
+def _thin(X: Matrix, kept: Array, rng: np.random.Generator) -> Matrix:
     values = np.array(stored_values(X).T, order="C")
     chances = np.broadcast_to(per_value(X, kept).T, values.shape)
     drawn = (values > 0) & (chances < 1)
@@ -58,8 +68,18 @@ def thin(X: Matrix, kept: Array, rng: np.random.Generator) -> Matrix:
     fractions = counts - whole
     if (some := fractions > 0).any():
         fractions[some] *= rng.random(some.sum()) < chances[some]
-    values[drawn] = rng.binomial(whole, chances) + fractions
+    values[drawn] = _draw_binomial(whole, chances, rng) + fractions
     return with_stored(X, values.T)
+
+
+def _draw_binomial(counts: Array, chances: Array, rng: np.random.Generator) -> Array:
+    """Stands for `rng.binomial`, which would take a third of a whole fit on deep counts."""
+    means = counts * chances
+    variances = means * (1 - chances)
+    drawn = np.rint(means + np.sqrt(variances) * rng.standard_normal(len(counts)))
+    few = np.flatnonzero(variances < _NEARLY_NORMAL)
+    drawn[few] = rng.binomial(counts[few], chances[few])
+    return np.clip(drawn, 0, counts)
 
 
 def _zero_out(X: Matrix, is_dropped: Array) -> Matrix:

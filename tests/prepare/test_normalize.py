@@ -18,6 +18,7 @@ from ..helpers import (
     assert_fdr_held,
     assert_same_result,
     assert_valid,
+    binomial_margin,
     draw_counts,
     peak_mb,
     shifted,
@@ -64,6 +65,16 @@ def test_thinning_is_binomial_and_keeps_the_mean_of_fractions():
     assert_allclose(kept.mean(axis=1), [6, 1.25, 7], rtol=0.02)
     assert_allclose(kept[0].var(), stats.binom(30, 0.2).var(), rtol=0.05)
     assert (X[0] == 30).all()
+
+
+@pytest.mark.parametrize(("count", "chance"), [(100, 0.5), (2600, 0.01), (10**6, 0.8)])
+def test_large_counts_are_thinned_by_nearly_the_binomial_law(count, chance):
+    n_draws, rng = 400_000, np.random.default_rng(0)
+    kept = thin(np.full((1, n_draws), float(count)), np.array([chance]), rng)
+    values, times = np.unique(kept, return_counts=True)
+    gaps = np.cumsum(times) / n_draws - stats.binom.cdf(values, count, chance)
+    assert (values % 1 == 0).all()
+    assert abs(gaps).max() < 0.014 + binomial_margin(0.5, n_draws)
 
 
 @pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_matrix, pd.DataFrame, np.float32])
