@@ -18,6 +18,7 @@ from .._typing import Array, Matrix
 from ._base import ChunkScorer, orient
 from ._missing import project_with_missing
 from ._moments import Centred, centre
+from ._robust import needs_robust_residuals, robust_residuals
 from ._rotate import rotated_scores
 from ._scale import Df
 
@@ -52,6 +53,7 @@ class Anova:
     # The sum of squares that the covariates explain once they have moved with the labelling.
     by_covariates: Array | None = None
     n_rotations: int = 0  # if any, the only labelling is the true one
+    robust: "Anova | None" = None  # the same fit to other residuals; see `_robust`
 
     def scores(self, formula: Formula, alternative: str, match: Match | None = None) -> ChunkScores:
         """Turn the fit into the scores of one scorer. This overwrites `projections`.
@@ -61,14 +63,7 @@ class Anova:
         Missing values give features different degrees of freedom. `match` then takes a score to
         that of a complete feature; without it, scores are compared as they are.
         """
-        is_up = self.projections > 0
-        keys, norm = orient(self.projections, alternative), np.sqrt(self.centred.squares)
-        if self.by_covariates is not None:
-            # The partial correlation. Only decoys lose variance to the covariates, so a score that
-            # depends on the variance, as the moderated t does, must not see that loss.
-            left = 1 - self.by_covariates / self.centred.squares
-            left[~(left > NEGLIGIBLE)] = np.nan
-            keys /= np.sqrt(left, out=left)
+        (keys, is_up), norm = self._keys(alternative), np.sqrt(self.centred.squares)
         df = self._df(self.df_model)
         if self.n_rotations:
             df = self._df(np.max(self.df_model, axis=0) if np.ndim(self.df_model) else df.model)
@@ -85,6 +80,23 @@ class Anova:
         if match is None or self.centred.observed is None:
             return scored
         return replace(scored, to_common=partial(_apply, match, df, self.complete))
+
+    def _keys(self, alternative: str) -> tuple[Array, Array]:
+        """Return the oriented partial correlations times `sqrt(squares)`, and their directions."""
+        is_up = self.projections > 0
+        keys = orient(self.projections, alternative)
+        if self.by_covariates is not None:
+            # The partial correlation. Only decoys lose variance to the covariates, so a score that
+            # depends on the variance, as the moderated t does, must not see that loss.
+            left = 1 - self.by_covariates / self.centred.squares
+            left[~(left > NEGLIGIBLE)] = np.nan
+            keys /= np.sqrt(left, out=left)
+        if self.robust is not None:
+            others, others_up = self.robust._keys(alternative)
+            others *= np.sqrt(self.centred.squares / self.robust.centred.squares)
+            is_up = np.where(others > keys, others_up, is_up)
+            np.fmax(keys, others, out=keys)
+        return keys, is_up
 
     def _df(self, model: Array | float) -> Df:
         return Df(model, self.centred.df - model)
@@ -105,6 +117,14 @@ def fit_anova(centred: Centred, design: PermutationDesign, slots: Array) -> Anov
     if isinstance(design, RotationDesign):
         fitted = fit_anova(centred, true_design(design.study), np.zeros_like(slots))
         return replace(fitted, n_rotations=design.n_labellings)
+    fitted = _least_squares(centred, design, slots)
+    if design.n_labellings > 1 and needs_robust_residuals(design.study):
+        others = robust_residuals(centred, design.study.adjustment)
+        return replace(fitted, robust=_least_squares(others, design, slots))
+    return fitted
+
+
+def _least_squares(centred: Centred, design: PermutationDesign, slots: Array) -> Anova:
     adjustment, contrasts = design.study.adjustment, design.study.contrasts
     values, df_model = design.rearrange(centred.values, slots), len(contrasts)
     complete = Df(df_model, adjustment.df - df_model)

@@ -5,10 +5,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.linear_model import QuantileRegressor
 
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, find_markers
+from tdfdr_sklearn._design.adjustment import Adjustment
+from tdfdr_sklearn._read.covariates import Covariates
+from tdfdr_sklearn.scorers._moments import centre
+from tdfdr_sklearn.scorers._robust import robust_residuals
 
-from ..helpers import assert_fdr_held, assert_same_result, assert_valid, tally
+from ..helpers import assert_fdr_held, assert_same_result, assert_valid, binomial_margin, tally
 
 INTERACTION = {"a": 1, "b": -1, "c": -1, "d": 1}
 
@@ -93,6 +98,44 @@ def test_an_interaction_holds_the_fdr_beside_strong_main_effects(skewed):
     false_shares, found = tally(list(fits), np.arange(200) < 20)
     assert_fdr_held(false_shares)
     assert found.mean() > 13
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("size", "n_levels", "score_func"), [(3, 2, "t"), (2, 3, "moderated_t")])
+def test_skewed_noise_in_small_cells_tops_its_decoys_no_more_often_than_chance(
+    size, n_levels, score_func, monkeypatch
+):
+    """The far tail decides whether a study in which nothing differs gives a list."""
+    rng, cell = np.random.default_rng(0), np.repeat(np.arange(2 * n_levels), size)
+    X = rng.lognormal(0, 1.5, (len(cell), 200_000))
+    X += np.column_stack([cell // 2, cell % 2]) @ rng.normal(0, 10, (2, X.shape[1]))
+    changes = [{0: 1, 1: -1, 2 * k: -1, 2 * k + 1: 1} for k in range(1, n_levels)]
+    selector = TargetDecoySelector(score_func, contrast=changes, r=1)
+
+    def share_of_targets():
+        best = np.argsort(-selector.fit(X, cell).final_scores_)[:200]
+        return np.mean(selector.outcomes_[best] == 1)
+
+    most = 0.5 + binomial_margin(0.5, 200)
+    assert 0.25 < share_of_targets() < most
+    monkeypatch.setattr("tdfdr_sklearn.scorers._robust._LARGE_GROUP", 0)
+    assert share_of_targets() > most  # so least-squares residuals alone would fail
+
+
+@pytest.mark.parametrize("holed", [False, True])
+def test_robust_residuals_are_near_those_of_least_absolute_deviations(holed):
+    X, y = factorial(4, effect=0, skewed=True)
+    if holed:
+        X[np.arange(200) % 16, np.arange(200)] = np.nan
+    factors = np.column_stack([y > "b", np.isin(y, ["b", "d"])]).astype(float)
+    adjustment = Adjustment(np.zeros(16, dtype=int), Covariates(factors, ["first", "second"]))
+    centred = centre(X, adjustment)
+    robust = robust_residuals(centred, adjustment).values
+    assert_allclose(adjustment.residuals(robust, centred.observed)[0], centred.values, atol=1e-9)
+    for x, left in zip(X.T[:20], robust.T, strict=False):
+        seen = ~np.isnan(x)
+        best = QuantileRegressor(alpha=0).fit(factors[seen], x[seen]).predict(factors[seen])
+        assert abs(left[seen] - np.median(left[seen])).sum() < 1.02 * abs(x[seen] - best).sum()
 
 
 def test_arm_by_visit_is_the_test_of_the_subjects_differences():
