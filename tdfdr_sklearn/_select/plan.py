@@ -9,6 +9,7 @@ from .._compete.procedures import Complete, Pooled, Procedure
 from .._design.confounding import check_covariates
 from .._design.flips import SignFlips
 from .._design.labellings import Labellings
+from .._design.outcome import Survival
 from .._design.permutations import suits_ring
 from .._design.rotations import Rotations
 from .._design.study import Study
@@ -23,6 +24,8 @@ _DECOYS: dict[str, type[Decoys]] = {"permute": Labellings, "flip": SignFlips, "r
 _FEWEST_SCORES = 50  # the paper's 49 decoys
 # Up to 5 v 5 or eight pairs, every labelling is used: it costs little and removes a random step.
 _FEW_LABELLINGS = 256
+# For procedure="auto": up to these sizes, a fit's time is mostly not that of its labellings.
+_FEW_FEATURES, _FEW_SAMPLES, _SPARE_FACTOR = 100, 100, 3
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,13 @@ def make_plan(
     check_covariates(study)
     decoys = _DECOYS[options.decoys](study, scorer.tags.symmetric)
     kind = options.procedure or _choose_procedure(options, scorer, decoys)
-    count = _count_labellings(options, kind, rs, scorer, decoys)
+    n_ranks = kind.auto_winning_ranks
+    if options.procedure is None and kind.pools and _are_cheap(decoys, scorer, study, n_features):
+        n_ranks *= _SPARE_FACTOR  # which steadies the list
+    count = _count_labellings(options, kind, n_ranks, rs, scorer, decoys)
     resolution = _resolution(decoys, count, scorer)
     if options.procedure is None and not isinstance(scorer, JointScorer):
-        auto_r = _choose_r(options.alpha, decoys, scorer, resolution, n_features)
+        auto_r = _choose_r(options.alpha, study, decoys, scorer, count, n_features)
         rs = [auto_r if is_auto(r) else r for r in rs]
     procedures = [kind.with_r(r, options.alpha, resolution, options.rescore) for r in rs]
 
@@ -111,14 +117,19 @@ def _resolution(decoys: Decoys, count: int, scorer: Scorer) -> float:
 
 
 def _count_labellings(
-    options: Options, kind: type[Procedure], rs: list[float | Auto], scorer: Scorer, decoys: Decoys
+    options: Options,
+    kind: type[Procedure],
+    n_ranks: int,
+    rs: list[float | Auto],
+    scorer: Scorer,
+    decoys: Decoys,
 ) -> int:
-    """n_decoys="auto" leaves each procedure its number of winning ranks."""
+    """n_decoys="auto" takes enough to leave `n_ranks` winning ranks."""
     if not isinstance(options.n_decoys, str):
         return int(min((options.n_decoys + 1) * _cost(scorer), decoys.total))
     most = scorer.tags.most_auto_labellings
     share = min(kind.with_r(r, options.alpha).winning_share for r in rs)
-    wanted = math.ceil(round(kind.auto_winning_ranks / max(share, 1 / most), 6))
+    wanted = math.ceil(round(n_ranks / max(share, 1 / most), 6))
     count = min(max(wanted, _FEWEST_SCORES), most) * _cost(scorer)
     takes_all = decoys.total <= min(max(2 * count, _FEW_LABELLINGS), most)
     return int(decoys.total if takes_all else min(count, decoys.total))
@@ -128,23 +139,41 @@ def _choose_procedure(options: Options, scorer: Scorer, decoys: Decoys) -> type[
     """procedure="auto": pooled where there are labellings enough."""
     if options.rescore or isinstance(scorer, JointScorer):
         return Complete
-    count = _count_labellings(options, Pooled, [options.r], scorer, decoys)
+    count = _count_labellings(
+        options, Pooled, Pooled.auto_winning_ranks, [options.r], scorer, decoys
+    )
     return (
         Pooled if Pooled.has_room(options.alpha, _resolution(decoys, count, scorer)) else Complete
     )
 
 
-def _choose_r(
-    alpha: float, decoys: Decoys, scorer: Scorer, resolution: float, n_features: int
-) -> float | Auto:
-    """The r of procedure="auto": the usual one, unless the near twins need more winning ranks.
+def _are_cheap(decoys: Decoys, scorer: Scorer, study: Study, n_features: int) -> bool:
+    """Whether more labellings add little: to a small table, or to the fit of hazard ratios."""
+    # Drawing nearly all of a study's labellings is slow, as most draws are repeats.
+    if not isinstance(decoys, Labellings) or decoys.total <= scorer.tags.most_auto_labellings:
+        return False
+    is_small = n_features <= _FEW_FEATURES and study.n_samples <= _FEW_SAMPLES
+    return scorer.tags.built_in and (is_small or isinstance(study.outcome, Survival))
 
-    It then leaves a whole number of them, as a rank that wins only in part wastes true features.
+
+def _choose_r(
+    alpha: float, study: Study, decoys: Decoys, scorer: Scorer, count: int, n_features: int
+) -> float | Auto:
+    """The r of procedure="auto". Where labellings are few, it leaves whole winning ranks.
+
+    A rank that wins only in part gives its features to chance. The ranks are as many as allow a
+    lone discovery, or more if the near twins need them.
     """
+    resolution = _resolution(decoys, count, scorer)
     if Pooled.has_room(alpha, resolution):
         return "auto"
+    usual = max(1, resolution / (1 / alpha + 1))
     n_near = round(decoys.share_of_near_twins() * _cost(scorer) * resolution)
     # A lower r makes the shortest list longer, and that must not outgrow the table.
     most = resolution / (max(1, 1 / (alpha * n_features)) + 1)
-    n_ranks = min(n_near, math.floor(most + 1e-9))
-    return resolution / n_ranks - 1 if n_ranks > max(1, resolution / (1 / alpha + 1)) else "auto"
+    if (n_ranks := min(n_near, math.floor(most + 1e-9))) > usual:
+        return resolution / n_ranks - 1
+    # Covariates leave twins with different scores, so that no number of ranks is whole.
+    if count < decoys.total or study.adjustment.has_covariates:
+        return "auto"
+    return max(1, resolution / math.floor(usual + 1e-9) - 1)

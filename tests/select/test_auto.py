@@ -52,7 +52,9 @@ def test_the_score():
         ((2, 2), False, "complete", 2),
         ((3, 3), False, "complete", 9),
         ((3, 4), False, "complete", 6),
-        ((4, 4), False, "complete", 20),
+        ((4, 4), False, "complete", 34),
+        ((3, 5), False, "complete", 27),
+        ((6, 6), True, "complete", 31),
         ((3, 3), True, "complete", 3),
         ((5, 5), False, "pooled", 20),
         ((7, 7), True, "pooled", 20),
@@ -66,6 +68,21 @@ def test_the_procedure_owes_nothing_to_the_values_and_can_select(sizes, paired, 
         selector = one_call().fit(X, y, blocks=blocks)
         assert (selector.procedure_, selector.r_) == (procedure, r)
     assert_valid(selector, 40, found=1)
+
+
+def test_one_winning_rank_leaves_nothing_to_the_seed():
+    X, y = shifted(4, 1000, 200)
+    lists = [one_call(random_state=seed).fit(X, y).get_support() for seed in range(4)]
+    assert_valid(lists[0], 200, found=0.5)
+    assert (lists[0] == np.array(lists)).all()
+
+
+def test_more_labellings_are_taken_only_where_they_cost_little():
+    (X, y), usual = shifted(n_features=101), TargetDecoySelector(procedure="pooled")
+    survival = pd.DataFrame({"event": True, "time": np.arange(20.0, 0, -1)})
+    assert one_call().fit(X, y).n_decoys_ == usual.fit(X[:, :100], y).n_decoys_ == 1049
+    assert one_call().fit(X[:, :100], y).n_decoys_ == one_call().fit(X, survival).n_decoys_ == 3149
+    assert one_call().fit(*shifted(51, 50)).n_decoys_ == 1049
 
 
 def test_a_narrow_table_keeps_a_list_possible_and_given_settings_are_kept():
