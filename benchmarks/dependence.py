@@ -80,7 +80,8 @@ def beside_sanssouci(question: Question, n_shuffles: int) -> Row:
 
 
 def predictor_tables(questions: dict[str, Question]) -> Iterator[tuple[str, Array]]:
-    for name, width in (("qmdiab", 250), ("dlbcl_survival", 400), ("stabl_covid", 300)):
+    widths = {"qmdiab": 250, "dlbcl_survival": 400, "stabl_covid": 300, "nki_survival": 70}
+    for name, width in widths.items():
         if name in questions:
             yield name, questions[name].X.to_numpy()[:, :width]
     cancer = load_breast_cancer().data
@@ -90,7 +91,7 @@ def predictor_tables(questions: dict[str, Question]) -> Iterator[tuple[str, Arra
 
 
 def l1_logistic(X: Array, y: Array) -> Any:
-    model = LogisticRegression(solver="liblinear", C=4 * l1_min_c(X, y, loss="log"))
+    model = LogisticRegression(solver="liblinear", C=6 * l1_min_c(X, y, loss="log"))
     # scikit-learn 1.8 replaced `penalty` by `l1_ratio`.
     is_old = model.get_params().get("penalty") == "l2"
     return model.set_params(**({"penalty": "l1"} if is_old else {"l1_ratio": 1}))
@@ -111,7 +112,7 @@ def panel_trial(X: Array, method: str, seed: int) -> tuple[float, float]:
             y = (y > np.median(y)).astype(int)
             model = l1_logistic(X, y)
         elif method == "Extra trees":
-            model = ExtraTreesRegressor(30, max_features=0.1, min_samples_leaf=5)
+            model = ExtraTreesRegressor(100, max_features=0.3, min_samples_leaf=5)
         score = Importance(model, copies="shuffled" if "shuffled" in method else "correlated")
         selected = TargetDecoySelector(score, random_state=seed).fit(X, y).get_support()
     return 100 * false_share(selected, truth), 100 * selected[truth].mean()
@@ -120,9 +121,9 @@ def panel_trial(X: Array, method: str, seed: int) -> tuple[float, float]:
 def panels(questions: dict[str, Question], quick: bool) -> Iterator[Row]:
     runs = {
         "Lasso, shuffled": 40,
-        "Lasso": 100,
-        "L1 logistic": 60,
-        "Extra trees": 60,
+        "Lasso": 400,
+        "L1 logistic": 400,
+        "Extra trees": 100,
         "hidimstat": 10,
     }
     for name, X in predictor_tables(questions):

@@ -2,17 +2,20 @@
 
 import numpy as np
 from scipy import linalg, sparse
-from sklearn.base import clone
-from sklearn.covariance import LedoitWolf
 
 from .._common.arrays import CHUNK_CELLS, split
 from .._design.labellings import shuffle_within
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._typing import Array, Estimator, Matrix
+from ._covariance import estimate_covariance
 
 # The sweeps end when no variance changes by more than this share.
 _MOST_SWEEPS, _LEAST_CHANGE = 30, 0.01
+
+# An own part as large as the estimated covariance allows is too large for the true one, and the
+# FDR on real tables then reaches 9%. So only this share of its variance is used.
+_SAFE_SHARE = 0.8
 
 
 def with_copies(
@@ -52,24 +55,27 @@ def draw_own_parts(
     """Split X as U + E, and return E, whose columns are independent of U and of each other.
 
     That is exact for normal features with a known covariance S. For a standardised row x, the row
-    of E is normal with the mean `x S^-1 D` and the covariance `D - D S^-1 D`, where D holds the
-    `own_variances`. Shuffling E gives multiple knockoffs (Gimenez and Zou 2019).
+    of E is normal with the mean `x S^-1 D` and the covariance `D - D S^-1 D`, where D is the
+    diagonal matrix of E's variances. Shuffling E gives multiple knockoffs (Gimenez and Zou 2019).
     """
     scale = X.std(axis=0)
     standardised = (X - X.mean(axis=0)) / scale
-    estimator = LedoitWolf(store_precision=False) if covariance is None else clone(covariance)
-    S = estimator.fit(standardised).covariance_
-    if linalg.eigvalsh(S, subset_by_index=(0, 0))[0] < 1e-8:
-        raise ValueError(
-            f"{type(estimator).__name__} gave a singular covariance, as some features are "
-            "combinations of others or the samples are too few. Use an estimator that shrinks, "
-            "such as covariance=sklearn.covariance.ShrunkCovariance()."
-        )
-    precision = linalg.inv(S)
-    d = own_variances(precision, n_copies)
+    precision = linalg.inv(estimate_covariance(standardised, covariance))
+    d = _SAFE_SHARE * np.minimum(own_variances(precision, n_copies), _room_in_pairs(standardised))
     weights = precision * d
     root = linalg.cholesky(np.diag(d) - d[:, None] * weights)
     return (standardised @ weights + rng.standard_normal(X.shape) @ root) * scale
+
+
+def _room_in_pairs(standardised: Array) -> Array:
+    """Return 1 - r for each feature, where r is its largest correlation with another, in size.
+
+    Two features with the correlation r cannot both have larger own parts. Shrinking the covariance
+    hides this, and a feature that follows a true one would then beat its copies.
+    """
+    correlations = np.abs(standardised.T @ standardised) / len(standardised)
+    np.fill_diagonal(correlations, 0)
+    return np.maximum(1 - correlations.max(axis=0), 1e-6)  # not 0, for exact duplicates
 
 
 def own_variances(precision: Array, n_copies: int) -> Array:

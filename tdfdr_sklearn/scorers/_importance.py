@@ -42,8 +42,8 @@ class Importance(JointScorer):
         select the features that add to the others. They take up to 2,000 roughly normal features
         without missing values, and their FDR is approximate.
     covariance : covariance estimator, default=None
-        From `sklearn.covariance`, for "correlated" copies. It is fitted to the standardised
-        features. None means `LedoitWolf()`.
+        For "correlated" copies: one from `sklearn.covariance`, or a `FactorAnalysis`. It is fitted
+        to the standardised features. None shrinks their covariance towards a factor model.
 
     See Also
     --------
@@ -147,11 +147,7 @@ class Importance(JointScorer):
             model.fit(joint, _plain_labels(study.outcome))
         expected = "one importance per column it is given"
         scores = as_scores(self._importances(model), (places.size,), self.name, expected)[places].T
-        if not self.keeps_correlation:
-            return ChunkScores(scores, tolerance=Tolerance())
-        # A copy shares much with its feature, so only a winner's lead says that it adds anything.
-        second_best = np.sort(scores, axis=0)[-2]
-        return ChunkScores(scores, tolerance=Tolerance(), to_common=lambda best: best - second_best)
+        return ChunkScores(scores, tolerance=Tolerance())
 
     def _with_copies(
         self, X: Matrix, places: Array, study: Study, rng: np.random.Generator

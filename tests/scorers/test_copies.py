@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse
-from sklearn.covariance import EmpiricalCovariance, ShrunkCovariance
+from scipy.stats import multivariate_normal, zscore
+from sklearn.covariance import EmpiricalCovariance, ShrunkCovariance, ledoit_wolf
+from sklearn.decomposition import FactorAnalysis
 from sklearn.linear_model import Lasso
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn.scorers import Importance
 from tdfdr_sklearn.scorers._copies import draw_own_parts, own_variances
+from tdfdr_sklearn.scorers._covariance import shrink_to_factors
 
 from ..helpers import assert_fdr_held, assert_valid, margin, tally
 
@@ -66,7 +69,38 @@ def test_a_singular_covariance_is_refused_and_one_that_shrinks_works():
     X, y = study(0, 100, 120)
     with pytest.raises(ValueError, match="singular covariance.*ShrunkCovariance"):
         correlated(covariance=EmpiricalCovariance()).fit(X, y)
-    assert_valid(correlated(covariance=ShrunkCovariance()).fit(X, y), 5, found=0.6)
+    for covariance in (None, ShrunkCovariance()):
+        assert_valid(correlated(covariance=covariance).fit(X, y), 5, found=0.6)
+
+
+def test_a_factor_analysis_serves_as_the_covariance():
+    assert_valid(correlated(covariance=FactorAnalysis(10)).fit(*study(0)), 5, found=0.6)
+
+
+def test_shrinking_to_factors_fits_new_samples_better_than_shrinking_to_the_identity():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1100, 3)) @ rng.normal(size=(3, 120)) + rng.normal(size=(1100, 120))
+    seen, new = np.split(zscore(X), [100])
+    to_factors, to_identity = (
+        multivariate_normal(cov=S).logpdf(new)
+        for S in (shrink_to_factors(seen), ledoit_wolf(seen)[0])
+    )
+    assert (to_factors > to_identity).mean() > 0.99
+
+
+def test_the_own_parts_of_a_close_pair_fit_in_what_tells_the_two_apart():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 200))
+    X[:, 1] = 0.9 * X[:, 0] + np.sqrt(1 - 0.9**2) * X[:, 1]
+    shares = draw_own_parts(X, None, 20, rng).var(axis=0) / X.var(axis=0)
+    assert (shares[:2] < 0.15).all()
+    assert np.median(shares) > 0.3
+
+
+@pytest.mark.filterwarnings("ignore:.*correlation above")
+def test_exact_duplicates_leave_the_other_features_to_be_found():
+    X, y = study(0)
+    assert_valid(correlated().fit(np.column_stack([X, X[:, -3:]]), y), 5, found=0.8)
 
 
 @pytest.mark.parametrize(
