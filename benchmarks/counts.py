@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.feature_selection import f_classif
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._typing import Array
@@ -111,7 +112,7 @@ def all_lists(question: Question) -> dict[str, Array]:
     return {"Ours": question.fit().get_support()} | peers
 
 
-def real(questions: dict[str, Question], folder: Path) -> None:
+def real(questions: dict[str, Question]) -> None:
     names = [
         "airway",
         "pasilla",
@@ -126,17 +127,6 @@ def real(questions: dict[str, Question], folder: Path) -> None:
         {"Study": n} | {m: f"{s.sum():,}" for m, s in found.items()} for n, found in lists.items()
     )
     print_table("Real studies", rows)
-
-    plaque = questions["hmp_plaque"]
-    higher = pd.read_csv(folder / "counts/hmp_plaque.truth.csv", index_col="feature")["higher_in"]
-    shares = plaque.X.div(plaque.X.sum(axis=1), axis=0).groupby(plaque.y).mean()
-    higher = higher.reindex(plaque.X.columns)
-    agrees, is_known = (shares.idxmax() == higher).to_numpy(), higher.isin(shares.index).to_numpy()
-    rows = (
-        {"Method": m, "Expected": (s & agrees).sum(), "Opposite": (s & is_known & ~agrees).sum()}
-        for m, s in lists["hmp_plaque"].items()
-    )
-    print_table("Directions in the plaque study", rows)
 
     X, y = questions["nivolumab"].X.to_numpy(), questions["nivolumab"].y.factorize()[0]
     shuffled = [(X, np.random.default_rng(seed).permutation(y)) for seed in range(40)]
@@ -178,6 +168,14 @@ def timing(folder: Path | None) -> Iterator[Row]:
             }
 
 
+def real_timing(folder: Path | None) -> Iterator[Row]:
+    for question in read_questions(folder):
+        if question.is_counts:
+            default = partial(question.fit, f_classif, procedure="complete")
+            plain, counts = race(partial(default, normalize=None), default, seconds=2)
+            yield {"Study": question.name, "Counts / default": f"{counts / plain:.1f}"}
+
+
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
@@ -186,12 +184,13 @@ def main() -> None:
     warnings.simplefilter("ignore")
     if arguments.time:
         print_table("Time", timing(arguments.folder))
+        print_table("Time in real studies", real_timing(arguments.folder))
         return
     print_table("Splits of real counts", splits(arguments.folder, arguments.quick))
     print_table("Faint effects found", faint_effects(arguments.folder, arguments.quick))
     print_table("200 v 10 cells a donor", cells(arguments.quick))
     if arguments.folder:
-        real({q.name: q for q in read_questions(arguments.folder)}, arguments.folder)
+        real({q.name: q for q in read_questions(arguments.folder)})
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ class Question:
 
     def fit(self, score: Any = "auto", **settings: Any) -> TargetDecoySelector:
         selector = TargetDecoySelector(score, procedure="auto").set_params(
-            **self.options, **settings
+            **self.options | settings
         )
         return selector.fit(self.X, self.y, **self.given)
 
