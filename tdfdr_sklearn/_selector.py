@@ -71,7 +71,8 @@ class TargetDecoySelector(BaseSelector):
     n_decoys : "auto" or int from 1 to 1,000,000, default="auto"
         Decoy scores per feature, at most one for each other labelling. "auto" leaves five
         winning ranks (104 decoys at the defaults), from 49 to 9,999 decoys, and takes every
-        labelling where there are few. For "pooled" it leaves fifty (1,049 decoys).
+        labelling where there are few. For "pooled" it leaves fifty (1,049 decoys), and
+        `procedure="auto"` takes three times that for survival and for small tables.
     decoys : {"permute", "flip", "rotate"}, default="permute"
         "permute" tests for any difference between the groups, also one of spread. "flip" tests
         the means alone, approximately, by flipping each value about a common mean. It needs
