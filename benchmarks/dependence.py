@@ -83,7 +83,7 @@ def predictor_tables(questions: dict[str, Question]) -> Iterator[tuple[str, Arra
     widths = {"qmdiab": 250, "dlbcl_survival": 400, "stabl_covid": 300, "nki_survival": 70}
     for name, width in widths.items():
         if name in questions:
-            yield name, questions[name].X.to_numpy()[:, :width]
+            yield name, questions[name].X.dropna(axis=1).to_numpy()[:, :width]
     cancer = load_breast_cancer().data
     yield "Breast cancer, logged", np.log(cancer + 0.1 * np.median(cancer, axis=0))
     chain = 0.6 ** np.abs(np.subtract.outer(np.arange(150), np.arange(150)))
