@@ -39,6 +39,8 @@ def contrast_sections() -> Iterator[Section]:
     noisy = partial(make.interaction, (3, 8, 8, 8), "normal", 6, first_sd=3)
     studies["2 x 2, a cell of 3 with SD 3 beside cells of 8"] = noisy
     yield Section("Contrasts", {"The one call": one_call()} | in_r("limma"), studies, 600)
+    hardest = "2 x 2, three a cell, lognormal, 0 differ"
+    yield Section("A contrast by plain t", {"t": ours()}, {hardest: studies[hardest]}, 10_000)
 
     studies = {
         "10 v 10, effects of 0 to 3": partial(make.at_the_minimum, (10, 10), "normal", True),
