@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import linalg
 from sklearn.base import clone
-from sklearn.covariance import ledoit_wolf
+from sklearn.covariance import ShrunkCovariance, ledoit_wolf_shrinkage
 from sklearn.decomposition import FactorAnalysis
 
 from .._typing import Array, Estimator
 
-# Every feature keeps this share of its variance, so that exact duplicates can be inverted.
-_LEAST_OWN_VARIANCE = 1e-3
+# The least shrinkage, and the least variance outside the factors. With none, the covariance of
+# exact duplicates could not be inverted.
+_LEAST_SHARE = 1e-3
 
 
 def estimate_covariance(standardised: Array, estimator: Estimator | None) -> Array:
@@ -36,7 +37,9 @@ def shrink_to_factors(standardised: Array) -> Array:
     """
     L = linalg.cholesky(_factor_model(standardised), lower=True)
     whitened = linalg.solve_triangular(L, standardised.T, lower=True).T
-    return L @ ledoit_wolf(whitened)[0] @ L.T
+    shrinkage = max(ledoit_wolf_shrinkage(whitened), _LEAST_SHARE)
+    shrunk = ShrunkCovariance(shrinkage=shrinkage, store_precision=False).fit(whitened)
+    return L @ shrunk.covariance_ @ L.T
 
 
 def _factor_model(standardised: Array) -> Array:
@@ -48,5 +51,5 @@ def _factor_model(standardised: Array) -> Array:
         return np.eye(n_features)
     # A gain in log likelihood of under 1 means nothing, and the last steps are slow.
     model = FactorAnalysis(n_factors, tol=1, random_state=0).fit(standardised)
-    own = np.maximum(model.noise_variance_, _LEAST_OWN_VARIANCE)
+    own = np.maximum(model.noise_variance_, _LEAST_SHARE)
     return model.components_.T @ model.components_ + np.diag(own)

@@ -103,6 +103,12 @@ def test_exact_duplicates_leave_the_other_features_to_be_found():
     assert_valid(correlated().fit(np.column_stack([X, X[:, -3:]]), y), 5, found=0.8)
 
 
+def test_the_default_covariance_can_be_inverted_where_the_rule_would_not_shrink():
+    X = np.tile([[1.0, 1], [-1, -1]], (20, 1))
+    assert ledoit_wolf(X)[1] == 0
+    assert np.linalg.eigvalsh(shrink_to_factors(X))[0] > 1e-8
+
+
 @pytest.mark.parametrize(
     ("selector", "change", "message"),
     [
