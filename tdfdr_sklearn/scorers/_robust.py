@@ -13,12 +13,15 @@ import numpy as np
 
 from .._design.adjustment import Adjustment
 from .._design.study import Study
+from .._typing import Array
 from ._moments import Centred, column_squares
 
 # From this many samples in every group, the least-squares residuals are enough.
 _LARGE_GROUP = 6
 # The limit ends near a hundredth of where it starts. Longer steps than 1 keep up with it.
-_N_STEPS, _SHRINKAGE, _STEP = 15, 0.75, 1.5
+_N_CLIPPED_STEPS, _SHRINKAGE, _STEP = 15, 0.75, 1.5
+# An outlier's residual is over this many times the median size of its feature's residuals.
+_OUTLIER, _N_TRIMMED_STEPS = 4, 8
 
 
 def needs_robust_residuals(study: Study) -> bool:
@@ -29,16 +32,43 @@ def needs_robust_residuals(study: Study) -> bool:
 
 
 def robust_residuals(centred: Centred, adjustment: Adjustment) -> Centred:
-    """Refit the adjustment by nearly the least absolute deviations, and return what that leaves.
+    """Refit the adjustment so that outliers have no say, and return what that leaves."""
+    values, observed = centred.values, centred.observed
+    values = least_deviation_residuals(values, observed, adjustment)
+    values = adjustment.centre(_refit_without_outliers(values, observed, adjustment), observed)
+    return replace(centred, values=values, squares=column_squares(values))
+
+
+def least_deviation_residuals(
+    values: Array, observed: Array | None, adjustment: Adjustment
+) -> Array:
+    """Return the residuals of a fit by nearly the least absolute deviations.
 
     Each step clips the residuals at a limit, and takes off the least-squares fit of the clipped
     values (Huber's method). As the limit shrinks, only their signs come to count.
     """
-    values, observed = centred.values.copy(), centred.observed
-    limit = np.abs(values).sum(axis=0) / (len(values) if observed is None else observed.sum(axis=0))
-    for _ in range(_N_STEPS):
+    limit = np.abs(values).sum(axis=0) / _n_observed(values, observed)
+    for _ in range(_N_CLIPPED_STEPS):
         clipped = np.minimum(np.maximum(values, -limit), limit)
-        values -= _STEP * (clipped - adjustment.residuals(clipped, observed)[0])
+        values = values - _STEP * (clipped - adjustment.residuals(clipped, observed)[0])
         limit *= _SHRINKAGE
-    values = adjustment.centre(values, observed)
-    return replace(centred, values=values, squares=column_squares(values))
+    return values
+
+
+def _refit_without_outliers(values: Array, observed: Array | None, adjustment: Adjustment) -> Array:
+    """Move the fit towards the least-squares fit of the samples that are close to it.
+
+    Under least absolute deviations, an outlier's sign still pulls the fit to the edge of a cluster.
+    """
+    # Missing samples have a residual of 0, so they come last in this order.
+    sizes, n = -np.sort(-np.abs(values), axis=0), _n_observed(values, observed)
+    columns = np.arange(values.shape[1])
+    limit = _OUTLIER * (sizes[(n - 1) // 2, columns] + sizes[n // 2, columns]) / 2
+    for _ in range(_N_TRIMMED_STEPS):
+        close = values * (np.abs(values) <= limit)
+        values = values - _STEP * (close - adjustment.residuals(close, observed)[0])
+    return values
+
+
+def _n_observed(values: Array, observed: Array | None) -> Array | int:
+    return len(values) if observed is None else observed.sum(axis=0)

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from sklearn.linear_model import QuantileRegressor
+from sklearn.linear_model import LinearRegression, QuantileRegressor
 
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, find_markers
 from tdfdr_sklearn._design.adjustment import Adjustment
 from tdfdr_sklearn._read.covariates import Covariates
 from tdfdr_sklearn.scorers._moments import centre
-from tdfdr_sklearn.scorers._robust import robust_residuals
+from tdfdr_sklearn.scorers._robust import least_deviation_residuals, robust_residuals
 
 from ..helpers import assert_fdr_held, assert_same_result, assert_valid, binomial_margin, tally
 
@@ -122,20 +122,46 @@ def test_skewed_noise_in_small_cells_tops_its_decoys_no_more_often_than_chance(
     assert share_of_targets() > most  # so least-squares residuals alone would fail
 
 
+def main_effects(y):
+    factors = np.column_stack([y > "b", np.isin(y, ["b", "d"])]).astype(float)
+    return factors, Adjustment(np.zeros(len(y), dtype=int), Covariates(factors, ["one", "two"]))
+
+
 @pytest.mark.parametrize("holed", [False, True])
-def test_robust_residuals_are_near_those_of_least_absolute_deviations(holed):
+def test_the_robust_fit_starts_near_the_least_absolute_deviations(holed):
     X, y = factorial(4, effect=0, skewed=True)
     if holed:
         X[np.arange(200) % 16, np.arange(200)] = np.nan
-    factors = np.column_stack([y > "b", np.isin(y, ["b", "d"])]).astype(float)
-    adjustment = Adjustment(np.zeros(16, dtype=int), Covariates(factors, ["first", "second"]))
+    factors, adjustment = main_effects(y)
     centred = centre(X, adjustment)
-    robust = robust_residuals(centred, adjustment).values
-    assert_allclose(adjustment.residuals(robust, centred.observed)[0], centred.values, atol=1e-9)
+    robust = least_deviation_residuals(centred.values, centred.observed, adjustment)
     for x, left in zip(X.T[:20], robust.T, strict=False):
         seen = ~np.isnan(x)
         best = QuantileRegressor(alpha=0).fit(factors[seen], x[seen]).predict(factors[seen])
         assert abs(left[seen] - np.median(left[seen])).sum() < 1.02 * abs(x[seen] - best).sum()
+
+
+@pytest.mark.parametrize("holed", [False, True])
+def test_the_robust_fit_ends_at_the_least_squares_fit_of_all_but_the_outlier(holed):
+    y = np.repeat(list("abcd"), 5)
+    factors, adjustment = main_effects(y)
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (20, 200)) + factors @ rng.normal(0, 3, (2, 200))
+    X[0] += 30
+    if holed:
+        X[1 + np.arange(200) % 19, np.arange(200)] = np.nan
+    centred = centre(X, adjustment)
+    robust = robust_residuals(centred, adjustment).values
+    # Only main effects were taken off, so the target's score is unchanged.
+    assert_allclose(adjustment.residuals(robust, centred.observed)[0], centred.values, atol=1e-9)
+    errors = []
+    for x, left in zip(X[1:].T, robust[1:].T, strict=True):
+        seen = ~np.isnan(x)
+        wanted = x[seen] - LinearRegression().fit(factors[1:][seen], x[seen]).predict(
+            factors[1:][seen]
+        )
+        errors.append(np.ptp(left[seen] - wanted))
+    assert np.median(errors) < 0.01  # in a few features, an ordinary value counts as an outlier too
 
 
 def test_arm_by_visit_is_the_test_of_the_subjects_differences():
