@@ -11,6 +11,7 @@ from ._warnings import PowerWarning, ValidityWarning, warn
 
 # Programs may test for these names, so none may change. docs/warnings.md explains each.
 _OF_VALIDITY = (
+    "binary_values",
     "continuous_y",
     "correlated_features",
     "ignored_subclass",
@@ -30,6 +31,7 @@ _OF_VALIDITY = (
     "skewed_ranks",
     "skewed_rotations",
     "split_subjects",
+    "tied_values",
     "unequal_spreads",
     "unused_y_column",
 )

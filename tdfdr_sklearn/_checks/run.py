@@ -21,6 +21,7 @@ from .glimpse import FEWEST_FEATURES, Glimpse
 from .repeats import find_repeated_rows
 from .shift import find_shift
 from .spreads import find_noisy_batch, find_unequal_spreads
+from .ties import find_tied_values
 
 
 def check_table(
@@ -72,3 +73,5 @@ def _check_noise(
         yield find_noisy_batch(glimpse) or find_unequal_spreads(glimpse)
     if decoys == "rotate":
         yield shapes.find_skewed_noise(glimpse, decoys)
+    elif decoys == "permute":
+        yield find_tied_values(glimpse, scorer)

@@ -5,7 +5,9 @@ from scipy import sparse
 
 from .._common.scores import ChunkScores
 from .._design.adjustment import Adjustment
+from .._design.outcome import Weights
 from .._design.permutations import PermutationDesign
+from .._design.study import Study
 from .._read.sparse import dense_if_holed
 from .._read.table import ROUNDING
 from .._typing import Array, Matrix
@@ -23,7 +25,8 @@ class RankSum(SidedScorer):
     """The standardised rank sum z, with mid-ranks; Kruskal-Wallis H for more than two groups.
 
     Block means and covariates are removed before the values are ranked (aligned ranks). With
-    covariates, skewed values in unequal groups raise the FDR, and the fit warns of them.
+    covariates, tied values and skewed values in unequal groups raise the FDR, and the fit warns of
+    them. A contrast must be a pair of groups.
 
     Parameters
     ----------
@@ -48,6 +51,14 @@ class RankSum(SidedScorer):
     """
 
     symbols = ("Rank-sum z", "Kruskal-Wallis H")
+
+    def check_study(self, study: Study) -> None:
+        if isinstance(study.outcome, Weights):
+            raise ValueError(
+                f"{self.name} takes a contrast only as a pair of labels, as other weights need a "
+                'linear model, and ranks of its residuals exceed the FDR. Use score_func="auto".'
+            )
+        super().check_study(study)
 
     def keeps_sparse(self, adjustment: Adjustment) -> bool:
         return super().keeps_sparse(adjustment) and adjustment.n_blocks <= _MOST_SPARSE_BLOCKS

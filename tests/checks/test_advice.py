@@ -241,6 +241,43 @@ def adjusted_ranks():
     yield Selector("moderated_t").fit(X, y, covariates=age)
 
 
+def rare_counts(is_raised):
+    """Mostly zeros, but for the first 20 features in the samples that are raised."""
+    return np.random.default_rng(1).poisson(0.3 + raised(is_raised, 12))
+
+
+@case("tied_values")
+def rare_counts_and_an_interaction():
+    y, interaction = np.repeat([0, 1, 2, 3], 3), {0: 1, 1: -1, 2: -1, 3: 1}
+    X = np.log2(1 + rare_counts(y == 3))
+    yield Selector(contrast=interaction).fit(X, y)
+    yield Selector("moderated_t", procedure="auto", contrast=interaction).fit(X, y)
+
+
+@case("tied_values")
+def adjusted_ranks_of_rare_counts():
+    y, age = np.repeat([0, 1], 20), np.random.default_rng(2).normal(size=40)
+    X = np.log2(1 + rare_counts(y))
+    yield Selector("rank_sum").fit(X, y, covariates=age)
+    yield Selector("moderated_t", procedure="auto").fit(X, y, covariates=age)
+
+
+@case("binary_values")
+def present_or_absent():
+    y, sex = np.repeat([0, 1], 7), np.resize(["F", "M"], 14)
+    X = (noise(14, 200) + raised(y - 0.5, 8) > 0).astype(float)
+    yield Selector("auto", procedure="auto").fit(X, y, covariates=sex)
+    yield Selector("auto", procedure="auto").fit(X, y, blocks=sex)
+
+
+@case("binary_values")
+def present_or_absent_and_an_average():
+    y = np.repeat([0, 1, 2], [6, 6, 3])
+    X = (noise(15, 200) + raised((y == 0) - 0.5, 8) > 0).astype(float)
+    yield Selector("auto", procedure="auto", contrast={0: 1, 1: -0.5, 2: -0.5}).fit(X, y)
+    yield Selector("auto", procedure="auto", contrast=(0, 1)).fit(X, y)
+
+
 @case("correlated_features")
 def shuffled_copies():
     X, y = predictors(0.6)

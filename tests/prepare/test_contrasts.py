@@ -221,6 +221,7 @@ def test_without_a_contrast_the_table_shows_the_range_of_the_means(given):
         ({"contrast": [1, -1, -1, 1]}, "must be a pair of labels"),
         ({"contrast": ("a", "b"), "pos_label": "a"}, "Leave pos_label out"),
         ({"contrast": INTERACTION, "score_func": "welch"}, "only as a pair"),
+        ({"contrast": INTERACTION, "score_func": "rank_sum"}, "only as a pair"),
         ({"contrast": [("a", "b"), ("c", "d")], "score_func": "t"}, "tests one contrast"),
         ({"contrast": ("a", "b"), "score_func": "cox"}, "does not take group labels"),
     ],
