@@ -1,4 +1,4 @@
-"""Error rates and power of contrasts, a minimum effect, rotations, "cox_lr" and two cures.
+"""Error rates and power of contrasts, ties, a minimum effect, rotations, "cox_lr" and two cures.
 
 python -m benchmarks.options [--quick] [FOLDER]
 
@@ -8,6 +8,7 @@ Real groups come from the studies in FOLDER (see benchmarks/studies.py), or from
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from tdfdr_sklearn.scorers import ModeratedT
@@ -49,6 +50,24 @@ def contrast_sections() -> Iterator[Section]:
     }
     methods = {"The one call": one_call(), "t, complete": ours()} | in_r("treat", 1)
     yield Section("A minimum effect of 1", methods, studies, 200)
+
+
+def tied_sections() -> Iterator[Section]:
+    laws, methods = ("rare counts", "counts", "binary"), {"t": ours(), "The one call": one_call()}
+    methods["Moderated"] = ours("moderated_t", procedure="auto")
+    studies: dict[str, Scenario] = {
+        f"2 x 2, {size} a cell, {law}": partial(make.tied_interaction, law, size)
+        for law, size in product(laws, (3, 5))
+    }
+    yield Section("Tied values and an interaction", methods, studies, 400)
+    studies = {
+        f"{size} v {size}, {law}, {covariate}": partial(
+            make.tied_with_covariate, law, size, covariate
+        )
+        for law, size, covariate in product(laws, (3, 5, 8), ("age", "sex"))
+    }
+    methods = methods | {"Rank sum": ours("rank_sum")}
+    yield Section("Tied values and a covariate", methods, studies, 400)
 
 
 def tiny_sections(folder: Path | None) -> Iterator[Section]:
@@ -112,7 +131,8 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    for section in (*contrast_sections(), *tiny_sections(arguments.folder), survival_section()):
+    sections = [*contrast_sections(), *tied_sections(), *tiny_sections(arguments.folder)]
+    for section in (*sections, survival_section()):
         report(section, run(section, arguments.quick))
     print_table("A minimum effect in real studies", real_minimums(arguments.folder))
 

@@ -166,6 +166,29 @@ def arm_by_visit(law: str, rng: np.random.Generator) -> Data:
     return Data(X * _spreads(rng), y, truth, {"subjects": subjects}, options, design)
 
 
+def _tied_noise(law: str, n_samples: int, rng: np.random.Generator) -> Array:
+    shape = (n_samples, N_FEATURES)
+    if law == "binary":
+        return rng.integers(2, size=shape).astype(float)
+    return rng.poisson({"rare counts": 0.3, "counts": 20}[law], shape).astype(float)
+
+
+def tied_interaction(law: str, n_per_cell: int, rng: np.random.Generator) -> Data:
+    """A 2 x 2 study in which nothing differs."""
+    y, truth = np.repeat(np.arange(4), n_per_cell), np.zeros(N_FEATURES, dtype=bool)
+    return Data(
+        _tied_noise(law, len(y), rng), y, truth, {}, {"contrast": {0: 1, 1: -1, 2: -1, 3: 1}}
+    )
+
+
+def tied_with_covariate(law: str, size: int, covariate: str, rng: np.random.Generator) -> Data:
+    """Nothing differs but the covariate: the cases are older, or more of them are women."""
+    _, y, truth = _layout((size, size), 0)
+    place = (np.arange(2 * size) % size + 0.5) / size
+    values = rng.normal(y) if covariate == "age" else 1.0 * (place < np.where(y, 0.65, 0.35))
+    return Data(_tied_noise(law, len(y), rng), y, truth, {"covariates": values})
+
+
 def at_the_minimum(
     sizes: tuple[int, int], law: str, spread_out: bool, rng: np.random.Generator
 ) -> Data:
