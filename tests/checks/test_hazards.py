@@ -95,3 +95,20 @@ def test_the_adjusted_rank_sum_warns_of_skew_in_unequal_groups(missing):
     TargetDecoySelector("rank_sum").fit(skewed, np.arange(40) % 2, covariates=age)
     TargetDecoySelector("rank_sum").fit(np.exp(noise), y)
     TargetDecoySelector("t").fit(skewed, y, covariates=age)
+
+
+@pytest.mark.parametrize(
+    ("score", "mean", "size", "adjusted"),
+    [
+        ("t", 0.3, 5, False),
+        ("t", 0.3, 20, True),
+        ("t", 20, 5, True),
+        ("moderated_t", 0.3, 5, True),
+        ("rank_sum", 0.3, 5, False),
+        ("rank_sum", 20, 20, True),
+    ],
+)
+def test_ties_that_do_no_harm_raise_no_warning(score, mean, size, adjusted):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], size)
+    X, age = rng.poisson(mean, (2 * size, 300)), rng.normal(y)
+    assert not TargetDecoySelector(score).fit(X, y, covariates=age if adjusted else None).findings_
