@@ -59,15 +59,18 @@ def tied_sections() -> Iterator[Section]:
         f"2 x 2, {size} a cell, {law}": partial(make.tied_interaction, law, size)
         for law, size in product(laws, (3, 5))
     }
-    yield Section("Tied values and an interaction", methods, studies, 400)
-    studies = {
-        f"{size} v {size}, {law}, {covariate}": partial(
-            make.tied_with_covariate, law, size, covariate
-        )
-        for law, size, covariate in product(laws, (3, 5, 8), ("age", "sex"))
-    }
-    methods = methods | {"Rank sum": ours("rank_sum")}
-    yield Section("Tied values and a covariate", methods, studies, 400)
+    yield Section("Ties and an interaction", methods, studies, 400)
+
+    def with_covariates(laws: tuple[str, ...], sizes: tuple[int, ...]) -> dict[str, Scenario]:
+        return {
+            f"{n} v {n}, {law}, {name}": partial(make.tied_with_covariate, law, n, name)
+            for law, n, name in product(laws, sizes, ("age", "sex"))
+        }
+
+    ranks = {"Rank sum": ours("rank_sum")}
+    yield Section("Ties and a covariate", methods | ranks, with_covariates(laws, (3, 5)), 400)
+    larger = with_covariates(("counts", "binary"), (8,))
+    yield Section("Ties in a larger study", {"t": ours()} | ranks, larger, 4000)
 
 
 def tiny_sections(folder: Path | None) -> Iterator[Section]:
