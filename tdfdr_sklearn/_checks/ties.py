@@ -2,12 +2,13 @@
 
 A few tied values often fit the labels almost perfectly by chance. Their residuals are no longer
 tied, so no decoy matches such a fit, and the target wins too often. Ranks have a further fault, at
-any sample size: the fitted covariates put tied values in the covariates' own order.
+any sample size: the fitted covariates put tied values in their own order, which may be that of y.
 """
 
 import numpy as np
 
 from .._common.arrays import membership
+from .._design.study import Study
 from .._findings import Finding
 from .._typing import Array
 from ..scorers import ModeratedT, RankSum
@@ -17,6 +18,8 @@ from .glimpse import Glimpse
 # With more residual degrees of freedom than this, perfect fits are too rare to matter.
 _MOST_DF = 12
 _SOME, _MOST = 0.1, 0.5  # shares of the features
+# Covariates that explain less of y than this hardly order the samples by it.
+_LEAST_CONFOUNDING = 0.03
 
 
 def find_tied_values(glimpse: Glimpse, scorer: Scorer) -> Finding | None:
@@ -34,13 +37,15 @@ def find_tied_values(glimpse: Glimpse, scorer: Scorer) -> Finding | None:
             "binary_values",
             "Most features take only two values. With so few samples, the FDR may then be far "
             "above alpha under covariates or a contrast beyond a pair, whatever the score. Pass "
-            "categorical covariates as blocks, and compare one pair of groups, which is exact.",
+            "categorical covariates as blocks, and compare one pair of groups, which is exact. "
+            "So small a study cannot be adjusted for a numeric covariate.",
         )
 
     if isinstance(scorer, RankSum):
-        is_at_risk = np.mean(share_above <= 0.5) >= _SOME or (
-            is_small and np.mean(n_distinct < n_observed) >= _MOST
-        )
+        if is_small:
+            is_at_risk = np.mean(n_distinct < n_observed) >= _MOST
+        else:
+            is_at_risk = _is_confounded(study) and np.mean(share_above <= 0.5) >= _SOME
     else:
         # A prior keeps the variance of a perfect fit away from zero.
         is_at_risk = is_small and not isinstance(scorer, ModeratedT)
@@ -53,6 +58,12 @@ def find_tied_values(glimpse: Glimpse, scorer: Scorer) -> Finding | None:
         "then be far above alpha under covariates or a contrast beyond a pair. Use "
         'score_func="moderated_t" and procedure="auto".',
     )
+
+
+def _is_confounded(study: Study) -> bool:
+    left = study.adjustment.residuals(study.columns)[0]
+    total = study.adjustment.centre(study.columns)
+    return bool(1 - np.sum(left**2) / np.sum(total**2) >= _LEAST_CONFOUNDING)
 
 
 def _count_distinct(X: Array) -> Array:

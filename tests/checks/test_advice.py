@@ -256,8 +256,8 @@ def rare_counts_and_an_interaction():
 
 @case("tied_values")
 def adjusted_ranks_of_rare_counts():
-    y, age = np.repeat([0, 1], 20), np.random.default_rng(2).normal(size=40)
-    X = np.log2(1 + rare_counts(y))
+    y = np.repeat([0, 1], 20)
+    X, age = np.log2(1 + rare_counts(y)), np.random.default_rng(2).normal(y)
     yield Selector("rank_sum").fit(X, y, covariates=age)
     yield Selector("moderated_t", procedure="auto").fit(X, y, covariates=age)
 

@@ -112,3 +112,8 @@ def test_ties_that_do_no_harm_raise_no_warning(score, mean, size, adjusted):
     rng, y = np.random.default_rng(0), np.repeat([0, 1], size)
     X, age = rng.poisson(mean, (2 * size, 300)), rng.normal(y)
     assert not TargetDecoySelector(score).fit(X, y, covariates=age if adjusted else None).findings_
+
+
+def test_ranks_of_rare_counts_may_be_adjusted_for_a_covariate_that_does_not_follow_y():
+    X, y = np.random.default_rng(0).poisson(0.3, (40, 300)), np.repeat([0, 1], 20)
+    assert not TargetDecoySelector("rank_sum").fit(X, y, covariates=np.arange(40) % 20).findings_

@@ -141,7 +141,7 @@ OPTIONS = {
     "X: holed": {"form": lambda X: np.where(np.arange(100) % 36 == ROWS[:, None], np.nan, X)},
 }
 REFUSED = {
-    "score: ranks": ["decoys: rotate", "min_effect"],
+    "score: ranks": ["decoys: rotate", "contrast: weights", "min_effect"],
     "score: function": [
         "decoys: rotate",
         "contrast: weights",
