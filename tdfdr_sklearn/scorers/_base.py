@@ -95,7 +95,8 @@ class Scorer(BaseEstimator, ABC):
         """Refuse labels or parameters that this score cannot work with."""
         outcome = study.outcome
         if isinstance(outcome, Weights):
-            if not self.tags.adjusts:
+            # Ranks can adjust too, but those of a contrast's residuals exceed the FDR.
+            if not self.tags.linear:
                 raise ValueError(
                     f"{self.name} takes a contrast only as a pair of labels, as other weights need "
                     'a linear model. Use score_func="auto", f_classif or ModeratedT().'

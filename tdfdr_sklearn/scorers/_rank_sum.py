@@ -5,9 +5,7 @@ from scipy import sparse
 
 from .._common.scores import ChunkScores
 from .._design.adjustment import Adjustment
-from .._design.outcome import Weights
 from .._design.permutations import PermutationDesign
-from .._design.study import Study
 from .._read.sparse import dense_if_holed
 from .._read.table import ROUNDING
 from .._typing import Array, Matrix
@@ -51,14 +49,6 @@ class RankSum(SidedScorer):
     """
 
     symbols = ("Rank-sum z", "Kruskal-Wallis H")
-
-    def check_study(self, study: Study) -> None:
-        if isinstance(study.outcome, Weights):
-            raise ValueError(
-                f"{self.name} takes a contrast only as a pair of labels, as other weights need a "
-                'linear model, and ranks of its residuals exceed the FDR. Use score_func="auto".'
-            )
-        super().check_study(study)
 
     def keeps_sparse(self, adjustment: Adjustment) -> bool:
         return super().keeps_sparse(adjustment) and adjustment.n_blocks <= _MOST_SPARSE_BLOCKS
