@@ -12,6 +12,7 @@ from tdfdr_sklearn.datasets import make_case_control
 
 N_FEATURES = 1000
 SPLIT_SIZE = 10
+INTERACTION = {0: 1, 1: -1, 2: -1, 3: 1}  # of the cells of a 2 x 2 study
 
 
 @dataclass(frozen=True)
@@ -150,9 +151,8 @@ def interaction(
     X = _noise(law, (len(y), N_FEATURES), rng) * np.where(y == 0, first_sd, 1)[:, None]
     X += factors @ rng.normal(0, 3, (2, N_FEATURES))
     X += effect * np.outer(y == 3, truth * rng.choice([-1, 1], N_FEATURES))
-    contrast = {0: 1, 1: -1, 2: -1, 3: 1}
     design = np.column_stack([y == 3, factors])
-    return Data(X * _spreads(rng), y, truth, {}, {"contrast": contrast}, design)
+    return Data(X * _spreads(rng), y, truth, {}, {"contrast": INTERACTION}, design)
 
 
 def arm_by_visit(law: str, rng: np.random.Generator) -> Data:
@@ -162,8 +162,9 @@ def arm_by_visit(law: str, rng: np.random.Generator) -> Data:
     X = 2 * rng.normal(size=(12, N_FEATURES))[subjects] + _noise(law, (24, N_FEATURES), rng)
     X += np.outer(visit, rng.normal(0, 3, N_FEATURES)) + 4 * np.outer(y == 3, truth)
     design = np.column_stack([y == 3, visit, np.eye(12)[subjects][:, 1:]])
-    options = {"contrast": {0: 1, 1: -1, 2: -1, 3: 1}}
-    return Data(X * _spreads(rng), y, truth, {"subjects": subjects}, options, design)
+    return Data(
+        X * _spreads(rng), y, truth, {"subjects": subjects}, {"contrast": INTERACTION}, design
+    )
 
 
 def _tied_noise(law: str, n_samples: int, rng: np.random.Generator) -> Array:
@@ -176,9 +177,7 @@ def _tied_noise(law: str, n_samples: int, rng: np.random.Generator) -> Array:
 def tied_interaction(law: str, n_per_cell: int, rng: np.random.Generator) -> Data:
     """A 2 x 2 study in which nothing differs."""
     y, truth = np.repeat(np.arange(4), n_per_cell), np.zeros(N_FEATURES, dtype=bool)
-    return Data(
-        _tied_noise(law, len(y), rng), y, truth, {}, {"contrast": {0: 1, 1: -1, 2: -1, 3: 1}}
-    )
+    return Data(_tied_noise(law, len(y), rng), y, truth, {}, {"contrast": INTERACTION})
 
 
 def tied_with_covariate(law: str, size: int, covariate: str, rng: np.random.Generator) -> Data:

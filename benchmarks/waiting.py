@@ -17,6 +17,7 @@ from tdfdr_sklearn import TargetDecoySelector, bound_false_discoveries, find_mar
 from tdfdr_sklearn.scorers import TwoSample
 
 from .common import Row
+from .scenarios import INTERACTION
 from .timing import Task, draw, fit, peak_mb, race
 
 
@@ -124,7 +125,7 @@ def designs(shrink: int) -> Iterator[Row]:
             '`"cox_lr"`': fit(select("cox_lr"), X, survival),
             "The one call": fit(select("auto", procedure="auto"), X, y),
             "The one call, survival": fit(select("auto", procedure="auto"), X, survival),
-            "An interaction": fit(select(contrast={0: 1, 1: -1, 2: -1, 3: 1}), X, np.arange(n) % 4),
+            "An interaction": fit(select(contrast=INTERACTION), X, np.arange(n) % 4),
             '`decoys="rotate"`': fit(select(decoys="rotate"), X, y),
             "`min_effect=0.5`": fit(select(min_effect=0.5), X, y),
             "`bound_false_discoveries`": partial(bound_false_discoveries, select(), X, y),

@@ -38,7 +38,7 @@ def _fits_badly(glimpse: Glimpse, indicators: Array) -> bool:
     left = study.without_y(study.adjustment.residuals(indicators)[0])
     directions, sizes, _ = np.linalg.svd(left, full_matrices=False)
     directions = directions[:, sizes > 1e-6]
-    df = study.adjustment.df - len(study.contrasts) - directions.shape[1]
+    df = study.residual_df - directions.shape[1]
     if df < 2 or not directions.size or glimpse.X.shape[1] < FEWEST_FEATURES:
         return False
     share = np.square(directions.T @ glimpse.noise).sum(axis=0) / np.square(glimpse.noise).sum(

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from .._common.arrays import count_distinct
 from .._common.params import listing
 from .._design.study import Study
 from .._findings import Finding
@@ -28,7 +29,7 @@ def find_correlation(sample: Array, study: Study, name: str) -> Finding | None:
 
 def find_non_normal(X: Array, columns: Array, names: Names) -> Finding | None:
     """For correlated copies, like the next. X holds these columns of the table, standardised."""
-    is_binary = (np.diff(np.sort(X, axis=0), axis=0) > 1e-9).sum(axis=0) < 2
+    is_binary = count_distinct(X, 1e-9) <= 2
     if not len(odd := columns[is_binary | (np.abs((X**3).mean(axis=0)) > _MOST_SKEW)]):
         return None
     return Finding(
@@ -58,7 +59,7 @@ def _is_correlated(sample: Array, study: Study) -> bool:
     left = study.without_y(study.adjustment.residuals(ranks, ~np.isnan(ranks))[0])
     left /= np.linalg.norm(left, axis=0)
     squared = np.square(left.T @ left)[np.triu_indices(sample.shape[1], 1)]
-    squared, df = squared[np.isfinite(squared)], study.adjustment.df - len(study.contrasts)
+    squared, df = squared[np.isfinite(squared)], study.residual_df
     if not len(squared) or df < 4:
         return False
     # Rare values coincide far more often than the normal law allows, so only a trend counts.

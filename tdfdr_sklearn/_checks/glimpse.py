@@ -33,6 +33,16 @@ class Glimpse:
         return ~np.isnan(self.X)
 
     @cached_property
+    def is_above_lowest(self) -> Array:
+        """Whether each value is above its feature's lowest, which for counts is usually 0."""
+        return np.fmin.reduce(self.X) < self.X
+
+    @property
+    def share_above_lowest(self) -> Array:
+        """For each feature, among its observed values."""
+        return self.is_above_lowest.sum(axis=0) / self.observed.sum(axis=0)
+
+    @cached_property
     def residuals(self) -> Array:
         """What the adjustment leaves, scaled to a sum of squares of 1. Missing values are 0."""
         left = self.study.adjustment.residuals(

@@ -36,8 +36,7 @@ def find_skewed_ranks(glimpse: Glimpse, sizes: np.ndarray) -> Finding | None:
 
 def find_rare_features(glimpse: Glimpse) -> Finding | None:
     """For the Cox score test. A feature is rare if nearly all samples have its lowest value."""
-    above = (np.fmin.reduce(glimpse.X) < glimpse.X).sum(axis=0) / glimpse.observed.sum(axis=0)
-    if (share := np.mean(above < _RARE)) < 0.05:
+    if (share := np.mean(glimpse.share_above_lowest < _RARE)) < 0.05:
         return None
     return Finding(
         "rare_features",

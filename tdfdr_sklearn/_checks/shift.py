@@ -42,7 +42,7 @@ def _share_one_way(glimpse: Glimpse) -> float | None:
     contrasts, X = glimpse.study.contrasts, glimpse.residuals
     levels = X.mean(axis=1)
     along_y = contrasts @ levels
-    df = glimpse.study.adjustment.df - len(contrasts)
+    df = glimpse.study.residual_df
     correlations = along_y @ contrasts @ X / np.linalg.norm(along_y)
     moves = correlations[np.abs(correlations) > 1e-9]
     if len(moves) < _FEWEST_FEATURES / 2 or (share := float(np.mean(moves > 0))) < _LEAST_SHARE:

@@ -28,7 +28,7 @@ def find_short_list(
     scorer = scorer.prepare(Table(X), np.arange(len(columns)), study, 0)
     scored = scorer.score_truth(X, study)
     f = scored.final(scored.keys)[0] ** (2 if study.outcome.is_signed else 1)
-    tails = special.fdtrc(n_tested, study.adjustment.df - n_tested + scorer.prior_df, f)
+    tails = special.fdtrc(n_tested, study.residual_df + scorer.prior_df, f)
     outstanding = np.intersect1d(columns[tails < _CHANCE / n_varying], winners)
     if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
         return None

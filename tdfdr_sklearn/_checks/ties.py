@@ -7,7 +7,7 @@ any sample size: the fitted covariates put tied values in their own order, which
 
 import numpy as np
 
-from .._common.arrays import membership
+from .._common.arrays import count_distinct, membership
 from .._design.study import Study
 from .._findings import Finding
 from .._typing import Array
@@ -26,13 +26,8 @@ def find_tied_values(glimpse: Glimpse, scorer: Scorer) -> Finding | None:
     study = glimpse.study
     if study.groups is None or not study.adjustment.has_covariates:
         return None
-    is_small = study.adjustment.df - len(study.contrasts) <= _MOST_DF
-    n_observed, n_distinct = glimpse.observed.sum(axis=0), _count_distinct(glimpse.X)
-    is_above = np.fmin.reduce(glimpse.X) < glimpse.X
-    share_above = is_above.sum(axis=0) / n_observed
-
-    is_binary = (n_distinct == 2) & (np.abs(share_above - 0.5) <= 0.25)
-    if is_small and is_binary.mean() >= _MOST:
+    is_small = study.residual_df <= _MOST_DF
+    if is_small and _is_mostly_binary(glimpse):
         return Finding(
             "binary_values",
             "Most features take only two values. With so few samples, the FDR may then be far "
@@ -42,14 +37,11 @@ def find_tied_values(glimpse: Glimpse, scorer: Scorer) -> Finding | None:
         )
 
     if isinstance(scorer, RankSum):
-        if is_small:
-            is_at_risk = np.mean(n_distinct < n_observed) >= _MOST
-        else:
-            is_at_risk = _is_confounded(study) and np.mean(share_above <= 0.5) >= _SOME
+        is_at_risk = _ties_mislead_ranks(glimpse, is_small)
+    elif isinstance(scorer, ModeratedT):
+        is_at_risk = False  # the prior keeps the variance of a perfect fit away from zero
     else:
-        # A prior keeps the variance of a perfect fit away from zero.
-        is_at_risk = is_small and not isinstance(scorer, ModeratedT)
-        is_at_risk = is_at_risk and _has_group_at_floor(glimpse, is_above).mean() >= _SOME
+        is_at_risk = is_small and _has_group_at_floor(glimpse, study.groups.codes).mean() >= _SOME
     if not is_at_risk:
         return None
     return Finding(
@@ -60,19 +52,27 @@ def find_tied_values(glimpse: Glimpse, scorer: Scorer) -> Finding | None:
     )
 
 
+def _is_mostly_binary(glimpse: Glimpse) -> bool:
+    """Whether most features have two values, of which neither is rare."""
+    is_even = np.abs(glimpse.share_above_lowest - 0.5) <= 0.25
+    return bool(np.mean(is_even & (count_distinct(glimpse.X) == 2)) >= _MOST)
+
+
+def _ties_mislead_ranks(glimpse: Glimpse, is_small: bool) -> bool:
+    if is_small:
+        return bool(np.mean(count_distinct(glimpse.X) < glimpse.observed.sum(axis=0)) >= _MOST)
+    is_mostly_lowest = glimpse.share_above_lowest <= 0.5
+    return bool(is_mostly_lowest.mean() >= _SOME) and _is_confounded(glimpse.study)
+
+
 def _is_confounded(study: Study) -> bool:
     left = study.adjustment.residuals(study.columns)[0]
     total = study.adjustment.centre(study.columns)
     return bool(1 - np.sum(left**2) / np.sum(total**2) >= _LEAST_CONFOUNDING)
 
 
-def _count_distinct(X: Array) -> Array:
-    """For each column. NaN sorts last, and is no step up."""
-    return 1 + (np.diff(np.sort(X, axis=0), axis=0) > 0).sum(axis=0)
-
-
-def _has_group_at_floor(glimpse: Glimpse, is_above: Array) -> Array:
+def _has_group_at_floor(glimpse: Glimpse, groups: Array) -> Array:
     """Whether some group has two or more values, and all of them are the feature's lowest."""
-    assert glimpse.study.groups is not None
-    members = membership(glimpse.study.groups.codes)
-    return ((members @ glimpse.observed >= 2) & (members @ is_above == 0)).any(axis=0)
+    members = membership(groups)
+    is_at_floor = members @ glimpse.is_above_lowest == 0
+    return (is_at_floor & (members @ glimpse.observed >= 2)).any(axis=0)

@@ -34,6 +34,11 @@ def membership(codes: Array) -> Matrix:
     return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
+def count_distinct(X: Array, tolerance: float = 0.0) -> Array:
+    """Count the values of each column. NaN sorts last and is no step up, so it does not count."""
+    return 1 + (np.diff(np.sort(X, axis=0), axis=0) > tolerance).sum(axis=0)
+
+
 def mean_of_finite(values: Array, axis: int | None = None) -> Array:
     """Like `numpy.nanmean`, without its warning of an empty slice."""
     return np.nansum(values, axis=axis) / np.isfinite(values).sum(axis=axis)

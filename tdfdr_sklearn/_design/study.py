@@ -52,6 +52,11 @@ class Study:
         """See `Outcome.contrasts`. Of shape (n_contrasts, n_samples)."""
         return self.outcome.contrasts(self.adjustment)
 
+    @property
+    def residual_df(self) -> int:
+        """The degrees of freedom that a complete feature has left after the adjustment and y."""
+        return self.adjustment.df - len(self.contrasts)
+
     @cached_property
     def row_codes(self) -> Array:
         """Equal for samples with the same y and covariates, which no labelling can tell apart."""

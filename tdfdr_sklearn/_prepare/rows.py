@@ -49,8 +49,7 @@ def _follows_y(study: Study, logs: Array, explained: Array) -> bool:
         return ratio > _ALIKE_BY_CHANCE
     left = study.adjustment.residuals(logs[:, None])[0][:, 0]
     share = min(1.0, np.square(study.contrasts @ left).sum() / (left @ left))
-    n_tested = len(study.contrasts)
-    return not special.betainc((study.adjustment.df - n_tested) / 2, n_tested / 2, 1 - share) > 0.01
+    return not special.betainc(study.residual_df / 2, len(study.contrasts) / 2, 1 - share) > 0.01
 
 
 def _match_groups(n_rows: Array, study: Study) -> Array:

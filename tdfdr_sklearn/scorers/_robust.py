@@ -50,7 +50,7 @@ def least_deviation_residuals(
     limit = np.abs(values).sum(axis=0) / _n_observed(values, observed)
     for _ in range(_N_CLIPPED_STEPS):
         clipped = np.minimum(np.maximum(values, -limit), limit)
-        values = values - _STEP * (clipped - adjustment.residuals(clipped, observed)[0])
+        values = values - _STEP * _fitted(clipped, observed, adjustment)
         limit *= _SHRINKAGE
     return values
 
@@ -66,8 +66,13 @@ def _refit_without_outliers(values: Array, observed: Array | None, adjustment: A
     limit = _OUTLIER * (sizes[(n - 1) // 2, columns] + sizes[n // 2, columns]) / 2
     for _ in range(_N_TRIMMED_STEPS):
         close = values * (np.abs(values) <= limit)
-        values = values - _STEP * (close - adjustment.residuals(close, observed)[0])
+        values = values - _STEP * _fitted(close, observed, adjustment)
     return values
+
+
+def _fitted(values: Array, observed: Array | None, adjustment: Adjustment) -> Array:
+    """Return the least-squares fit of the values by the adjustment."""
+    return values - adjustment.residuals(values, observed)[0]
 
 
 def _n_observed(values: Array, observed: Array | None) -> Array | int:
