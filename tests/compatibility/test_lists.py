@@ -1,0 +1,33 @@
+"""The same call with the same seed gives the list that every release gave. See `grid.py`."""
+
+import json
+import re
+
+import pytest
+
+from . import grid
+from .test_stored import RELEASES
+
+# For each correction in the upgrade notes: the last release with the fault, and the calls it hit.
+CORRECTIONS = {
+    "Features with few values hid the others": ("0.1.0", r" holed "),
+}
+
+
+def is_corrected(release, name):
+    return any(release <= last and re.search(calls, name) for last, calls in CORRECTIONS.values())
+
+
+@pytest.mark.parametrize("start", [*grid.SIZES, "2 visits", "4 visits"])
+def test_lists_change_only_where_they_were_corrected(start):
+    calls = {name: call for name, call in grid.calls().items() if name.startswith(f"{start} ")}
+    today, changed, n_compared = {name: grid.digest(call) for name, call in calls.items()}, [], 0
+    for release in RELEASES:
+        stored = json.loads((grid.FOLDER / f"{release}.lists.json").read_text())
+        for name in stored.keys() & calls.keys():
+            n_compared += not stored[name].startswith("0 ")
+            # A correction may change a list, but never refuse the call.
+            if today[name] != stored[name] and not (today[name] and is_corrected(release, name)):
+                changed.append((release, name, stored[name], today[name]))
+    assert not sorted(changed)
+    assert n_compared >= len(calls) / 2
