@@ -47,6 +47,8 @@ class BaseSelector(SelectorMixin, BaseEstimator):
             normalize = self._candidates()[0].normalize
             if normalize == "counts":
                 tags.input_tags.allow_nan, tags.input_tags.positive_only = False, True
+            elif normalize == "relative":
+                tags.input_tags.positive_only = True
             elif normalize == "median":
                 tags.input_tags.sparse = False
             if any(score.two_groups for score in scores):

@@ -16,6 +16,7 @@ _OF_VALIDITY = (
     "correlated_features",
     "ignored_subclass",
     "joint_score",
+    "logged_values",
     "lone_sample",
     "missing_label",
     "noisy_batch",
@@ -23,6 +24,7 @@ _OF_VALIDITY = (
     "numbered_batches",
     "padded_list",
     "pos_label",
+    "raw_counts",
     "repeated_rows",
     "row_order",
     "sample_shift",
@@ -32,7 +34,9 @@ _OF_VALIDITY = (
     "skewed_rotations",
     "split_subjects",
     "tied_values",
+    "unclear_peak",
     "unequal_spreads",
+    "unlogged_values",
     "unused_y_column",
 )
 _OF_POWER = (

@@ -8,13 +8,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._base import fitting
-from ._prepare.raw import check_counts, refuse_empty_samples
+from ._prepare.scales import check_counts, read_controls, refuse_empty_samples
 from ._prepare.sizes import Reference, is_well_seen, log_counts
 from ._read.matrix import header_of, read_table
 from ._read.order import index_of
 from ._read.sparse import as_float
 from ._read.table import Table
-from ._typing import Array, Matrix, TableLike
+from ._typing import Array, Features, Matrix, TableLike
 
 
 class CountNormalizer(TransformerMixin, BaseEstimator):
@@ -24,8 +24,14 @@ class CountNormalizer(TransformerMixin, BaseEstimator):
     reference for the size factors is learnt in `fit`, so the values of a held-out sample do not
     depend on the other held-out samples. Sparse counts stay sparse.
 
-    It does not thin. If one group was sequenced much deeper, make the list to report with the
-    selector's own `normalize`.
+    It neither thins nor corrects for changes that go one way, as both need y. So make the list to
+    report with the selector's own `normalize`.
+
+    Parameters
+    ----------
+    controls : names, positions or a boolean mask, default=None
+        Features that are known not to change, such as spike-ins. The size factors then rest on
+        them alone, and `transform` drops them.
 
     Attributes
     ----------
@@ -50,6 +56,12 @@ class CountNormalizer(TransformerMixin, BaseEstimator):
            [4.39, 5.93]])
     """
 
+    def __init__(self, *, controls: Features | None = None) -> None:
+        self.controls = controls
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__({"controls": None, "_controls": None} | state)  # older pickles
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
@@ -68,12 +80,15 @@ class CountNormalizer(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        counts = _read_counts(read_table(X), X, is_whole_study=True)
+        table = read_table(X)
+        controls = read_controls(self.controls, table)
+        counts = _read_counts(table, X, controls, is_whole_study=True)
         with fitting(self, X) as draft:
-            draft._reference = Reference.learn(counts)
+            draft._controls, draft._reference = controls, Reference.learn(counts, controls)
             draft.size_factors_ = draft._reference.size_factors(counts)
-            is_kept = is_well_seen(counts, draft.size_factors_)
-            draft.support_ = is_kept if is_kept.any() else ~is_kept
+            is_free = np.ones(table.n_features, dtype=bool) if controls is None else ~controls
+            is_kept = is_well_seen(counts, draft.size_factors_) & is_free
+            draft.support_ = is_kept if is_kept.any() else is_free
         return self
 
     def transform(self, X: TableLike) -> Matrix:
@@ -90,7 +105,7 @@ class CountNormalizer(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         table = read_table(X)
         validate_data(self, header_of(X), reset=False, skip_check_array=True)
-        counts = _read_counts(table, X, is_whole_study=False)
+        counts = _read_counts(table, X, self._controls, is_whole_study=False)
         logs = log_counts(counts[:, self.support_], self._reference.size_factors(counts))
         return logs.tocsr() if sparse.issparse(logs) else logs
 
@@ -99,10 +114,10 @@ class CountNormalizer(TransformerMixin, BaseEstimator):
         return OneToOneFeatureMixin.get_feature_names_out(self, input_features)[self.support_]
 
 
-def _read_counts(table: Table, X: TableLike, is_whole_study: bool) -> Matrix:
+def _read_counts(
+    table: Table, X: TableLike, controls: Array | None, is_whole_study: bool
+) -> Matrix:
     check_counts(table, "CountNormalizer", is_whole_study)
     counts, index = as_float(table.take(np.arange(table.n_features))), index_of(X)
-    refuse_empty_samples(
-        counts.sum(axis=1), table.n_features, None if index is None else index.values
-    )
+    refuse_empty_samples(counts, controls, None if index is None else index.values)
     return counts

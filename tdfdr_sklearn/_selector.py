@@ -20,7 +20,7 @@ from ._select.means import total_by_group
 from ._select.options import check_min_features, read_options
 from ._select.record import Fit, FitRecord, describe_labels
 from ._select.run import run_fits
-from ._typing import Array, Auto, ContrastLike, Given, Label, Seed, TableLike
+from ._typing import Array, Auto, ContrastLike, Features, Given, Label, Seed, TableLike
 from .scorers._resolve import ScoreFunc
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ _LATER_PARAMS: dict[str, object] = {
     "normalize": None,
     "contrast": None,
     "min_effect": 0,
+    "controls": None,
 }
 
 
@@ -82,11 +83,15 @@ class TargetDecoySelector(BaseSelector):
         Whether to learn a better order of the winners from their direction, mean and variance,
         blind to which are targets. It needs "complete" or "standard", and keeps the plain order
         if there is too little to learn from, as at 3 v 3.
-    normalize : {"counts", "median"} or None, default=None
+    normalize : {"counts", "relative", "median"} or None, default=None
         "counts" takes raw counts. It sums each subject's rows, finds size factors, thins the reads
-        where depth follows y, sets aside features that are barely seen, and takes log2. "median"
-        centres the samples of logged intensities. Both assume that most features do not change.
-        `transform` still returns the caller's own values.
+        where depth follows y, sets aside features that are barely seen, and takes log2. "relative"
+        takes other unlogged values, such as TPM, percentages or intensities, and does not thin.
+        "median" centres the samples of a table of logs. All assume that no change is the commonest
+        change, and allow for changes that go one way. `transform` returns the caller's own values.
+    controls : names, positions or a boolean mask, default=None
+        Features that are known not to change, such as spike-ins. `normalize` then rests on them
+        alone, so that most others may change. They are never selected.
     contrast : pair, dict or list of those, default=None
         What to test among several groups: a pair of labels, as in `("treated", "control")`;
         weights by label that sum to zero, as in `{"a": 1, "b": -1, "c": -1, "d": 1}`; or a list
@@ -137,7 +142,8 @@ class TargetDecoySelector(BaseSelector):
         What the fit warned of. Each has a `kind`, which is stable, and the `message`.
     normalization_ : DataFrame or None
         What `normalize` did to each sample or subject: its `size_factor` and the share of its
-        `reads_kept`, or its `offset`.
+        `reads_kept`, or its `offset`. `peak_shift` is the part, in log2 units, that corrects for
+        changes that go one way.
     scorer_ : scorer or callable
         The score that was used.
     procedure_ : str
@@ -189,7 +195,8 @@ class TargetDecoySelector(BaseSelector):
         n_decoys: int | Auto = "auto",
         decoys: str = "permute",
         rescore: bool = False,
-        normalize: Literal["counts", "median"] | None = None,
+        normalize: Literal["counts", "relative", "median"] | None = None,
+        controls: Features | None = None,
         contrast: ContrastLike | None = None,
         min_effect: float = 0,
         pos_label: Label = None,
@@ -206,6 +213,7 @@ class TargetDecoySelector(BaseSelector):
         self.decoys = decoys
         self.rescore = rescore
         self.normalize = normalize
+        self.controls = controls
         self.contrast = contrast
         self.min_effect = min_effect
         self.pos_label = pos_label

@@ -25,6 +25,7 @@ Names: TypeAlias = Any
 # Any scikit-learn estimator or splitter. They share no class that has their methods.
 Estimator: TypeAlias = Any
 Label: TypeAlias = Hashable
+Features: TypeAlias = ArrayLike | Sequence[Label]  # names, positions or a boolean mask
 Auto: TypeAlias = Literal["auto"]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 OneContrast: TypeAlias = tuple[Label, Label] | Mapping[Any, float]

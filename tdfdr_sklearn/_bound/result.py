@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._common.params import is_integer, is_number, listing
+from .._common.params import is_number
 from .._plots.bound import draw_bound
 from .._plots.style import axes_or_new
-from .._read.matrix import is_pandas
-from .._typing import Array, Given, Label
+from .._read.features import read_features
+from .._typing import Array, Label
 from .thresholds import most_false
 
 if TYPE_CHECKING:
@@ -62,7 +62,9 @@ class FalseDiscoveryBound:
         -------
         int
         """
-        mask = self.selected if features is None else self._as_mask(features)
+        mask = self.selected
+        if features is not None:
+            mask = read_features(features, self.feature_names, "features")
         return int(most_false(self.scores[mask], self.thresholds)[-1])
 
     def select(self, max_share: float) -> Array:
@@ -91,30 +93,3 @@ class FalseDiscoveryBound:
         ax, own = axes_or_new(ax), (int(self.selected.sum()), self.max_false())
         draw_bound(ax, most_false(self.scores, self.thresholds), own, self.confidence)
         return ax
-
-    def _as_mask(self, features: Given) -> Array:
-        n_features = len(self.scores)
-        if is_pandas(features) and features.ndim == 1 and features.dtype.kind == "b":
-            if features.index.tolist() == list(range(n_features)):
-                features = features.to_numpy()
-            else:
-                features = features.index[features]  # summary() is in another order than X
-        given = [features] if isinstance(features, str) or is_integer(features) else list(features)
-        if given and all(isinstance(entry, bool | np.bool_) for entry in given):
-            if len(given) != n_features:
-                raise ValueError(
-                    f"A mask needs an entry for each of the {n_features:,} features, got "
-                    f"{len(given):,}. Pass the names of the features instead."
-                )
-            return np.array(given)
-        places: dict[Label, list[int]] = {}
-        for place, name in enumerate(self.feature_names):
-            places.setdefault(name, []).append(place)
-        if not any(map(is_integer, places)):
-            places |= {place: [place] for place in range(n_features)}
-        if unknown := [entry for entry in given if entry not in places]:
-            raise ValueError(
-                f"No feature is called {listing(unknown)}. Keep those that were measured, as in "
-                "set(features) & set(bound.feature_names)."
-            )
-        return np.isin(np.arange(n_features), [j for entry in given for j in places[entry]])

@@ -18,7 +18,7 @@ _LEAST_SKEW = 0.5
 
 @dataclass(frozen=True)
 class Glimpse:
-    X: Array  # (n_rows, n_sampled), dense, with each column scaled to at most 1
+    values: Array  # (n_rows, n_sampled), dense
     study: Study  # of those rows
 
     @classmethod
@@ -26,7 +26,13 @@ class Glimpse:
         rows = _rows_enough(study)
         X = table.cells(rows, table.sample(columns, _MOST_FEATURES))
         part = study if len(rows) == study.n_samples else study.subset(rows)
-        return cls(X / np.fmax.reduce(np.abs(X)), part)
+        return cls(X, part)
+
+    @cached_property
+    def X(self) -> Array:
+        """The values, with each column scaled to at most 1, so that no square overflows."""
+        sizes = np.fmax.reduce(np.abs(self.values))
+        return self.values / np.where(sizes > 0, sizes, 1)
 
     @cached_property
     def observed(self) -> Array:

@@ -4,12 +4,14 @@ They look at a sample of the features, so that they cost next to nothing.
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._common.arrays import CHUNK_CELLS
 from .._design.study import Study
 from .._findings import Finding
+from .._prepare.scales import sample_of, scale_of
 from .._read.sparse import as_float, densify
 from .._read.table import Table
 from .._typing import Array
@@ -19,13 +21,16 @@ from . import copies, shapes
 from .batches import find_numbered_batches
 from .glimpse import FEWEST_FEATURES, Glimpse
 from .repeats import find_repeated_rows
-from .shift import find_shift
+from .shift import find_remaining_shift, find_shift, find_unlogged
 from .spreads import find_noisy_batch, find_unequal_spreads
 from .ties import find_tied_values
 
+if TYPE_CHECKING:
+    from .._select.options import Options
+
 
 def check_table(
-    table: Table, study: Study, varying: Array, scorer: Scorer, decoys: str, is_normalised: bool
+    table: Table, study: Study, varying: Array, scorer: Scorer, options: "Options", given: Table
 ) -> list[Finding]:
     """Return what could make the list wrong or short, without any error to show for it."""
     if not len(varying):
@@ -34,7 +39,7 @@ def check_table(
         glimpse = Glimpse.of(table, study, varying)
         found = [
             *_check_rows_and_copies(table, study, varying, scorer),
-            *_check_noise(glimpse, scorer, decoys, is_normalised),
+            *_check_noise(glimpse, scorer, options, given, table is not given),
         ]
         if isinstance(scorer, RankSum):
             found.append(shapes.find_skewed_ranks(glimpse, study.outcome.sizes))
@@ -59,13 +64,21 @@ def _check_rows_and_copies(
 
 
 def _check_noise(
-    glimpse: Glimpse, scorer: Scorer, decoys: str, is_normalised: bool
+    glimpse: Glimpse, scorer: Scorer, options: "Options", given: Table, is_merged: bool
 ) -> Iterator[Finding | None]:
+    decoys, shift = options.decoys, None
     yield find_numbered_batches(glimpse)
     if glimpse.X.shape[1] < FEWEST_FEATURES:
         return
     # A shift or a noisy batch also makes the groups' spreads differ, so only the cause is named.
-    if not is_normalised and (shift := find_shift(glimpse, not scorer.tags.non_negative)):
+    if options.normalize is None:
+        scale = scale_of(sample_of(given) if is_merged else glimpse.values)
+        yield find_unlogged(given, scale, options.min_effect, scorer)
+        if not scorer.tags.joint:  # its null features may follow y, through the true ones
+            shift = find_shift(glimpse, given, scale, not scorer.tags.non_negative)
+    elif options.controls is None and options.normalize != "counts":  # thinning evens out zeros
+        shift = find_remaining_shift(glimpse)
+    if shift:
         yield shift
     elif decoys == "flip":
         yield shapes.find_skewed_noise(glimpse, decoys)

@@ -4,29 +4,82 @@ import numpy as np
 from scipy import special
 
 from .._findings import Finding
+from .._prepare.scales import way_in
+from .._read.table import Table
+from ..scorers._base import Scorer
 from .glimpse import Glimpse
 
 # In a narrower table, such as a panel of chosen measurements, most features may well differ.
-_FEWEST_FEATURES = 50
+_FEWEST_FEATURES, _FEWEST_FAINT = 50, 15
+# The data cannot tell a shift from a panel that was picked for its effects. Wider ones are rare.
+_MOST_IN_A_PANEL = 1000
 _LEAST_SHARE, _CHANCE = 0.8, 0.01
 _SLIGHT_T, _LEAST_SHARE_OF_SLIGHT = 1.5, 0.7
 
 
-def find_shift(glimpse: Glimpse, takes_logs: bool) -> Finding | None:
-    """`takes_logs` says whether the scorer could go on with normalised values."""
-    if share := _share_one_way(glimpse):
-        sign = f"{share:.0%} of the features move the same way"
-    elif share := _share_one_way(_where_seen(glimpse)):
-        sign = f"{share:.0%} of the features with zeros have more of them on the same side"
-    else:
+def find_unlogged(given: Table, scale: str, min_effect: float, scorer: Scorer) -> Finding | None:
+    """For a table that is not normalised. Only a score made for counts expects them."""
+    if scale == "logs" or scorer.tags.non_negative:
         return None
+    if min_effect:
+        return Finding(
+            "unlogged_values",
+            f"min_effect={min_effect:g} is a difference in the units of X, such as reads or TPM, "
+            f"and no fold change, as X is not logged. {way_in(given, scale)}",
+        )
+    if scale == "counts" and given.n_features >= _FEWEST_FEATURES and scorer.tags.built_in:
+        return Finding(
+            "raw_counts",
+            "The values are compared as they are, so the effects are in reads, and the depth of "
+            f"the samples is taken for biology or for noise. {way_in(given, scale)}",
+        )
+    return None
+
+
+def find_shift(glimpse: Glimpse, given: Table, scale: str, takes_logs: bool) -> Finding | None:
+    """For a table that is not normalised. `takes_logs` says whether the scorer could go on then."""
+    if not (sign := _sign_of_shift(glimpse)):
+        return None
+    remedy = way_in(given, scale) + ("" if takes_logs else ' Then use score_func="auto".')
+    if given.n_features < _MOST_IN_A_PANEL:
+        remedy = (
+            "If these features were picked for their effects, that is expected, and normalising "
+            f"would remove the effects: leave X as it is. If not: {remedy}"
+        )
     return Finding(
         "sample_shift",
         f"Whole samples shift with the labels: {sign}. That is usually a difference in sequencing "
-        "depth or in the amount loaded, and it gets unchanged features selected. Pass raw counts "
-        'with normalize="counts", or logged intensities with normalize="median"'
-        + ("." if takes_logs else ', and use score_func="auto".'),
+        f"depth or in the amount loaded, and it gets unchanged features selected. {remedy}",
     )
+
+
+def find_remaining_shift(glimpse: Glimpse) -> Finding | None:
+    """An offset cannot give a sample back the values that it was too faint to show."""
+    levels = np.nanmean(glimpse.values, axis=0)
+    sign, by_level = _sign_of_shift(glimpse), np.argsort(levels, kind="stable")
+    # In a centred table, no feature is fainter than another.
+    has_levels = levels.std() > np.median(np.nanstd(glimpse.values, axis=0))
+    for parts in (3, 10) if has_levels else ():
+        faintest = Glimpse(glimpse.X[:, by_level[: len(by_level) // parts]], glimpse.study)
+        if not sign and (share := _share_one_way(faintest, _FEWEST_FAINT, _CHANCE / 100)):
+            sign = f"{share:.0%} of the faintest features move the same way"
+    if not sign:
+        return None
+    return Finding(
+        "sample_shift",
+        f"Whole samples shift with the labels even after normalising: {sign}. Zeros and imputed "
+        "values do not follow a sample's depth or loading, so unchanged features get selected. "
+        'Pass the raw counts with normalize="counts", if you have them. Otherwise keep only the '
+        "features that were measured, and above zero, in nearly all samples.",
+    )
+
+
+def _sign_of_shift(glimpse: Glimpse) -> str | None:
+    if share := _share_one_way(glimpse):
+        return f"{share:.0%} of the features move the same way"
+    if share := _share_one_way(_where_seen(glimpse)):
+        return f"{share:.0%} of the features with zeros have more of them on the same side"
+    return None
 
 
 def _where_seen(glimpse: Glimpse) -> Glimpse:
@@ -35,9 +88,11 @@ def _where_seen(glimpse: Glimpse) -> Glimpse:
     return Glimpse(is_seen[:, ~is_seen.all(axis=0)].astype(float), glimpse.study)
 
 
-def _share_one_way(glimpse: Glimpse) -> float | None:
+def _share_one_way(
+    glimpse: Glimpse, fewest: int = _FEWEST_FEATURES, chance: float = _CHANCE
+) -> float | None:
     """Return the share of features that follow the samples' level, if it is beyond chance."""
-    if glimpse.X.shape[1] < _FEWEST_FEATURES:
+    if glimpse.X.shape[1] < fewest:
         return None
     contrasts, X = glimpse.study.contrasts, glimpse.residuals
     levels = X.mean(axis=1)
@@ -45,7 +100,7 @@ def _share_one_way(glimpse: Glimpse) -> float | None:
     df = glimpse.study.residual_df
     correlations = along_y @ contrasts @ X / np.linalg.norm(along_y)
     moves = correlations[np.abs(correlations) > 1e-9]
-    if len(moves) < _FEWEST_FEATURES / 2 or (share := float(np.mean(moves > 0))) < _LEAST_SHARE:
+    if len(moves) < fewest / 2 or (share := float(np.mean(moves > 0))) < _LEAST_SHARE:
         return None
     # Where many features truly rise, the others still lie evenly about 0. A shift moves those too.
     slight = moves[moves**2 < _SLIGHT_T**2 / (_SLIGHT_T**2 + df)]
@@ -53,4 +108,4 @@ def _share_one_way(glimpse: Glimpse) -> float | None:
         return None
     # Features that share a factor move together by chance, but the levels then vary within groups.
     unexplained = max(0.0, 1 - along_y @ along_y / (levels @ levels))
-    return share if special.betainc(df / 2, len(contrasts) / 2, unexplained) < _CHANCE else None
+    return share if special.betainc(df / 2, len(contrasts) / 2, unexplained) < chance else None

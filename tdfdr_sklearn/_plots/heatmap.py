@@ -7,7 +7,7 @@ import numpy as np
 from .._common.arrays import mean_of_finite, membership
 from .._design.kinds import read_groups
 from .._fitted import record_of
-from .._prepare.medians import centre_samples
+from .._prepare.medians import CentredTable
 from .._prepare.sizes import Reference, log_counts
 from .._read.matrix import read_table
 from .._read.sparse import as_float, densify, mean_by_group
@@ -64,8 +64,10 @@ def draw_heatmap(
 def _as_scored(selector: TargetDecoySelector, X: Given, shown: Array) -> Array:
     """Return these columns, dense, on the scale on which the selector compared them."""
     table, done = read_table(X), record_of(selector).normalization or {}
-    if "offset" in done:
-        table = centre_samples(table)[0]
+    if "offset" in done and len(done["offset"]) == table.n_samples:
+        table = CentredTable(
+            table, np.array(done["offset"]), -np.inf, np.ones(table.n_features, bool)
+        )
     ascending = np.sort(shown)
     values = as_float(table.take(ascending))
     if "size_factor" in done:

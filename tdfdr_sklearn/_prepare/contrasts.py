@@ -14,9 +14,7 @@ from .._read.contrast import Contrast
 from .._read.covariates import Covariates
 from .._read.labels import factorize
 from .._read.samples import Samples
-from .._read.table import Table
 from .._typing import Array
-from .subjects import sum_rows
 
 IGNORED = "differences that the contrast ignores"
 
@@ -77,9 +75,7 @@ class Arms:
         arm = pairs[1].astype(np.intp)
         return cls(float(np.abs(weights).max()), arm, np.sign(weights[0]) * (2 * arm - 1))
 
-    def differences(
-        self, table: Table, units: Samples, blocks: Array | None
-    ) -> tuple[Table, Study]:
+    def differences(self, units: Samples, blocks: Array | None) -> tuple[sparse.csr_array, Study]:
         """`units` has a row for each subject and label, and `blocks` the user's own for each."""
         assert units.subjects is not None
         (names, subject), codes = factorize(units.subjects), factorize(units.y)[1]
@@ -99,7 +95,7 @@ class Arms:
             None if blocks is None else blocks[firsts],
             _changes(units.covariates, subtract),
         )
-        return sum_rows(table, subtract), make_study(samples, (Groups,))
+        return subtract, make_study(samples, (Groups,))
 
 
 def _changes(covariates: Covariates | None, subtract: sparse.csr_array) -> Covariates | None:

@@ -1,44 +1,92 @@
-"""normalize="median": centring the samples of a table of logged intensities."""
+"""normalize="median": centring the samples of a table of logs, without a copy of it."""
 
 import numpy as np
 
-from .._common.arrays import mean_of_finite
+from .._common.arrays import SCRATCH_CELLS, mean_of_finite, split
+from .._findings import report
 from .._read.matrix import refuse_infinity
-from .._read.table import Table
+from .._read.table import ROUNDING, DerivedTable, Table
 from .._typing import Array
+from .peak import PeakModel, choose_witnesses, shift_logs
+from .scales import check_logs, refuse_empty_samples
 
-# No logarithm of an intensity is this large.
-_LARGEST_LOG = 100
+# A median needs whole rows, so X is read in this many bands of rows, unless it is small.
+_N_BANDS = 16
 
 
-def centre_samples(table: Table) -> tuple[Table, Array]:
-    """Return the table less each sample's offset, and the offsets.
+class CentredTable(DerivedTable):
+    """Another table less each sample's offset. Features that are set aside are 0 throughout."""
 
-    An offset is the sample's median gap to the features' means. Unlike the median of its values,
-    that does not rise when the sample lacks its faintest features.
+    def __init__(self, source: Table, offsets: Array, floor: float, is_kept: Array) -> None:
+        super().__init__(source)
+        self._offsets, self._floor, self._is_kept = offsets, floor, is_kept
+        self.rounding = ROUNDING
+
+    def take(self, columns: Array) -> Array:
+        X = self.source.take(columns)
+        X = shift_logs(X if self._floor == -np.inf else X.astype(float), self._offsets, self._floor)
+        aside = ~self._is_kept[columns]
+        X[:, aside] *= 0  # which leaves NaN as it is
+        return X
+
+
+def centre_samples(
+    table: Table, controls: Array | None, model: PeakModel, names: Array | None
+) -> tuple[Table, dict[str, Array]]:
+    """Return the centred table, and each sample's offset with the part that the peak gave.
+
+    An offset starts as the sample's median gap to the features' means. Unlike the median of its
+    values, that does not rise when the sample lacks its faintest features.
     """
-    if table.is_sparse:
-        raise TypeError(
-            'normalize="median" does not take sparse input, as centring would fill it. For raw '
-            'counts use normalize="counts". If zeros are missing intensities, pass a dense table '
-            "with NaN in their place."
-        )
-    X = np.array(table.take(np.arange(table.n_features)), dtype=float)
-    refuse_infinity(table.column_names, np.flatnonzero(np.isinf(X).any(axis=0)))
-    if (largest := np.fmax.reduce(X, axis=None)) > _LARGEST_LOG and _spans_decades(X):
-        raise ValueError(
-            f'normalize="median" needs logged values, but X reaches {largest:,.0f} and looks '
-            'unlogged. Pass numpy.log2(X.where(X > 0)), or normalize="counts" for raw counts.'
-        )
-    # A constant has nothing to say of the samples, and must stay constant to be set aside.
-    varies = np.fmax.reduce(X) > np.fmin.reduce(X)
-    with np.errstate(invalid="ignore"):
-        gaps = X[:, varies] - mean_of_finite(X[:, varies], axis=0)
-    seen = (row[~np.isnan(row)] for row in gaps)
-    offsets = np.array([np.median(row) if len(row) else 0.0 for row in seen])
-    X -= offsets[:, None] * varies
-    return Table(X, table.column_names), offsets
+    check_logs(table)
+    lowest, highest, n_at_lowest, means, n_observed = _describe_columns(table)
+    refuse_infinity(table.column_names, np.flatnonzero(np.isinf(lowest) | np.isinf(highest)))
+    varies = highest > lowest  # a constant has nothing to say of the samples
+
+    # Many values at the table's minimum, in several samples, stand for zeros, as in log2(1 + x).
+    floor = lowest[varies].min(initial=np.inf)
+    n_at_floor = n_at_lowest * (lowest == floor)
+    if n_at_floor[varies].sum() > table.n_samples and n_at_floor[varies].max() > 1:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            means = floor + (means - floor) * n_observed / (n_observed - n_at_floor)
+    else:
+        floor, n_at_floor = -np.inf, np.zeros(table.n_features)
+
+    if controls is not None:
+        values = table.cells(np.arange(table.n_samples), np.flatnonzero(controls))
+        refuse_empty_samples(values > floor, np.ones(controls.sum(), dtype=bool), names)
+    anchors = varies if controls is None else controls & np.isfinite(means)
+    offsets = _median_gaps(table, np.flatnonzero(anchors), means, floor)
+    correction = np.zeros(table.n_samples)
+    if controls is None:
+        share_seen = varies * (n_observed - n_at_floor) / table.n_samples
+        witnesses = choose_witnesses(share_seen, means, table.n_samples)
+        logs = shift_logs(table.cells(np.arange(table.n_samples), witnesses), offsets, floor)
+        correction, doubt = model.correct(logs, floor)
+        report(doubt)
+    is_kept = varies if controls is None else varies & ~controls
+    centred = CentredTable(table, offsets + correction, floor, is_kept)
+    return centred, {"offset": offsets + correction, "peak_shift": correction}
 
 
-def _spans_decades(X: Array) -> bool:
-    return bool(np.fmin.reduce(X, axis=None) >= 0 and np.nanmax(X) > 10 * np.nanmedian(X))
+def _describe_columns(table: Table) -> Array:
+    """Return each column's lowest and highest value, its count at the lowest, mean and count."""
+    parts = []
+    for chunk in split(np.arange(table.n_features), max(16, SCRATCH_CELLS // table.n_samples)):
+        X = np.asarray(table.take(chunk), dtype=float)
+        lowest, n_observed = np.fmin.reduce(X), len(X) - np.isnan(X).sum(axis=0)
+        with np.errstate(invalid="ignore"):
+            means = mean_of_finite(X, axis=0)
+        parts.append([lowest, np.fmax.reduce(X), (lowest == X).sum(axis=0), means, n_observed])
+    return np.hstack(parts)
+
+
+def _median_gaps(table: Table, columns: Array, means: Array, floor: float) -> Array:
+    """Return each sample's median gap to the means of these columns, ignoring the floor."""
+    offsets = np.zeros(table.n_samples)
+    height = max(table.n_samples // _N_BANDS, SCRATCH_CELLS // table.n_features, 1)
+    for rows in split(np.arange(table.n_samples), height):
+        for row, values in zip(rows, table.cells(rows, columns), strict=True):
+            if len(gaps := (values - means[columns])[values > floor]):
+                offsets[row] = np.median(gaps)
+    return offsets

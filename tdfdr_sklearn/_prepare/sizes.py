@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._common.arrays import HELD_CELLS
 from .._read.sparse import densify, stored_values, with_stored
 from .._typing import Array, Matrix
 
@@ -16,6 +15,8 @@ from .._typing import Array, Matrix
 _WELL_COUNTED, _SEEN_IN = 10, 0.9
 # The median of fewer follows the few that change, as in a table of gut microbes.
 _FEWEST_FOR_A_MEDIAN = 100
+# The medians of many samples rest on at most this many counts. Lists depend on it.
+_MOST_RATIOS = 2**21
 _FEWEST_READS, _READS_PER_MILLION = 10, 0.5
 
 
@@ -28,8 +29,16 @@ class Reference:
     profile: Array  # their mean counts
 
     @classmethod
-    def learn(cls, X: Matrix) -> "Reference":
-        """Learn it from the samples of X. The typical depth is their geometric mean."""
+    def learn(cls, X: Matrix, controls: Array | None = None) -> "Reference":
+        """Learn it from the samples of X. The typical depth is their geometric mean.
+
+        `controls` is a mask of the only features to go by.
+        """
+        if controls is not None:
+            columns, weights = np.flatnonzero(controls), np.zeros(X.shape[1])
+            own = cls.learn(X[:, columns])
+            weights[columns] = own.weights
+            return cls(weights, columns[own.columns], own.profile)
         totals = X.sum(axis=1)
         typical = float(np.exp(np.log(totals[totals > 0]).mean())) if totals.any() else 1.0
         profile = X.T @ (typical / np.where(totals > 0, totals, 1) / len(totals))
@@ -41,7 +50,7 @@ class Reference:
             return cls(weights, columns[:0], profile[:0])
         # The steadier half, as features that differ between groups would pull a median their way.
         variation = _dispersions(X[:, columns], X @ weights) / profile[columns]
-        count = min(len(columns) // 2, max(1000, HELD_CELLS // len(totals)))
+        count = min(len(columns) // 2, max(1000, _MOST_RATIOS // len(totals)))
         columns = np.sort(
             columns[np.argsort(variation, kind="stable")[: max(count, _FEWEST_FOR_A_MEDIAN)]]
         )
@@ -79,7 +88,11 @@ def is_well_seen(X: Matrix, sizes: Array) -> Array:
     """
     means = X.T @ (1 / sizes / len(sizes))
     least = max(_FEWEST_READS / len(sizes), min(5, _READS_PER_MILLION * means.sum() / 1e6))
-    return (means >= least) & ((X > 0).sum(axis=0) >= max(2, min(0.02 * len(sizes), 10)))
+    return (means >= least) & is_often_seen(X)
+
+
+def is_often_seen(X: Matrix) -> Array:
+    return (X > 0).sum(axis=0) >= max(2, min(0.02 * X.shape[0], 10))
 
 
 def log_counts(X: Matrix, sizes: Array) -> Matrix:

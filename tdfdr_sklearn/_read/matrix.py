@@ -20,14 +20,26 @@ _NUMERIC_KINDS = "biuf"
 
 def read_table(X: Given) -> Table:
     """The table keeps the numeric dtype of X, and holds the caller's own array if it can."""
-    names = column_names(X)
+    names, layer, is_backed = column_names(X), None, False
     if is_anndata(X):
-        X = _matrix_of(X)
+        layer, X = _find_count_layer(X), _matrix_of(X)
         if hasattr(X, "compute"):  # a lazy array, whose chunks may be dense or sparse
             X = X.compute()
-        if not (sparse.issparse(X) or isinstance(X, np.ndarray)):
-            return PanelTable(X, names)  # backed
-    return PanelTable(X, names) if needs_panels(X) else Table(read_matrix(X), names)
+        is_backed = not (sparse.issparse(X) or isinstance(X, np.ndarray))
+    table = PanelTable(X, names) if is_backed or needs_panels(X) else Table(read_matrix(X), names)
+    table.count_layer = layer
+    return table
+
+
+def _find_count_layer(adata: Given) -> str | None:
+    """Return the name of a layer in memory whose first rows hold counts, if there is one."""
+    layers = getattr(adata, "layers", {})
+    for name in sorted(filter(None, layers), key=lambda name: "count" not in name.lower()):
+        if sparse.issparse(layer := layers[name]) or isinstance(layer, np.ndarray):
+            values = layer.data[:10_000] if sparse.issparse(layer) else layer[:10]
+            if values.dtype.kind in "iuf" and (values == np.abs(np.rint(values))).all():
+                return name
+    return None
 
 
 def is_pandas(value: Given) -> bool:

@@ -18,6 +18,8 @@ ROUNDING, _ROUNDING_FLOAT32 = 2**-49, 2**-22
 class Table:
     """Hands out columns of X, so that X is never copied whole and a memory map is streamed."""
 
+    count_layer: str | None = None  # of an AnnData, for messages
+
     def __init__(self, X: Matrix, column_names: Names = None) -> None:
         self._X = X
         self.column_names = column_names
@@ -44,8 +46,10 @@ class Table:
 
     def cells(self, rows: Array, columns: Array) -> Array:
         """Return a small part of the table, dense and in float64."""
+        if not len(columns):
+            return np.empty((len(rows), 0))
         if type(self) is Table and not self.is_sparse:
-            return self._X[np.ix_(rows, columns)].astype(float)
+            return self._X[np.ix_(rows, columns)].astype(float, copy=False)
         parts = [X[rows].toarray() if self.is_sparse else X[rows] for X in self.chunks(columns)]
         return np.hstack(parts).astype(float)
 

@@ -34,7 +34,7 @@ Grid = Mapping[str, Sequence[Any] | Array]
 _DEFAULT_GRID = {"r": [1, 2, 5, 10, 15, 20, 25]}
 _MOST_CANDIDATES = 100_000
 # These say what is asked, not how. The longest list would merely show the easiest question.
-_QUESTION = ("contrast", "min_effect", "normalize")
+_QUESTION = ("contrast", "min_effect", "normalize", "controls")
 
 
 class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):

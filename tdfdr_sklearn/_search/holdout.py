@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common.arrays import CHUNK_CELLS, split
+from .._common.arrays import split
 from .._common.params import is_auto
 from .._design.labellings import shuffle_within
 from .._design.outcome import Survival
@@ -17,7 +17,8 @@ from .._typing import Array, Auto, Matrix
 
 _PAPER_SIZE = 5
 # Features take turns at this many splits, if there are more of them. Any splits are valid.
-_MOST_SPLITS = 4096
+# Lists depend on it, and on the limit on splits times samples.
+_MOST_SPLITS, _MOST_SWAPS = 4096, 2**20
 _MOST_DRAWS = 100
 _INSTEAD = 'TargetDecoySelector(r="auto") spends no samples on a search'
 
@@ -58,7 +59,7 @@ def draw_split(
 ) -> Split:
     """Draw a split for each feature, or one for all if `shared`."""
     in_search = _choose_rows(study, size, rng)
-    n_splits = min(len(varying), _MOST_SPLITS, CHUNK_CELLS // study.n_samples)
+    n_splits = min(len(varying), _MOST_SPLITS, _MOST_SWAPS // study.n_samples)
     n_splits = 1 if shared else max(1, n_splits)
     turns = np.zeros(n_features, dtype=np.int16)
     turns[varying] = np.arange(len(varying)) % n_splits

@@ -17,7 +17,7 @@ from .._compete.procedures import Procedure, read_procedure
 from .._design.kinds import Kinds
 from .._design.outcome import Groups
 from .._read.contrast import Contrast, read_contrast
-from .._typing import Auto, Label, Seed
+from .._typing import Auto, Features, Label, Seed
 from ..scorers._base import JointScorer, Scorer
 from ..scorers._resolve import resolve_scorer
 
@@ -40,6 +40,7 @@ class Options:
     contrast: Contrast | None
     min_effect: float
     normalize: str | None
+    controls: Features | None
     n_jobs: int | None
     random_state: Seed
     verbose: int
@@ -59,7 +60,12 @@ def read_options(selector: "TargetDecoySelector") -> Options:
     check_choice("decoys", selector.decoys, ("permute", "flip", "rotate"))
     check_flag("rescore", selector.rescore)
     if selector.normalize is not None:
-        check_choice("normalize", selector.normalize, ("counts", "median"))
+        check_choice("normalize", selector.normalize, ("counts", "relative", "median"))
+    elif selector.controls is not None:
+        raise ValueError(
+            'controls are what normalize goes by. Use normalize="counts", "relative" or "median", '
+            "or leave controls out."
+        )
     if not is_number(selector.min_effect) or selector.min_effect < 0:
         raise ValueError(
             f"min_effect must be a number of at least 0, got {selector.min_effect!r}. It is a size "
@@ -77,6 +83,7 @@ def read_options(selector: "TargetDecoySelector") -> Options:
         contrast=read_contrast(selector.contrast),
         min_effect=float(selector.min_effect),
         normalize=selector.normalize,
+        controls=selector.controls,
         n_jobs=selector.n_jobs,
         random_state=selector.random_state,
         verbose=selector.verbose,

@@ -115,11 +115,11 @@ def check_input(
     given: Prepared, columns: Columns, scorer: Scorer, options: Options
 ) -> tuple[Array, list[Finding]]:
     """Report what the checks find in a table. Return its on/off features, and the findings."""
-    table, study, is_normalised = given.table, given.study, options.normalize is not None
+    table, study = given.table, given.study
     on_off = on_off_features(table, study, columns.with_nan)
     with recording() as found:
         report(find_on_off(table.column_names, on_off))
-        report(*check_table(table, study, columns.varying, scorer, options.decoys, is_normalised))
+        report(*check_table(table, study, columns.varying, scorer, options, given.given))
     return on_off, found
 
 

@@ -81,6 +81,60 @@ def more_loaded():
     yield Selector(normalize="median").fit(X + y[:, None], y)
 
 
+@case("sample_shift")
+def imputed_values_that_centring_cannot_move():
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], 40)
+    levels = np.r_[np.full(20, 24), rng.normal(22, 2, 580)]
+    X = levels + 0.3 * noise(80, 600) + raised(y, 1, 600) + 0.5 * y[:, None]
+    is_seen = rng.normal(20.7, 0.5, X.shape) < X
+    X = np.where(is_seen, X, rng.normal(19.5, 0.4, X.shape))
+    yield Selector(normalize="median").fit(X, y)
+    yield Selector(normalize="median").fit(X[:, is_seen.mean(axis=0) > 0.95], y)
+
+
+@case("raw_counts")
+def counts_as_they_are():
+    X, y = draw_counts(n_true=20)
+    yield Selector().fit(X, y)
+    yield Selector(normalize="counts").fit(X, y)
+
+
+@case("unlogged_values")
+def a_minimum_effect_on_tpm():
+    X, y = draw_counts(n_true=20)
+    tpm = 1e6 * X / X.sum(axis=1, keepdims=True)
+    yield Selector(min_effect=1).fit(tpm, y)
+    yield Selector(min_effect=1, normalize="relative").fit(tpm, y)
+
+
+@case("unlogged_values")
+def centred_percentages():
+    X, y = draw_counts(n_true=20)
+    yield Selector(normalize="median").fit(90 * X / X.max(), y)
+    yield Selector(normalize="relative").fit(90 * X / X.max(), y)
+
+
+@case("logged_values")
+def logs_taken_twice():
+    X, y = shifted()
+    yield Selector(normalize="relative").fit(20 + X, y)
+    yield Selector(normalize="median").fit(20 + X, y)
+
+
+@case("unclear_peak")
+def half_of_a_panel_rises():
+    X, y = shifted(n_features=40, effect=6)
+    yield Selector(normalize="median").fit(X, y)
+    yield Selector(normalize="median", controls=range(28, 40)).fit(X, y)
+
+
+@case("unclear_peak")
+def too_few_features_for_a_peak():
+    X, y = shifted(n_features=40, effect=6)
+    yield Selector(normalize="median").fit(X[:, 15:25], y)
+    yield Selector(normalize="median", controls=range(28, 40)).fit(X, y)
+
+
 @case("unequal_spreads")
 def a_noisy_group():
     y = np.repeat([1, 0], [15, 40])

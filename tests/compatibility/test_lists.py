@@ -11,6 +11,7 @@ from .test_stored import RELEASES
 # For each correction in the upgrade notes: the last release with the fault, and the calls it hit.
 CORRECTIONS = {
     "Features with few values hid the others": ("0.1.0", r" holed "),
+    "Changes that go one way misled normalize": ("0.3.0", r" up \w+ (counts|median)"),
 }
 
 

@@ -131,6 +131,8 @@ OPTIONS = {
     "rescore": {"rescore": True},
     "normalize: counts": {"normalize": "counts"},
     "normalize: median": {"normalize": "median"},
+    "normalize: relative": {"normalize": "relative"},
+    "normalize: controls": {"normalize": "counts", "controls": range(70, 100)},
     "contrast: pair": {"contrast": (1, 0)},
     "contrast: weights": {"contrast": {1: 1, 0: -0.5, 2: -0.5}},
     "min_effect": {"min_effect": 0.3},
@@ -158,6 +160,7 @@ REFUSED = {
     "score: flip": ["contrast: weights", "blocks", "covariates"],
     "rescore": ["min_effect"],
     "normalize: counts": ["X: holed"],
+    "normalize: controls": ["X: holed"],
     "normalize: median": ["X: sparse"],
 }
 
@@ -168,7 +171,7 @@ def study(*names):
     X, y = draw_counts(18, 100, 10)
     if "contrast" in settings:
         y[:6] = 2
-    X = X if settings.get("normalize") == "counts" else np.log2(X + 1)
+    X = X if settings.get("normalize") in ("counts", "relative") else np.log2(X + 1)
     given = {
         key: settings.pop(key) for key in ("blocks", "covariates", "subjects") if key in settings
     }
@@ -203,6 +206,7 @@ def test_two_options_work_together_or_are_refused(first, second):
     [
         *("score: auto", "procedure: auto", "decoys: rotate", "min_effect"),
         *("normalize: counts", "normalize: median", "contrast: pair", "contrast: weights"),
+        *("normalize: relative", "normalize: controls"),
     ],
 )
 def test_each_option_in_the_functions_that_refit(name):

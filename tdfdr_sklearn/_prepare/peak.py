@@ -1,0 +1,173 @@
+"""Correcting the samples' offsets by the peak of the effects.
+
+A median or a total follows the features that change. If those mostly rise, every other feature
+seems to fall. The unchanged features still agree with each other, so their effects form a peak,
+and the offsets are moved until that peak lies at zero. docs/method.md has the reasoning.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._design.study import Study
+from .._findings import Finding
+from .._read.sparse import densify
+from .._read.table import Table
+from .._typing import Array
+
+# Lists depend on all of these. A witness is a well-seen feature that helps to find the peak.
+_FEWEST_WITNESSES, _WANTED_WITNESSES, _MOST_WITNESSES, _WITNESS_VALUES = 15, 50, 1000, 2**19
+_SEEN_IN, _AT_LEAST_SEEN_IN = 0.5, 0.01  # shares of the samples
+_PRIOR_DF = 4  # how far a witness's variance is shrunk toward the median one
+_LEAST_IMBALANCE = 0.05  # the sum of the cubed weights of the samples; 0 for equal groups
+_N_STARTS, _N_STEPS, _N_ROUNDS = 40, 30, 2
+# In standard errors. A shift of a fifth raises the FDR by about a tenth of itself.
+_HARMLESS = 0.2
+# A peak is unclear if it holds under this share of the witnesses, or if another, this many
+# standard errors away, is nearly as high.
+_LEAST_SHARE, _APART, _NEARLY_AS_HIGH = 0.15, 3, 0.8
+
+
+def shift_logs(logs: Array, offsets: Array, floor: float) -> Array:
+    """Divide each sample's unlogged values by `2 ** offset`.
+
+    `floor` is the log of a value of zero, such as 0 for `log2(1 + x)`, and stays where it is.
+    If it is -inf, the offsets are simply subtracted.
+    """
+    if floor == -np.inf:
+        return logs - offsets[:, None]
+    return floor + np.log2(1 + (np.exp2(logs - floor) - 1) / np.exp2(offsets)[:, None])
+
+
+def choose_witnesses(share_seen: Array, means: Array, n_samples: int) -> Array:
+    """Return well-seen columns, spread evenly from the faintest to the brightest."""
+    enough = min(_SEEN_IN, np.sort(share_seen)[-_WANTED_WITNESSES:][0])  # less in a thin table
+    columns = np.flatnonzero(share_seen >= max(enough, _AT_LEAST_SEEN_IN))
+    most = int(np.clip(_WITNESS_VALUES // n_samples, _MOST_WITNESSES // 4, _MOST_WITNESSES))
+    by_mean = columns[np.argsort(means[columns], kind="stable")]
+    return np.sort(by_mean[:: max(1, -(-len(columns) // most))])
+
+
+@dataclass(frozen=True)
+class PeakModel:
+    """The study in which the effects are measured, and how the rows of X reach it."""
+
+    study: Study
+    merge: Callable[[Table], Table]  # linear: from the rows that are normalised to the study's
+    directions: Array  # (n_rows, n_columns): the tested columns, for the rows that are normalised
+
+    def correct(self, logs: Array, floor: float) -> tuple[Array, Finding | None]:
+        """Return what to add to each row's offset, and any doubt about it.
+
+        `logs`, of shape (n_rows, n_witnesses), is normalised already. The correction is 0 if it is
+        too small to matter.
+        """
+        correction, doubt = np.zeros(len(logs)), None
+        if self.study.residual_df < 1 or not logs.size:
+            return correction, None
+        # What a unit of each direction does to the effects.
+        response = self.study.contrasts @ self._merged(self.directions)
+        for is_first in np.arange(_N_ROUNDS) == 0:
+            witnesses = self._measure(
+                logs if is_first else shift_logs(logs, correction, floor), floor
+            )
+            if (count := len(witnesses.df)) < _FEWEST_WITNESSES:
+                return correction, _doubt(f"only {count} vary and are well seen")
+            effects, errors = witnesses.effects(self.study)
+            peak, is_clear = find_peak(effects, errors)
+            if is_first:
+                doubt = None if is_clear else _doubt("no one effect is clearly the commonest")
+                by_skew = witnesses.peak_by_skew(self.study)
+                if np.linalg.norm(peak - by_skew) < _HARMLESS * np.median(errors):
+                    break
+            correction += self.directions @ np.linalg.lstsq(response, peak - by_skew, rcond=1e-9)[0]
+        return correction - correction.mean(), doubt
+
+    def _merged(self, X: Array) -> Array:
+        return densify(self.merge(Table(X)).take(np.arange(X.shape[1])))
+
+    def _measure(self, logs: Array, floor: float) -> "_Witnesses":
+        study, X = self.study, self._merged(logs)
+        observed = ~np.isnan(X)
+        left, df = study.adjustment.residuals(X, None if observed.all() else observed)
+        df = np.broadcast_to(df - len(study.contrasts), X.shape[1:])
+        known = (df > 0) & (np.abs(left).max(axis=0) > 1e-10)
+        # A missing value does not follow its sample's offset, and one near the floor only in part.
+        follows = observed.mean(axis=0)[known]
+        if floor > -np.inf:
+            follows *= 1 - np.nanmean(np.exp2(floor - logs[:, known]), axis=0)
+        return _Witnesses(left[:, known], df[known], follows)
+
+
+@dataclass(frozen=True)
+class _Witnesses:
+    residuals: Array  # (n_samples, n_witnesses): what the study's adjustment leaves
+    df: Array  # left after y too
+    follows: Array  # how far each one's mean moves for a unit of offset
+
+    def effects(self, study: Study) -> tuple[Array, Array]:
+        """Return the offsets that would explain each witness's effect, and their standard errors.
+
+        The shapes are (n_witnesses, n_contrasts) and (n_witnesses,). The contrasts are orthonormal,
+        so one error serves them all. It grows a little with their number, which keeps the peak as
+        precise among many groups as between two.
+        """
+        effects = study.contrasts @ self.residuals
+        total = np.einsum("ij,ij->j", self.residuals, self.residuals)
+        squares = np.maximum(total - np.square(effects).sum(axis=0), 1e-12 * total)
+        variances = (_PRIOR_DF * np.median(squares / self.df) + squares) / (_PRIOR_DF + self.df)
+        errors = np.sqrt(variances) * len(effects) ** 0.25
+        return (effects / self.follows).T, errors / self.follows
+
+    def peak_by_skew(self, study: Study) -> Array:
+        """Return where the peak lies if nothing changes, as seen in the shuffled noise.
+
+        That is not 0 for skewed values in unequal groups: a small group mostly lacks the few high
+        values, so it mostly seems lower.
+        """
+        if np.abs((study.contrasts**3).sum(axis=1)).max() < _LEAST_IMBALANCE:
+            return np.zeros(len(study.contrasts))
+        copies = np.tile(np.arange(len(self.df)), max(1, _MOST_WITNESSES // len(self.df)))
+        noise = np.sort(study.without_y(self.residuals), axis=0)[:, copies]
+        np.random.default_rng(0).permuted(noise, axis=0, out=noise)
+        return find_peak(*_Witnesses(noise, self.df[copies], self.follows[copies]).effects(study))[
+            0
+        ]
+
+
+def find_peak(effects: Array, errors: Array) -> tuple[Array, bool]:
+    """Return the d with the highest sum of `exp(-|effect - d|**2 / error**2 / 2)`.
+
+    Also return whether that peak is clear. The search starts at the best of a few of the effects
+    themselves, and then repeats the weighted mean that sets the slope of the sum to zero.
+    """
+    precisions, sizes = 1 / errors**2, np.square(effects).sum(axis=1)
+
+    def closeness(points: Array) -> Array:
+        squared = sizes - 2 * points @ effects.T + np.square(points).sum(axis=-1, keepdims=True)
+        return np.exp(-squared * precisions / 2)
+
+    starts = effects[np.argsort(sizes, kind="stable")[:: -(-len(effects) // _N_STARTS)]]
+    heights = closeness(starts).mean(axis=1)
+    peak = starts[heights.argmax()]
+    for _ in range(_N_STEPS):
+        weights = closeness(peak) * precisions
+        peak = weights @ effects / weights.sum()
+
+    height, n_contrasts = closeness(peak).mean(), effects.shape[1]
+    if_none_changed = (1 + n_contrasts**-0.5) ** (-n_contrasts / 2)
+    is_apart = np.linalg.norm(starts - peak, axis=1) > _APART * np.median(errors)
+    rivals = starts[is_apart & (heights > _NEARLY_AS_HIGH * height)]
+    # On the flank of one broad peak, the way to the top only rises. A second peak has a valley.
+    has_rival = (closeness((rivals + peak) / 2).mean(axis=1) < _NEARLY_AS_HIGH**2 * height).any()
+    return peak, bool(height >= _LEAST_SHARE * if_none_changed and not has_rival)
+
+
+def _doubt(cause: str) -> Finding:
+    return Finding(
+        "unclear_peak",
+        f"normalize takes the commonest change among the features for no change, but {cause}. "
+        "If most features change, or the changes go one way, unchanged ones may be selected. "
+        "Name features that are known not to change, such as spike-ins, in controls=.",
+    )
