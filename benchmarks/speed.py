@@ -28,7 +28,7 @@ from .waiting import atlas, designs, markers, small_and_holed, two_samples
 
 def results_mb(fitted: Any) -> float:
     selector = getattr(fitted, "best_estimator_", fitted)
-    return sum(getattr(value, "nbytes", 0) for value in vars(selector).values()) / 1e6
+    return sum(getattr(value, "nbytes", 0) for value in vars(selector._record).values()) / 1e6
 
 
 def beside_selectfdr(case: str, X: Any, y: Any, score_func: Any, seconds: float) -> Row:

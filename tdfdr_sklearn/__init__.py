@@ -4,13 +4,13 @@ from . import datasets, scorers
 from ._bound import FalseDiscoveryBound, bound_false_discoveries
 from ._compete import CompetitionResult, compete
 from ._display import TargetDecoyDisplay
+from ._findings import PowerWarning, ValidityWarning
 from ._markers import find_markers
 from ._normalizer import CountNormalizer
 from ._screening import CrossValSelectionResult, cross_val_selection
 from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
 from ._shuffle import ShuffleCheckResult, shuffle_check
-from ._warnings import PowerWarning, ValidityWarning
 
 __version__ = "0.3.0"
 

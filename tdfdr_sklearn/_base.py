@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -13,28 +13,72 @@ from sklearn.utils import ClassifierTags, Tags, check_array
 from sklearn.utils.validation import validate_data
 
 from ._common.params import listing
+from ._compete.qvalues import lowest_selected
+from ._findings import Finding, warn
 from ._read.matrix import as_numeric_table, header_of, is_anndata, read_table, shape_of
 from ._read.samples import SAMPLE_ARGUMENTS
-from ._typing import Given, Matrix, TableLike
-from ._warnings import warn
+from ._select.record import FitRecord
+from ._typing import Array, Estimator, Given, Matrix, TableLike
 from .scorers._base import ScorerTags
 from .scorers._resolve import resolve_scorer
 
 if TYPE_CHECKING:
-    from ._selector import TargetDecoySelector
+    import pandas as pd
 
 Fitted = TypeVar("Fitted", bound=BaseEstimator)
 
 
+class _Recorded:
+    """A fitted attribute that is read from the fit's record."""
+
+    def __init__(self, field: str) -> None:
+        self._field = field
+
+    def __get__(self, selector: "BaseSelector | None", owner: type) -> Any:
+        return self if selector is None else getattr(selector._result(), self._field)
+
+
 class BaseSelector(SelectorMixin, BaseEstimator):
+    """A selector whose results are one `FitRecord`. `TargetDecoySelector` explains them."""
+
+    scores_, pvalues_, qvalues_ = _Recorded("scores"), _Recorded("pvalues"), _Recorded("qvalues")
+    outcomes_, final_scores_ = _Recorded("outcomes"), _Recorded("final_scores")
+    effects_, pos_label_ = _Recorded("main_effects"), _Recorded("pos_label")
+    scorer_, procedure_ = _Recorded("scorer"), _Recorded("procedure")
+    r_, n_decoys_, rescoring_ = _Recorded("r"), _Recorded("n_decoys"), _Recorded("rescoring")
+
     # Whoever passes these to a Pipeline means them for this step.
     __metadata_request__fit: ClassVar = dict.fromkeys(SAMPLE_ARGUMENTS, True)
 
-    def _candidates(self) -> Sequence["TargetDecoySelector"]:
+    def _candidates(self) -> Sequence[Estimator]:
         """Every selector whose parameters a fit may use."""
         raise NotImplementedError
 
+    def _result(self) -> FitRecord:
+        """The record of the fit. Raises `NotFittedError` before it."""
+        raise NotImplementedError
+
+    def _discoveries(self) -> Array:
+        """The list at the present alpha, whatever `transform` keeps."""
+        raise NotImplementedError
+
+    @property
+    def findings_(self) -> list[Finding]:
+        return list(self._result().findings)
+
+    @property
+    def normalization_(self) -> "pd.DataFrame | None":
+        import pandas as pd
+
+        done = self._result().normalization
+        return pd.DataFrame(done).set_index("sample") if done else None
+
+    @property
+    def threshold_(self) -> float:
+        return lowest_selected(self.final_scores_, self._discoveries())
+
     def __sklearn_tags__(self) -> Tags:
+        """Say what X may be, which depends on the scores and on `normalize`."""
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]

@@ -9,9 +9,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._common.params import check_choice, is_integer, listing
 from ._compete.qvalues import TARGET, UNUSED
-from ._fitted import discoveries, feature_names
 from ._plots.competition import draw_competition
-from ._plots.discoveries import draw_discoveries
+from ._plots.curves import draw_discoveries
 from ._plots.heatmap import draw_heatmap
 from ._plots.style import axes_or_new
 from ._plots.volcano import draw_volcano
@@ -121,7 +120,7 @@ class TargetDecoyDisplay:
         check_choice("kind", kind, [*_PLAIN, *_N_NAMED])
         if any((given is None) == (kind == "heatmap") for given in (X, y)):
             raise ValueError('kind="heatmap" needs both X and y, and the other plots take neither.')
-        selected = discoveries(selector)
+        selected = selector._discoveries()
         if kind in _PLAIN:
             if names is not None or features is not None:
                 raise ValueError(f'kind="{kind}" names no feature. Leave names and features out.')
@@ -149,7 +148,7 @@ def _choose(selector: TargetDecoySelector, selected: Array, features: Given) -> 
             raise ValueError(f"features must be a number from 0 up, or names; got {features}.")
         top = np.flatnonzero(selected)
         return top[np.argsort(-selector.scores_[top], kind="stable")[:features]]
-    own = feature_names(selector)
+    own = selector._result().feature_names
     wanted = [features] if isinstance(features, str) else list(dict.fromkeys(features))
     if unknown := [name for name in wanted if name not in own]:
         raise ValueError(
@@ -160,9 +159,10 @@ def _choose(selector: TargetDecoySelector, selected: Array, features: Given) -> 
 
 
 def _display_names(selector: TargetDecoySelector, named: Array, names: Given) -> list[str]:
+    """Return what to call these features, from a mapping by name or a list by column."""
     import pandas as pd
 
-    own = feature_names(selector)
+    own = selector._result().feature_names
     if isinstance(names, Mapping) or is_pandas(names):
         by_name = dict(names.items())
         if not any(name in by_name for name in own):

@@ -1,13 +1,15 @@
-"""What a fit notices: small records that it keeps, and raises as warnings."""
+"""What a fit notices: small records that it keeps, and raises as warnings at the user's line."""
 
+import inspect
+import threading
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
 from ._common.params import listing
 from ._typing import Label
-from ._warnings import PowerWarning, ValidityWarning, warn
 
 # Programs may test for these names, so none may change. docs/warnings.md explains each.
 _OF_VALIDITY = (
@@ -55,6 +57,50 @@ _OF_POWER = (
     "weak_split",
     "y_between_subjects",
 )
+
+
+class ValidityWarning(UserWarning):
+    """The list may be wrong. The fit keeps the message in `findings_`."""
+
+
+class PowerWarning(UserWarning):
+    """The list may be too short. The fit keeps the message in `findings_`."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+    """Give a warning at the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+class _Silencer:
+    """Filters are global, so of overlapping threads the first saves them and the last restores."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._saved = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self, start_of_message: str = "") -> Iterator[None]:
+        """Ignore the user warnings that start like this, until the last thread is done."""
+        with self._lock:
+            if self._users == 0:
+                self._saved.enter_context(warnings.catch_warnings())
+            self._users += 1
+            warnings.filterwarnings("ignore", start_of_message, UserWarning)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._saved.close()
+
+
+silenced = _Silencer()
+
+
 CATEGORIES = dict.fromkeys(_OF_VALIDITY, ValidityWarning) | dict.fromkeys(_OF_POWER, PowerWarning)
 
 

@@ -7,25 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ._base import fitting
 from ._common.arrays import slices
 from ._common.parallel import progress
 from ._common.params import check_execution, check_flag, listing
 from ._design.kinds import read_groups
 from ._findings import Finding, once_per_kind, recording, report
-from ._fitted import tabulate
 from ._read.covariates import covariate_frame
+from ._read.labels import check_order
 from ._read.matrix import read_table, shape_of, take_rows
-from ._read.order import check_order
 from ._read.samples import Samples, read_samples
 from ._refit.fitting import check_shape
 from ._search import TargetDecoySearchCV
-from ._select.inputs import prepare
-from ._select.means import total_by_group
+from ._select.analysis import Analysis, compete_together
 from ._select.options import read_options
-from ._select.plan import make_plan
-from ._select.run import run_fits
-from ._selector import TargetDecoySelector, has_own_fit, store_fit
+from ._select.prepare import Prepared, prepare
+from ._select.record import describe_groups
+from ._selector import TargetDecoySelector, has_own_fit
 from ._typing import Array, Given, Label, TableLike
 
 if TYPE_CHECKING:
@@ -125,7 +122,9 @@ def find_markers(
         check_order(X, y=y, blocks=blocks, covariates=covariates, subjects=subjects)
         samples = read_samples(X, codes, blocks, covariates, subjects)
     comparisons, verbose = _comparisons(groups, reference), verbose or is_verbose
-    totals = total_by_group(read_table(X), codes) if means else None
+    sides = {f"group {k}": codes == own.group for k, own in enumerate(comparisons)}
+    sides |= {f"reference {k}": np.isin(codes, own.others) for k, own in enumerate(comparisons)}
+    columns = describe_groups(read_table(X), sides) if means else {}
     with recording(quiet=True):
         fits = _fit_together(estimator, X, samples, comparisons, verbose)
         fits = fits or _fit_in_turn(estimator, X, samples, covariates, comparisons, verbose)
@@ -133,17 +132,16 @@ def find_markers(
         raise ValueError(_explain(comparisons[0], errors[0], samples)) from errors[0]
 
     tables, on_off, by_group = [], {}, {}
-    for comparison, fit in zip(comparisons, fits, strict=True):
+    for k, (comparison, fit) in enumerate(zip(comparisons, fits, strict=True)):
         if isinstance(fit, ValueError):
             skipped = f"A group was skipped, and has no list. {_explain(comparison, fit, samples)}"
             by_group[comparison.label] = [Finding("skipped_group", skipped)]
             continue
-        described = {}
-        if totals is not None:
-            described = totals.describe([comparison.group], "group")
-            described |= totals.describe(comparison.others, "reference")
-        table = tabulate(
-            fit if isinstance(fit, TargetDecoySelector) else fit.best_estimator_, described
+        described = {
+            name.split()[0]: own for name, own in columns.items() if name.endswith(f" {k}")
+        }
+        table = (fit if isinstance(fit, TargetDecoySelector) else fit.best_estimator_)._tabulate(
+            described
         )
         by_group[comparison.label] = [own for own in fit.findings_ if own not in findings]
         on_off[comparison.label], table.attrs = table.attrs["on_off"], {}
@@ -252,26 +250,29 @@ def _fit_together(
     options = replace(read_options(estimator), verbose=verbose)
     scorer, is_against_rest = options.scorer, len(comparisons) > samples.y.max()
     is_one_table = is_against_rest and samples.subjects is None and options.normalize is None
-    if not (is_one_table and scorer.tags.built_in) or scorer.tags.reads_labels:
+    if not (is_one_table and scorer.tags.is_cheap) or scorer.tags.reads_labels:
         return []
-    table, inputs = read_table(X), {}
+    table, analyses, seen = read_table(X), {}, dict[bytes, Prepared]()
     fits: dict[int, Selector | ValueError] = {}
     for place, comparison in enumerate(comparisons):
         own = replace(samples, y=(samples.y == comparison.group).astype(int))
         try:
             prepared = prepare(table, own, options)
-            make_plan(options, scorer, prepared.study, table.n_features)
-            inputs[place] = prepared
+            # Which features can vary depends on the blocks in which labels can move.
+            prepared = seen.setdefault(prepared.study.is_mixed.tobytes(), prepared).of(
+                prepared.study
+            )
+            analyses[place] = Analysis.of(prepared, options)
         except ValueError as error:
             fits[place] = error
-    if len({prepared.study.is_mixed.tobytes() for prepared in inputs.values()}) > 1:
-        return []  # which features can vary would differ between the groups
+    if len(seen) > 1:
+        return []
 
-    for some in slices(len(inputs), _GROUPS_AT_ONCE):
-        places = list(inputs)[some]
-        found = run_fits([inputs[place] for place in places], options, scorer)
-        for place, fit in zip(places, found, strict=True):
+    for some in slices(len(analyses), _GROUPS_AT_ONCE):
+        places = list(analyses)[some]
+        for place, record in zip(
+            places, compete_together([analyses[k] for k in places]), strict=True
+        ):
             fits[place] = fitted = clone(estimator)
-            with recording() as findings, fitting(fitted, X) as draft:
-                store_fit(draft, fit, X, findings)
+            fitted._store(record, X, ())
     return [fits[place] for place in range(len(comparisons))]

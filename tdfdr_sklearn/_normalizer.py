@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._base import fitting
 from ._prepare.scales import check_counts, read_controls, refuse_empty_samples
 from ._prepare.sizes import Reference, is_well_seen, log_counts
+from ._read.labels import index_of
 from ._read.matrix import header_of, read_table
-from ._read.order import index_of
 from ._read.sparse import as_float
 from ._read.table import Table
 from ._typing import Array, Features, Matrix, TableLike

@@ -16,14 +16,13 @@ from ._base import BaseSelector
 from ._common.params import check_count, check_execution
 from ._design.kinds import read_outcome
 from ._design.outcome import Outcome
-from ._findings import Finding, once_per_kind, recording, report
-from ._plots.frequencies import draw_frequencies
+from ._findings import Finding, once_per_kind, recording, report, silenced, warn
+from ._plots.curves import draw_frequencies
 from ._plots.style import axes_or_new
 from ._prepare.subjects import merge_samples
 from ._read.covariates import covariate_frame, read_covariates
-from ._read.labels import read_vector
+from ._read.labels import check_order, read_vector
 from ._read.matrix import column_names, shape_of, take_rows
-from ._read.order import check_order
 from ._read.samples import SAMPLE_ARGUMENTS, Samples, read_samples
 from ._refit.fitting import (
     NOTHING_SELECTED,
@@ -32,15 +31,14 @@ from ._refit.fitting import (
     fit_unless_empty,
     for_workers,
     kinds_of,
+    make_splits,
     selection_of,
     subjects_among,
 )
-from ._refit.folds import make_splits
 from ._refit.names import input_names, names_reaching
 from ._refit.pipelines import Path, find_selector
 from ._select.record import describe_labels, feature_index
 from ._typing import Array, Estimator, Given, Label, TableLike
-from ._warnings import silenced, warn
 
 if TYPE_CHECKING:
     import pandas as pd

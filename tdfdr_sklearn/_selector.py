@@ -6,36 +6,22 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 from sklearn.feature_selection import f_classif
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._base import BaseSelector, fitting
-from ._compete.qvalues import lowest_selected
+from ._common.params import check_alpha
 from ._design.kinds import read_groups
 from ._findings import Finding, recording, report
-from ._fitted import best_first, discoveries, record_of, tabulate
 from ._read.matrix import column_names, header_of, read_table
-from ._read.samples import read_samples
-from ._select.inputs import prepare
-from ._select.means import total_by_group
+from ._select.analysis import Analysis
 from ._select.options import check_min_features, read_options
-from ._select.record import Fit, FitRecord, describe_labels
-from ._select.run import run_fits
+from ._select.record import FitRecord, describe_groups, describe_labels
+from ._select.stored import upgrade
 from ._typing import Array, Auto, ContrastLike, Features, Given, Label, Seed, TableLike
 from .scorers._resolve import ScoreFunc
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Pickles from before these parameters lack them.
-_LATER_PARAMS: dict[str, object] = {
-    "decoys": "permute",
-    "rescore": False,
-    "min_features_to_select": 0,
-    "normalize": None,
-    "contrast": None,
-    "min_effect": 0,
-    "controls": None,
-}
 
 
 class TargetDecoySelector(BaseSelector):
@@ -185,6 +171,8 @@ class TargetDecoySelector(BaseSelector):
     D88422_at  0.0006  1.9512
     """
 
+    _record: FitRecord
+
     def __init__(
         self,
         score_func: ScoreFunc = f_classif,
@@ -254,62 +242,49 @@ class TargetDecoySelector(BaseSelector):
         -------
         self
         """
-        options = read_options(self)
+        given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
         with recording() as findings:
-            samples = read_samples(X, y, blocks, covariates, subjects)
-            prepared = prepare(read_table(X), samples, options)
-            with fitting(self, X) as draft:
-                scorer = options.scorer.choose(prepared.table, prepared.study)
-                (fit,) = run_fits([prepared], options, scorer)
-                store_fit(draft, fit, X, findings)
+            record = Analysis.read(X, y, given, read_options(self)).compete()
+            self._store(record, X, findings)
         return self
 
+    def _store(self, record: FitRecord, X: Given, findings: Sequence[Finding]) -> None:
+        """Become fitted, or stay as before. `findings` were reported on the way to the record."""
+        least = self.min_features_to_select
+        report(padding := _find_padding(least, record.discoveries(record.alpha), record.alpha))
+        found = tuple(filter(None, dict.fromkeys([*findings, *record.findings, padding])))
+        with fitting(self, X) as draft:
+            names = getattr(draft, "feature_names_in_", None)
+            labels = describe_labels(column_names(X)) if names is None else {"labels": names}
+            draft.n_features_in_ = len(record.scores)
+            draft._record = replace(record, min_features=least, findings=found, **labels)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {**_LATER_PARAMS, **state}
-        if "_fitted_with" in state:  # release 0.1.0
-            state["_record"] = FitRecord(**state.pop("_fitted_with"))
-        super().__setstate__(state)
+        super().__setstate__(upgrade(state))
 
     def _candidates(self) -> list["TargetDecoySelector"]:
         return [self]
 
+    def _result(self) -> FitRecord:
+        if "_record" not in vars(self):  # the check itself is slow beside a small fit
+            check_is_fitted(self, "_record")
+        return self._record
+
+    def _discoveries(self) -> Array:
+        return self._result().discoveries(check_alpha(self.alpha))
+
     def _get_support_mask(self) -> Array:
-        selected, least = discoveries(self), check_min_features(self.min_features_to_select)
+        selected, least = self._discoveries(), check_min_features(self.min_features_to_select)
         if selected.sum() >= least:
             return selected
         if (self.alpha, least) != (self._record.alpha, self._record.min_features):
-            report(_find_padding(self, selected))  # otherwise the fit has warned
-        selected[best_first(self, selected)[:least]] = True
+            report(_find_padding(least, selected, self.alpha))  # otherwise the fit has warned
+        selected[self._record.best_first(selected)[:least]] = True
         return selected
 
-    @property
-    def findings_(self) -> list[Finding]:
-        return list(record_of(self).findings)
-
-    @property
-    def scorer_(self) -> ScoreFunc:
-        scorer = record_of(self).scorer
-        return self.score_func if scorer is None else scorer  # older pickles lack it
-
-    @property
-    def procedure_(self) -> str:
-        return record_of(self).procedure
-
-    @property
-    def normalization_(self) -> "pd.DataFrame | None":
-        import pandas as pd
-
-        done = record_of(self).normalization
-        return pd.DataFrame(done).set_index("sample") if done else None
-
-    @property
-    def threshold_(self) -> float:
-        selected = discoveries(self)
-        return lowest_selected(self.final_scores_, selected)
-
-    @property
-    def rescoring_(self) -> dict[str, float] | None:
-        return record_of(self).rescoring
+    def _tabulate(self, more: dict[str, Array]) -> "pd.DataFrame":
+        kept = self.get_support() if self.min_features_to_select else None
+        return self._result().tabulate(self._discoveries(), kept, more)
 
     def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
         """Return the result by feature name, best first.
@@ -337,22 +312,7 @@ class TargetDecoySelector(BaseSelector):
             another.
         """
         wants_means = X is not None or y is not None
-        return tabulate(self, _describe_groups(self, X, y) if wants_means else {})
-
-
-def store_fit(
-    selector: TargetDecoySelector, fit: Fit, X: Given, findings: Sequence[Finding]
-) -> None:
-    """Set the fitted attributes. `findings` is the list that is recording this fit's."""
-    selector.__dict__.update(fit)
-    report(_find_padding(selector, discoveries(selector)))
-    labels = {} if hasattr(selector, "feature_names_in_") else describe_labels(column_names(X))
-    selector._record = replace(
-        fit["_record"],
-        min_features=selector.min_features_to_select,
-        findings=tuple(dict.fromkeys([*findings, *fit["_record"].findings])),
-        **labels,
-    )
+        return self._tabulate(_describe_groups(self, X, y) if wants_means else {})
 
 
 def _describe_groups(selector: TargetDecoySelector, X: Given, y: Given) -> dict[str, Array]:
@@ -360,19 +320,17 @@ def _describe_groups(selector: TargetDecoySelector, X: Given, y: Given) -> dict[
         raise ValueError("The groups' means need both X and y: call summary(X, y).")
     table, (groups, codes) = read_table(X), read_groups(y, X)
     validate_data(selector, header_of(X), reset=False, skip_check_array=True)
-    totals = total_by_group(table, codes)
-    described = (totals.describe([code], group) for code, group in enumerate(groups))
-    return {name: values for columns in described for name, values in columns.items()}
+    return describe_groups(table, {group: codes == code for code, group in enumerate(groups)})
 
 
-def _find_padding(selector: TargetDecoySelector, selected: Array) -> Finding | None:
-    n_kept, n_selected = min(selector.min_features_to_select, len(selected)), selected.sum()
+def _find_padding(least: int, selected: Array, alpha: float) -> Finding | None:
+    n_kept, n_selected = min(least, len(selected)), selected.sum()
     if n_kept <= n_selected:
         return None
     return Finding(
         "padded_list",
         f"min_features_to_select keeps {n_kept - n_selected} feature(s) beyond the "
-        f"{n_selected} selected at alpha={selector.alpha:g}. They are no discoveries: report "
+        f"{n_selected} selected at alpha={alpha:g}. They are no discoveries: report "
         'only those that summary() calls "selected".',
     )
 

@@ -9,10 +9,9 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
 from ._common.params import MAX_SHUFFLES, check_count, check_execution, make_rng
-from ._design.confounding import ConfoundedError
 from ._design.labellings import shuffle_within
-from ._design.study import make_study
-from ._findings import recording
+from ._design.study import ConfoundedError, make_study
+from ._findings import Finding, recording, report, silenced
 from ._prepare.subjects import merge_samples
 from ._read.samples import read_samples
 from ._refit.fitting import (
@@ -26,7 +25,6 @@ from ._refit.fitting import (
 )
 from ._refit.pipelines import Path, find_selector, up_to_selector
 from ._typing import Array, Estimator, Given, Seed, TableLike
-from ._warnings import silenced
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,11 +39,14 @@ class ShuffleCheckResult:
         Features selected with each shuffle.
     pvalue : float
         The share of all fits, the true one included, that selected at least `n_selected`.
+    findings : tuple of Finding
+        What the fit on the true labels warned of.
     """
 
     n_selected: int
     null_counts: Array
     pvalue: float
+    findings: tuple[Finding, ...] = ()
 
     def __repr__(self) -> str:
         counts = self.null_counts
@@ -112,7 +113,8 @@ def shuffle_check(
     rng = make_rng(random_state, "shuffle")
     path, selector = find_selector(estimator)
     check_shape(X)
-    samples = read_samples(X, y, blocks, covariates, subjects)
+    with recording(quiet=True) as said:
+        samples = read_samples(X, y, blocks, covariates, subjects)
     contrast = contrast_of(selector)
     rows = contrast.rows(samples.y) if contrast else np.arange(len(samples.y))
     units, unit_of_row = merge_samples(samples.take(rows))
@@ -128,7 +130,8 @@ def shuffle_check(
         params = {}
     head, X = up_to_selector(estimator, path, keep_searches=True), for_workers(X, n_jobs)
 
-    with silenced(NOTHING_SELECTED):
+    with silenced(NOTHING_SELECTED), recording() as findings:
+        report(*said)
         n_selected = _count(head, path, X, samples.y, params)
 
     def shuffled() -> Array:
@@ -142,7 +145,7 @@ def shuffle_check(
         )
     null_counts = np.array(counts)
     pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + n_shuffles)
-    return ShuffleCheckResult(n_selected, null_counts, pvalue)
+    return ShuffleCheckResult(n_selected, null_counts, pvalue, tuple(findings))
 
 
 def _count(estimator: Estimator, path: Path, X: Given, y: Array, params: dict[str, Given]) -> int:

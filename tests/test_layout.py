@@ -7,8 +7,8 @@ import tdfdr_sklearn
 
 # Each may import only from itself and from those before it.
 ORDER = [
-    *("_typing", "_warnings", "_common", "_findings", "_read", "_design", "_prepare", "scorers"),
-    *("_compete", "_checks", "_select", "_fitted", "_base", "_selector", "_normalizer", "_search"),
+    *("_typing", "_common", "_findings", "_read", "_design", "_prepare", "scorers"),
+    *("_compete", "_checks", "_select", "_base", "_selector", "_normalizer", "_search"),
     *("_refit", "_plots", "_markers", "_screening", "_shuffle", "_bound", "_display", "datasets"),
     *("__init__", "__main__"),
 ]
@@ -18,7 +18,7 @@ def test_no_part_imports_from_a_later_one():
     root, backwards = Path(tdfdr_sklearn.__file__).parent, []
     for path in root.rglob("*.py"):
         parts = path.relative_to(root).with_suffix("").parts
-        for node in ast.parse(path.read_text()).body:  # so not those under TYPE_CHECKING
+        for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 source = node.module.split(".")[0]
                 if ORDER.index(source) > ORDER.index(parts[0]):

@@ -1,6 +1,7 @@
 """bound_false_discoveries: how many features of one list can be false."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,30 +10,24 @@ from sklearn.pipeline import Pipeline
 
 from .._common.parallel import progress
 from .._common.params import (
-    MAX_CELLS,
     MAX_SHUFFLES,
+    MAX_VALUES,
     check_count,
     check_execution,
     draw_seed,
     is_number,
     make_rng,
 )
-from .._design.columns import inspect_columns
 from .._findings import recording
-from .._fitted import discoveries, feature_names
-from .._read.matrix import read_table
-from .._read.order import check_order
-from .._read.samples import read_samples
+from .._read.labels import check_order
 from .._refit.names import input_names, names_out
-from .._select.inputs import prepare
-from .._select.options import Options, read_options
-from .._select.plan import make_plan
+from .._select.analysis import Analysis
+from .._select.options import BOUND_RULES, Options, enforce, read_options
+from .._select.scan import Scan
 from .._selector import TargetDecoySelector, has_own_fit
 from .._typing import Array, Estimator, Given, Seed, TableLike
-from ..scorers._base import ChunkScorer
 from .result import FalseDiscoveryBound
-from .shuffles import score_shuffles
-from .thresholds import find_thresholds
+from .thresholds import find_thresholds, score_shuffles
 
 # Thresholds are found for a tenth of the features, within these numbers. Each further place
 # loosens the others a little, and serves only lists with that many false features.
@@ -106,36 +101,28 @@ def bound_false_discoveries(
         raise ValueError(f"confidence must be a number in (0, 1), such as 0.9; got {confidence!r}.")
     rng = make_rng(random_state, "bound")
     given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
-    check_order(X, y=y, **given)
-    selector, X, names = _reach_selector(estimator, X)
-    options = _check_selector(selector)
-    with recording(quiet=True):  # the fit below will say the same
-        prepared = prepare(read_table(X), read_samples(X, y, **given), options)
-    table, study = prepared.table, prepared.study
-    plan = make_plan(options, options.scorer.choose(table, study), study, table.n_features)
-    assert isinstance(plan.scorer, ChunkScorer)
-    columns, count = inspect_columns(table, study), int(min(n_shuffles + 1, plan.decoys.total))
-    n_places = int(np.clip(len(columns.varying) // 10, _FEWEST_PLACES, _MOST_PLACES))
-    _check_shuffles(
-        count, plan.decoys.resolution(count), confidence, max(4 * n_places, study.n_samples)
-    )
+    with recording() as findings:
+        check_order(X, y=y, **given)
+        selector, X, names = _reach_selector(estimator, X)
+        options = _check_selector(fitted := clone(selector))
+        verbose, n_jobs = verbose or options.verbose, options.n_jobs if n_jobs is None else n_jobs
+        analysis = Analysis.read(X, y, given, replace(options, n_jobs=n_jobs, verbose=0))
+        table, columns, plan = analysis.prepared.table, analysis.prepared.columns, analysis.plan
+        count = int(min(n_shuffles + 1, plan.decoys.total))
+        n_places = int(np.clip(len(columns.varying) // 10, _FEWEST_PLACES, _MOST_PLACES))
+        width = max(4 * n_places, table.n_samples)
+        _check_shuffles(count, plan.decoys.resolution(count), confidence, width)
+        fitted._store(analysis.compete(), X, findings)
 
-    n_jobs = options.n_jobs if n_jobs is None else n_jobs
-    fitted = clone(selector).set_params(n_jobs=n_jobs, verbose=0).fit(X, y, **given)
-    design, slot = plan.decoys.draw_design(count, rng), int(rng.integers(count))
-    with (
-        progress(len(columns.varying), "Shuffling", verbose or options.verbose) as advance,
-        np.errstate(all="ignore"),
-    ):
-        scorer = plan.scorer.prepare(table, columns.varying, study, draw_seed(rng))
-        scores, top = score_shuffles(
-            table, columns, scorer, design, slot, n_places, n_jobs, advance
-        )
+    design, slot = plan.decoys.draw(count, rng), int(rng.integers(count))
+    scan = Scan(table, columns, plan.scorer, design, draw_seed(rng))
+    with progress(len(columns.varying), "Shuffling", verbose) as advance:
+        scores, top = score_shuffles(scan, design, slot, n_places, n_jobs, advance)
     n_failures = math.floor((1 - confidence) * count + 1e-9)
-    thresholds = find_thresholds(top, n_places, n_failures, scorer.tags.final_tolerance)
-    labels = (feature_names(fitted) if names is None else names).tolist()
+    thresholds = find_thresholds(top, n_places, n_failures, scan.scorer.tags.final_tolerance)
+    labels = (fitted._result().feature_names if names is None else names).tolist()
     return FalseDiscoveryBound(
-        confidence, count - 1, discoveries(fitted), labels, scores, thresholds
+        confidence, count - 1, fitted._discoveries(), labels, scores, thresholds, tuple(findings)
     )
 
 
@@ -172,25 +159,12 @@ def _check_selector(selector: TargetDecoySelector) -> Options:
             f"{type(selector).__name__} has a fit of its own, which the shuffles would bypass. "
             "Make its changes to X beforehand, and pass a plain TargetDecoySelector."
         )
-    if options.scorer.tags.joint:
-        raise ValueError(
-            f"The bound needs a score of one feature at a time, and with {options.scorer.name} a "
-            'null feature\'s score depends on the true ones. Use score_func="auto".'
-        )
-    if options.min_effect:
-        raise ValueError(
-            "The bound shuffles whole samples, which suits features with no effect, not those with "
-            "one under min_effect. Use min_effect=0; max_false then counts features with no effect."
-        )
-    if options.decoys == "rotate":
-        raise ValueError(
-            'decoys="rotate" turns each feature by itself, which loses the correlation that the '
-            'bound must keep. Use decoys="permute".'
-        )
+    enforce(BOUND_RULES, options)
     return options
 
 
 def _check_shuffles(count: int, resolution: float, confidence: float, width: int) -> None:
+    """Refuse too few shuffles for the confidence, or too many to hold."""
     if resolution * (1 - confidence) < 1 - 1e-9:
         highest = math.floor(1000 * (1 - 1 / resolution)) / 1000
         lower = f"Lower confidence to {highest:g}, or use" if highest else "Use"
@@ -199,8 +173,8 @@ def _check_shuffles(count: int, resolution: float, confidence: float, width: int
             f"labellings, and there are {resolution:g}. {lower} more samples, or raise n_shuffles "
             "if it is what limits them."
         )
-    if count * width > MAX_CELLS:
+    if count * width > MAX_VALUES:
         raise ValueError(
             f"{count - 1:,} shuffles would hold {count * width:,} values, past the limit of "
-            f"{MAX_CELLS:,}. Lower n_shuffles."
+            f"{MAX_VALUES:,}. Lower n_shuffles."
         )

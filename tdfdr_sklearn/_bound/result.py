@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._common.params import is_number
-from .._plots.bound import draw_bound
+from .._findings import Finding
+from .._plots.curves import draw_bound
 from .._plots.style import axes_or_new
 from .._read.features import read_features
 from .._typing import Array, Label
@@ -33,6 +34,8 @@ class FalseDiscoveryBound:
         On the true labels, and on one scale for all features; -inf if a feature is not tested.
     thresholds : ndarray
         Fewer than k null features have a score above `thresholds[k - 1]`.
+    findings : tuple of Finding
+        What the fit warned of.
     """
 
     confidence: float
@@ -41,6 +44,7 @@ class FalseDiscoveryBound:
     feature_names: list[Label]
     scores: Array
     thresholds: Array
+    findings: tuple[Finding, ...] = ()
 
     def __repr__(self) -> str:
         n_selected, share = int(self.selected.sum()), f"{100 * self.confidence:g}%"

@@ -5,11 +5,15 @@ With the stated confidence, fewer than k null features exceed s_k, for every k a
 """
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._common.scores import Tolerance
+from .._design.permutations import Draws
+from .._select.scan import Parts, Scan
 from .._typing import Array
 
 
@@ -23,6 +27,55 @@ class TopScores:
     leading: Array  # the scores of the features that are best on the true labels, best first
     others: Array  # the K best scores of all other features, in no order
     true_row: int
+
+
+def score_shuffles(
+    scan: Scan,
+    design: Draws,
+    slot: int,
+    n_places: int,
+    n_jobs: int | None,
+    advance: Callable[[int], object],
+) -> tuple[Array, TopScores]:
+    """Return every feature's score on the true labels, and the top scores of every labelling.
+
+    All features take the same `slot`, so each labelling shuffles whole samples, and the correlation
+    stays. Memory grows with `n_places` times the labellings, and not with the features.
+    """
+    varying, scores = scan.varying, np.full(scan.table.n_features, -np.inf)
+    scores[varying] = np.fmax(scan.true_scores(design.study), -np.inf)
+    leaders = varying[np.argsort(-scores[varying], kind="stable")[:n_places]]
+    place_of = np.full(len(scores), -1)
+    place_of[leaders] = np.arange(len(leaders))
+    leading = np.empty((len(leaders), design.n_labellings))
+    held = [np.full((design.n_labellings, n_places), -np.inf)]
+
+    def keep(chunk: Array, found: Array) -> None:
+        scores[chunk], is_leader = found[:, slot], place_of[chunk] >= 0
+        leading[place_of[chunk[is_leader]]] = found[is_leader]
+        held.append(found[~is_leader].T)
+        if sum(part.shape[1] for part in held) > 3 * n_places:
+            held[:] = [_best(held, n_places)]
+        advance(len(chunk))
+
+    scan.run(lambda chunk: partial(_final_scores, design, slot, len(chunk)), keep, n_jobs)
+    return scores, TopScores(np.ascontiguousarray(leading.T), _best(held, n_places), slot)
+
+
+def _best(parts: list[Array], count: int) -> Array:
+    joined = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)))
+    np.concatenate(parts, axis=1, out=joined)
+    joined.partition(-count, axis=1)
+    return joined[:, -count:]
+
+
+def _final_scores(design: Draws, slot: int, n_features: int, parts: Parts) -> Array:
+    """Return shape (n_features, n_labellings), with -inf for NaN."""
+    final = np.empty((n_features, design.n_labellings))
+    for some, scorer, values, summary in parts:
+        scored = scorer.score(summary, design, np.full(values.shape[1], slot))
+        final[some] = scored.final(scored.keys).T
+    return np.fmax(final, -np.inf, out=final)
 
 
 def find_thresholds(scores: TopScores, n_places: int, n_failures: int, ties: Tolerance) -> Array:

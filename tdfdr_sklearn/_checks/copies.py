@@ -8,27 +8,29 @@ from .._common.params import listing
 from .._design.study import Study
 from .._findings import Finding
 from .._read.matrix import name_columns
-from .._typing import Array, Names
+from .._typing import Array
+from .glimpse import Inspection
 
 _FALSE_ALARMS = 1e-3
 _MOST_SKEW, _NEAR_DUPLICATE = 3, 0.95
 
 
-def find_correlation(sample: Array, study: Study, name: str) -> Finding | None:
-    """For shuffled copies. `sample` holds a few dense columns of the table."""
-    if not _is_correlated(sample, study):
+def find_correlation(i: Inspection) -> Finding | None:
+    """Shuffled copies lose the correlation between features."""
+    if not _is_correlated(i.all_rows, i.study):
         return None
     return Finding(
         "correlated_features",
-        f"The features are clearly correlated, and {name} does not control the FDR then: its "
-        'shuffled copies lose the correlation. Give it copies="correlated", to select the features '
-        "that add to the others; that takes a dense table of up to 2,000 features, without NaN. "
-        'Or use a score of one feature at a time, such as "auto".',
+        f"The features are clearly correlated, and {i.scorer.name} does not control the FDR then: "
+        'its shuffled copies lose the correlation. Give it copies="correlated", to select the '
+        "features that add to the others; that takes a dense table of up to 2,000 features, "
+        'without NaN. Or use a score of one feature at a time, such as "auto".',
     )
 
 
-def find_non_normal(X: Array, columns: Array, names: Names) -> Finding | None:
-    """For correlated copies, like the next. X holds these columns of the table, standardised."""
+def find_non_normal(i: Inspection) -> Finding | None:
+    """Correlated copies are drawn from a normal law."""
+    X, columns, names = i.standardised, i.columns.varying, i.table.column_names
     is_binary = count_distinct(X, 1e-9) <= 2
     if not len(odd := columns[is_binary | (np.abs((X**3).mean(axis=0)) > _MOST_SKEW)]):
         return None
@@ -40,7 +42,9 @@ def find_non_normal(X: Array, columns: Array, names: Names) -> Finding | None:
     )
 
 
-def find_near_duplicates(X: Array, columns: Array, names: Names) -> Finding | None:
+def find_near_duplicates(i: Inspection) -> Finding | None:
+    """Of two features that are nearly the same, neither adds to the other."""
+    X, columns, names = i.standardised, i.columns.varying, i.table.column_names
     pairs = columns[np.argwhere(np.triu(np.abs(X.T @ X) > _NEAR_DUPLICATE * len(X), 1))].tolist()
     if not pairs:
         return None

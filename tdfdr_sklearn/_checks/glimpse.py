@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._common.arrays import mean_of_finite, membership
+from .._common.arrays import CHUNK_VALUES, mean_of_finite, membership
+from .._design.columns import Columns
 from .._design.study import Study
+from .._prepare.scales import sample_of, scale_of
+from .._read.sparse import as_float, densify
 from .._read.table import Table
 from .._typing import Array
+from ..scorers._base import Scorer
 
 # Below this many features, nothing can be said of the table as a whole.
 FEWEST_FEATURES = 20
@@ -24,7 +28,7 @@ class Glimpse:
     @classmethod
     def of(cls, table: Table, study: Study, columns: Array) -> "Glimpse":
         rows = _rows_enough(study)
-        X = table.cells(rows, table.sample(columns, _MOST_FEATURES))
+        X = table.dense(rows, table.sample(columns, _MOST_FEATURES))
         part = study if len(rows) == study.n_samples else study.subset(rows)
         return cls(X, part)
 
@@ -92,3 +96,52 @@ def _rows_enough(study: Study) -> Array:
     strata = study.groups or study.outcome.strata()
     chance = _MOST_ROWS_PER_GROUP / strata.sizes[strata.codes]
     return np.flatnonzero(np.random.default_rng(0).random(study.n_samples) < chance)
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """All that a check may look at. Samples of the table are taken once, when they are wanted."""
+
+    table: Table
+    study: Study
+    columns: Columns
+    given: Table  # before it was normalised and merged
+    scorer: Scorer
+    decoys: str
+    normalize: str | None
+    has_controls: bool
+    min_effect: float
+
+    @cached_property
+    def glimpse(self) -> Glimpse:
+        return Glimpse.of(self.table, self.study, self.columns.varying)
+
+    @cached_property
+    def all_rows(self) -> Array:
+        """A few dense columns, with all of their rows."""
+        count = int(np.clip(CHUNK_VALUES // 2 // self.table.n_samples, 8, 96))
+        return as_float(densify(self.table.take(self.table.sample(self.columns.varying, count))))
+
+    @cached_property
+    def standardised(self) -> Array:
+        """All varying columns. Only for correlated copies, which limit their number."""
+        X = as_float(self.table.take(self.columns.varying))
+        return (X - X.mean(axis=0)) / X.std(axis=0)
+
+    @cached_property
+    def scale(self) -> str:
+        """What the given values look like; see `scale_of`."""
+        return scale_of(self.glimpse.values if self.table is self.given else sample_of(self.given))
+
+    @cached_property
+    def on_off(self) -> Array:
+        """The features missing throughout a group, and seen in at least half of another."""
+        groups, with_nan = self.study.groups, self.columns.with_nan
+        if groups is None or not len(with_nan):
+            return with_nan[:0]
+        members, sizes, found = membership(groups.codes), groups.sizes[:, None], []
+        for X in self.table.chunks(with_nan):
+            seen = sizes - densify(members @ (X != X).astype(float))
+            is_off, is_on = (seen == 0) & (sizes > 1), seen >= np.maximum(sizes / 2, 2)
+            found.append(is_off.any(axis=0) & is_on.any(axis=0))
+        return with_nan[np.concatenate(found)]

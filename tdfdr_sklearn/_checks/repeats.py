@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from .._common.arrays import SCRATCH_CELLS, split
+from .._common.arrays import SCRATCH_VALUES, split
 from .._findings import Finding
 from .._read.table import Table
 from .._typing import Array
+from .glimpse import Inspection
 
 # Clean data sets off the check about this often, at most.
 _FALSE_ALARMS = 1e-3
 
 
-def find_repeated_rows(table: Table, sample: Array, labels: Array) -> Finding | None:
-    """`sample` holds a few dense columns of the table, with all of its rows."""
-    if not (n_copies := _count_repeated_rows(table, sample, labels)):
+def find_repeated_rows(i: Inspection) -> Finding | None:
+    if not (n_copies := _count_repeated_rows(i.table, i.all_rows, i.study.outcome.codes)):
         return None
     return Finding(
         "repeated_rows",
@@ -25,7 +25,7 @@ def find_repeated_rows(table: Table, sample: Array, labels: Array) -> Finding | 
 
 def _count_repeated_rows(table: Table, sample: Array, labels: Array) -> int:
     """Find rows that are equal in the sample, then confirm them on the whole table."""
-    parts = split(sample, SCRATCH_CELLS // sample.shape[1])
+    parts = split(sample, SCRATCH_VALUES // sample.shape[1])
     prints = np.concatenate([_fingerprints(some) for some in parts])
     _, firsts, kinds = np.unique(prints, return_index=True, return_inverse=True)
     originals = firsts[kinds]

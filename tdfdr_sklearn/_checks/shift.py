@@ -1,13 +1,11 @@
 """Whole samples that shift with the labels, as when one group is sequenced deeper."""
 
 import numpy as np
-from scipy import special
 
+from .._common.scores import chance_of_share
 from .._findings import Finding
 from .._prepare.scales import way_in
-from .._read.table import Table
-from ..scorers._base import Scorer
-from .glimpse import Glimpse
+from .glimpse import Glimpse, Inspection
 
 # In a narrower table, such as a panel of chosen measurements, most features may well differ.
 _FEWEST_FEATURES, _FEWEST_FAINT = 50, 15
@@ -17,8 +15,9 @@ _LEAST_SHARE, _CHANCE = 0.8, 0.01
 _SLIGHT_T, _LEAST_SHARE_OF_SLIGHT = 1.5, 0.7
 
 
-def find_unlogged(given: Table, scale: str, min_effect: float, scorer: Scorer) -> Finding | None:
+def find_unlogged(i: Inspection) -> Finding | None:
     """For a table that is not normalised. Only a score made for counts expects them."""
+    given, scale, min_effect, scorer = i.given, i.scale, i.min_effect, i.scorer
     if scale == "logs" or scorer.tags.non_negative:
         return None
     if min_effect:
@@ -27,7 +26,7 @@ def find_unlogged(given: Table, scale: str, min_effect: float, scorer: Scorer) -
             f"min_effect={min_effect:g} is a difference in the units of X, such as reads or TPM, "
             f"and no fold change, as X is not logged. {way_in(given, scale)}",
         )
-    if scale == "counts" and given.n_features >= _FEWEST_FEATURES and scorer.tags.built_in:
+    if scale == "counts" and given.n_features >= _FEWEST_FEATURES and scorer.tags.is_cheap:
         return Finding(
             "raw_counts",
             "The values are compared as they are, so the effects are in reads, and the depth of "
@@ -36,12 +35,14 @@ def find_unlogged(given: Table, scale: str, min_effect: float, scorer: Scorer) -
     return None
 
 
-def find_shift(glimpse: Glimpse, given: Table, scale: str, takes_logs: bool) -> Finding | None:
-    """For a table that is not normalised. `takes_logs` says whether the scorer could go on then."""
-    if not (sign := _sign_of_shift(glimpse)):
+def find_shift(i: Inspection) -> Finding | None:
+    """Nearly all features move one way, or have their zeros on one side."""
+    if i.normalize:
+        return _find_remaining_shift(i.glimpse)
+    if not (sign := _sign_of_shift(i.glimpse)):
         return None
-    remedy = way_in(given, scale) + ("" if takes_logs else ' Then use score_func="auto".')
-    if given.n_features < _MOST_IN_A_PANEL:
+    remedy = way_in(i.given, i.scale) + ' Then use score_func="auto".' * i.scorer.tags.non_negative
+    if i.given.n_features < _MOST_IN_A_PANEL:
         remedy = (
             "If these features were picked for their effects, that is expected, and normalising "
             f"would remove the effects: leave X as it is. If not: {remedy}"
@@ -53,7 +54,7 @@ def find_shift(glimpse: Glimpse, given: Table, scale: str, takes_logs: bool) -> 
     )
 
 
-def find_remaining_shift(glimpse: Glimpse) -> Finding | None:
+def _find_remaining_shift(glimpse: Glimpse) -> Finding | None:
     """An offset cannot give a sample back the values that it was too faint to show."""
     levels = np.nanmean(glimpse.values, axis=0)
     sign, by_level = _sign_of_shift(glimpse), np.argsort(levels, kind="stable")
@@ -107,5 +108,5 @@ def _share_one_way(
     if len(slight) > len(moves) / 5 and np.mean(slight > 0) < _LEAST_SHARE_OF_SLIGHT:
         return None
     # Features that share a factor move together by chance, but the levels then vary within groups.
-    unexplained = max(0.0, 1 - along_y @ along_y / (levels @ levels))
-    return share if special.betainc(df / 2, len(contrasts) / 2, unexplained) < chance else None
+    explained = along_y @ along_y / (levels @ levels)
+    return share if chance_of_share(explained, len(contrasts), df) < chance else None

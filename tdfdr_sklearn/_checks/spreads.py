@@ -1,20 +1,30 @@
-"""Unequal spreads mislead permuting, whether they follow the groups or a covariate."""
+"""Batches and spreads that mislead permuting, whether they follow the groups or a covariate."""
+
+import re
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
 from .._common.arrays import mean_of_finite, membership
+from .._common.scores import chance_of_share
 from .._findings import Finding
 from .._read.labels import factorize
 from .._typing import Array
-from .glimpse import FEWEST_FEATURES, Glimpse
+from .glimpse import FEWEST_FEATURES, Glimpse, Inspection
 
 _LEAST_VARIANCE_RATIO = 2
 # By how much a noisy batch must make the true labelling's effect vary more than a decoy's.
 _LEAST_INFLATION = 1.15
+_MOST_LEVELS = 12
+_NAMES_A_BATCH = re.compile(r"(?<![a-z])(batch|plate|run|lane|site|cent(er|re))(?![a-z])", re.I)
 
 
-def find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
+def find_unequal_noise(i: Inspection) -> Finding | None:
+    """A noisy batch also makes the groups' spreads differ, so only the cause is named."""
+    return _find_noisy_batch(i.glimpse) or _find_unequal_spreads(i.glimpse)
+
+
+def _find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
     """The remedy depends on the design, as flips take neither blocks nor covariates."""
     study = glimpse.study
     if study.groups is None or (study.groups.sizes > 2).sum() < 2:
@@ -42,7 +52,7 @@ def find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
     )
 
 
-def find_noisy_batch(glimpse: Glimpse) -> Finding | None:
+def _find_noisy_batch(glimpse: Glimpse) -> Finding | None:
     """A covariate removes a batch's mean, but its noise is permuted into the quiet batches."""
     study, adjustment = glimpse.study, glimpse.study.adjustment
     if adjustment.covariates is None:
@@ -93,7 +103,13 @@ def _ratio_of_spreads(squares: Array, codes: Array) -> float | None:
         return None
     # and across the samples, not in one that is noisy throughout.
     a, b = (levels[levels > 0] for levels in (mean_of_finite(g, axis=1) for g in (high, low)))
-    return float(np.sqrt(ratio)) if _is_higher(np.log(a), np.log(b)) else None
+    if min(len(a), len(b)) < 3:
+        return None
+    moments = (
+        m for logs in map(np.log, (a, b)) for m in (logs.mean(), logs.std(ddof=1), len(logs))
+    )
+    welch = stats.ttest_ind_from_stats(*moments, equal_var=False, alternative="greater")
+    return float(np.sqrt(ratio)) if welch.pvalue < 0.001 else None
 
 
 def _squared_deviations(glimpse: Glimpse, codes: Array) -> Array:
@@ -111,11 +127,35 @@ def _squared_deviations(glimpse: Glimpse, codes: Array) -> Array:
     return np.where(observed & (sizes > 1), deviations**2 * sizes / (sizes - 1), np.nan)
 
 
-def _is_higher(a: Array, b: Array) -> bool:
-    """Welch's test, one-sided, at 0.1%."""
-    sizes = np.array([len(a), len(b)])
-    if sizes.min() < 3:
+def find_numbered_batches(i: Inspection) -> Finding | None:
+    """A grade or a dose is rightly a slope. So the name must say batch, or the slope fit badly."""
+    glimpse, covariates = i.glimpse, i.glimpse.study.adjustment.covariates
+    for name in covariates.given_names if covariates else ():
+        assert covariates is not None
+        values = covariates.columns_of(name)
+        levels = np.unique(values)
+        if values.shape[1] > 1 or not 2 < len(levels) <= _MOST_LEVELS or (levels % 1).any():
+            continue
+        if _NAMES_A_BATCH.search(name) or _fits_badly(glimpse, (values == levels).astype(float)):
+            return Finding(
+                "numbered_batches",
+                f"The {name} holds {len(levels)} whole numbers, and is taken as a measurement with "
+                "one slope. If they name batches, that leaves their differences in the data. "
+                'Convert it with astype("category"), or pass it as blocks.',
+            )
+    return None
+
+
+def _fits_badly(glimpse: Glimpse, indicators: Array) -> bool:
+    """Whether categories explain more than the slope does, at 1%, in many features."""
+    study = glimpse.study
+    left = study.without_y(study.adjustment.residuals(indicators)[0])
+    directions, sizes, _ = np.linalg.svd(left, full_matrices=False)
+    directions = directions[:, sizes > 1e-6]
+    df = study.residual_df - directions.shape[1]
+    if df < 2 or not directions.size or glimpse.X.shape[1] < FEWEST_FEATURES:
         return False
-    errors = np.array([a.var(ddof=1), b.var(ddof=1)]) / sizes
-    df = errors.sum() ** 2 / (errors**2 / (sizes - 1)).sum()
-    return bool(special.stdtr(df, (b.mean() - a.mean()) / np.sqrt(errors.sum())) < 0.001)
+    explained, total = (
+        np.square(a).sum(axis=0) for a in (directions.T @ glimpse.noise, glimpse.noise)
+    )
+    return bool(np.mean(chance_of_share(explained / total, directions.shape[1], df) < 0.01) > 0.15)

@@ -6,9 +6,9 @@ from scipy import sparse
 from .._typing import Array, Matrix
 
 # Budgets count values, of 8 bytes each. No result depends on them.
-SCRATCH_CELLS = 2**18  # a temporary that should stay in the processor's cache
-CHUNK_CELLS = 2**20  # a chunk of X, or its scores under all labellings
-HELD_CELLS = 2**21  # results that are held until a pass over X ends
+SCRATCH_VALUES = 2**18  # a temporary that should stay in the processor's cache
+CHUNK_VALUES = 2**20  # a chunk of X, or its scores under all labellings
+HELD_VALUES = 2**21  # results that are held until a pass over X ends
 
 
 def slices(total: int, width: int) -> list[slice]:

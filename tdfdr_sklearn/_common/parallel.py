@@ -55,6 +55,7 @@ def _run_configured(job: Callable[[], Result], config: dict[str, Any]) -> Result
 def _in_threads(
     jobs: Iterable[Callable[[], Result]], n_threads: int
 ) -> Generator[Result, None, None]:
+    """Yield the results in order, with at most two jobs waiting for each thread."""
     if n_threads == 1:
         yield from (job() for job in jobs)
         return

@@ -13,7 +13,7 @@ from .._typing import Seed
 MAX_DECOYS = 1_000_000
 MAX_SHUFFLES = 1_000_000
 # Of any one table built on request: 8 GB in float64.
-MAX_CELLS = 1_000_000_000
+MAX_VALUES = 1_000_000_000
 
 
 def is_auto(value: object) -> bool:

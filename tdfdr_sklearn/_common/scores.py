@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from .._typing import Array
 
@@ -62,6 +63,8 @@ class ChunkScores:
         Whether the effect is positive, for a score that has a direction.
     slots : ndarray of shape (n_features,), or None
         The row of each feature's target, if it is not the slot that the scorer was given.
+    noise : ndarray of shape (n_features,), or None
+        For a t or F: the SD of one value on the true labels, which gives the standard errors.
     """
 
     keys: Array
@@ -71,6 +74,7 @@ class ChunkScores:
     own: Array | None = None
     is_up: Array | None = None
     slots: Array | None = None
+    noise: Array | None = None
 
     def final(self, keys: Array) -> Array:
         """Turn keys into scores that can be compared between features."""
@@ -80,3 +84,8 @@ class ChunkScores:
         """Return the score to report for each feature, whose target is in the row `slots[j]`."""
         at = (slots if self.slots is None else self.slots), np.arange(len(slots))
         return self.to_score(self.keys[at]) if self.own is None else self.own[at]
+
+
+def chance_of_share(share: Array | float, n_tested: Array | float, df: Array | float) -> Array:
+    """The F test: how often `n_tested` columns explain this share of normal noise, leaving `df`."""
+    return special.betainc(df / 2, n_tested / 2, np.maximum(1 - share, 0))

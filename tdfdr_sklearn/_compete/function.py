@@ -105,6 +105,7 @@ def _filled(scores: ArrayLike) -> Array:
 
 
 def _side_by_side(target: ArrayLike, decoys: ArrayLike) -> Array:
+    """Return shape (n_features, t), with the targets in the first column."""
     try:
         target, decoys = _filled(target), _filled(decoys)
     except (TypeError, ValueError) as error:

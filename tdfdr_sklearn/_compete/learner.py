@@ -75,6 +75,7 @@ class _Loss:
         self._down = winners.chances[:, None] - self._up
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
+        """`parameters` holds the intercept, the slope, the direction's weight and the traits'."""
         winners, (intercept, slope, direction, *weights) = self._winners, parameters
         shift = intercept + np.array(weights) @ winners.traits
         own = shift + slope * self._own + direction * winners.directions

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._common.arrays import HELD_CELLS
+from .._common.arrays import HELD_VALUES
 from .._common.scores import Tolerance
 from .._typing import Array
 from .qvalues import TARGET, tidy_qvalues
@@ -76,7 +76,7 @@ class Pool:
     def absorb(self, other: "Pool") -> None:
         """Take in the high scores of a chunk."""
         self._held += other._held
-        if self._cutoffs is not None and sum(high.scores.size for high in self._held) > HELD_CELLS:
+        if self._cutoffs is not None and sum(high.scores.size for high in self._held) > HELD_VALUES:
             self._tally()
 
     def set_targets(self, targets: Array, tolerance: Tolerance) -> None:

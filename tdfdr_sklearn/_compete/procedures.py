@@ -34,7 +34,6 @@ class Procedure(ABC, Generic[Ranked]):
 
     name: ClassVar[str]
     auto_winning_ranks: ClassVar[int] = 5  # how many n_decoys="auto" leaves
-    can_rescore: ClassVar[bool] = False
     pools: ClassVar[bool] = False  # whether it keeps each feature's high scores, and no decoy
 
     @classmethod
@@ -115,7 +114,7 @@ class Complete(Procedure[Ranks]):
     The paper's two procedures differ from this one only in the methods that they replace.
     """
 
-    name, can_rescore = "complete", True
+    name = "complete"
 
     def rank(self, scored: ChunkScores, slots: Array) -> Ranks:
         keys = scored.keys.T  # rescoring reads them again, so it needs them unsorted
@@ -180,7 +179,7 @@ class Standard(Complete):
 class Simplified(Complete):
     """The paper's Algorithm 1, with r = 1. The decoy is half the ranks above the losing target."""
 
-    name, can_rescore = "simplified", False
+    name = "simplified"
 
     @staticmethod
     def largest_r(resolution: float) -> float:
@@ -222,6 +221,7 @@ class Pooled(Procedure[Top]):
         return results.pool.qvalues(outcomes, final, alpha, results.tolerance)
 
     def find_obstacle(self, alpha: float, n_features: int, resolution: float) -> Finding | None:
+        """Say so if a winner's own score, at its weight in the pool, uses up much of `alpha`."""
         if n_features == 0:
             return super().find_obstacle(alpha, n_features, resolution)
         if self.has_room(alpha, resolution):

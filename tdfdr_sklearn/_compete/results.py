@@ -10,7 +10,16 @@ from .pooled import Pool
 from .qvalues import UNUSED
 from .rescoring import rescore, top_ranks
 
-_PER_FEATURE = ("scores", "pvalues", "effects", "signs", "flat", "outcomes", "final_scores")
+_PER_FEATURE = (
+    "scores",
+    "pvalues",
+    "effects",
+    "errors",
+    "signs",
+    "flat",
+    "outcomes",
+    "final_scores",
+)
 
 
 @dataclass
@@ -24,15 +33,16 @@ class Results:
     scores: Array
     pvalues: Array
     effects: Array
+    errors: Array  # the standard errors of the effects; NaN unless the score is a t or F
     signs: Array  # the direction of the target's score: 1, -1, or 0 if it has none
+    varies: Array  # whether any labelling could change the feature
     flat: Array  # whether every labelling gave the same score
     outcomes: Array  # (n_procedures, n_features), like the next
     final_scores: Array
     pool: Pool = field(default_factory=Pool)
     tops: Array | None = None  # only for rescoring: see `describe_winners`
+    rescoring: dict[str, float] | None = None  # what it learnt
     tolerance: Tolerance = field(default_factory=Tolerance)  # for ties between final scores
-    # The features whose t is 0, and the standard errors that their scores do not show.
-    hidden_errors: tuple[Array, Array] | None = None
 
     @classmethod
     def unused(cls, n_features: int, n_procedures: int) -> "Results":
@@ -41,7 +51,9 @@ class Results:
             np.full(n_features, np.nan),
             np.ones(n_features),
             np.full(n_features, np.nan),
+            np.full(n_features, np.nan),
             np.zeros(n_features, dtype=np.int8),
+            np.zeros(n_features, dtype=bool),
             np.zeros(n_features, dtype=bool),
             np.zeros((n_procedures, n_features), dtype=np.int8),
             np.full((n_procedures, n_features), -np.inf),
@@ -57,13 +69,12 @@ class Results:
                 self.tops = np.zeros((*chunk.tops.shape[:2], len(self.scores)))
             self.tops[..., columns] = chunk.tops
 
-    def rescore(self, depth: float, traits: dict[str, Array], seed: int) -> dict[str, float] | None:
-        """Change the final scores by what can be learnt, and return its factors, if any.
+    def rescore(self, depth: float, traits: dict[str, Array], seed: int) -> None:
+        """Change the final scores by what can be learnt, and note its factors.
 
         `depth` is the number of winning ranks, which need not be whole.
         """
         tops, self.tops = self.tops, None
-        if tops is None:
-            return None
-        used = (self.outcomes[0] != UNUSED) & ~self.flat
-        return rescore(self.final_scores[0], used, tops, top_ranks(depth)[1], traits, seed)
+        if tops is not None:
+            used, chances = (self.outcomes[0] != UNUSED) & ~self.flat, top_ranks(depth)[1]
+            self.rescoring = rescore(self.final_scores[0], used, tops, chances, traits, seed)

@@ -47,17 +47,11 @@ class Adjustment:
         return self._orthonormalised[0]
 
     @property
-    def basis_names(self) -> list[str]:
-        return (
-            [self.covariates.names[j] for j in self._orthonormalised[1]] if self.covariates else []
-        )
-
-    @property
-    def needed_covariates(self) -> Array:
-        """The covariates' own values, without the redundant columns."""
-        return (
-            self.covariates.values[:, self._orthonormalised[1]] if self.covariates else self.basis
-        )
+    def needed(self) -> Covariates:
+        """The covariates without their redundant columns: one for each column of `basis`."""
+        assert self.covariates is not None
+        kept = self._orthonormalised[1]
+        return Covariates(self.covariates.values[:, kept], [self.covariates.names[j] for j in kept])
 
     @cached_property
     def _orthonormalised(self) -> tuple[Array, list[int]]:

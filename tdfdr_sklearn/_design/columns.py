@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common.arrays import CHUNK_CELLS, split
+from .._common.arrays import CHUNK_VALUES, split
 from .._read.matrix import refuse_infinity
-from .._read.sparse import Cells, as_float
+from .._read.sparse import StoredByBlock, as_float
 from .._read.table import Table
 from .._typing import Array, Matrix
 from .study import Study
@@ -27,15 +27,7 @@ def inspect_columns(table: Table, study: Study) -> Columns:
         flags = [inspect(view, study, table.rounding) for view in table.views()]
     varying, with_nan, infinite = map(np.flatnonzero, np.concatenate(flags, axis=1))
     refuse_infinity(table.column_names, infinite)
-    return Columns(varying, with_nan)
-
-
-def find_negatives(table: Table) -> Array:
-    return np.flatnonzero(
-        np.concatenate(
-            [(chunk < 0).sum(axis=0) for chunk in table.chunks(np.arange(table.n_features))]
-        )
-    )
+    return Columns(varying.astype(np.int32), with_nan)  # half the memory, for millions of them
 
 
 def _differ(low: Array, high: Array, rounding: float) -> Array:
@@ -53,7 +45,7 @@ def _inspect_dense(X: Array, study: Study, rounding: float) -> Array:
     some = np.flatnonzero(study.adjustment.blocks == study.is_mixed.argmax())[:3]
     flags = np.zeros((3, X.shape[1]), dtype=bool)
     flags[0] = _varies(X[some], rounding) & np.isfinite(X.sum(axis=0))
-    for columns in split(np.flatnonzero(~flags[0]), max(1, CHUNK_CELLS // len(X))):
+    for columns in split(np.flatnonzero(~flags[0]), max(1, CHUNK_VALUES // len(X))):
         chunk = as_float(X[:, columns])
         varying = _varies_in_a_block(chunk, study, rounding)
         flags[:, columns] = varying, np.isnan(chunk).any(axis=0), np.isinf(chunk).any(axis=0)
@@ -71,13 +63,13 @@ def _varies_in_a_block(X: Array, study: Study, rounding: float) -> Array:
 
 
 def _inspect_sparse(X: Matrix, study: Study, rounding: float) -> Array:
-    cells = Cells(X, study.adjustment.blocks, study.adjustment.block_sizes)
-    zero = np.where(cells.n_stored < cells.size, 0.0, np.nan)
-    low = np.fmin(cells.reduce(np.fmin, cells.values), zero)
-    high = np.fmax(cells.reduce(np.fmax, cells.values), zero)
+    stored = StoredByBlock(X, study.adjustment.blocks, study.adjustment.block_sizes)
+    zero = np.where(stored.n_stored < stored.size, 0.0, np.nan)
+    low = np.fmin(stored.reduce(np.fmin, stored.values), zero)
+    high = np.fmax(stored.reduce(np.fmax, stored.values), zero)
     flags = (
-        _differ(low, high, rounding) & study.is_mixed[cells.block],
-        cells.reduce(np.logical_or, np.isnan(cells.values)),
+        _differ(low, high, rounding) & study.is_mixed[stored.block],
+        stored.reduce(np.logical_or, np.isnan(stored.values)),
         np.isinf(low) | np.isinf(high),
     )
-    return np.array([cells.column_sums(flag) > 0 for flag in flags])
+    return np.array([stored.column_sums(flag) > 0 for flag in flags])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._common.arrays import SCRATCH_CELLS, slices
+from .._common.arrays import SCRATCH_VALUES, slices
 from .._read.sparse import densify
 from .._typing import Array, Matrix
 from .adjustment import Adjustment
@@ -91,7 +91,7 @@ class NullCoxModel:
         A sample whose value is missing is left out of that column's model. Where the likelihood
         has no maximum, as when no carrier has an event, the result is merely very large.
         """
-        width = max(1, SCRATCH_CELLS // X.shape[0] // (2 + self._covariates.shape[1]))
+        width = max(1, SCRATCH_VALUES // X.shape[0] // (2 + self._covariates.shape[1]))
         parts = slices(X.shape[1], width)
         return np.concatenate([self._fit_each(densify(X[:, part])) for part in parts])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.arrays import CHUNK_CELLS, membership, split
+from .._common.arrays import CHUNK_VALUES, membership, split
 from .._read.sparse import densify, mean_by_group, stored_values
 from .._typing import Array, Matrix
 from .adjustment import Adjustment
@@ -21,18 +21,24 @@ class Slopes:
         self._weights = self._axis[:, 0] / np.square(self._axis).sum()
 
     def __call__(self, X: Matrix) -> Array:
-        slopes = X.T @ self._weights
-        if np.isnan(slopes).any() and np.isnan(stored_values(X)).any():
-            for holed in split(np.flatnonzero(np.isnan(slopes)), max(1, CHUNK_CELLS // X.shape[0])):
-                slopes[holed] = self._with_missing(densify(X[:, holed]))
-        return slopes / self._unit
+        return self.with_errors(X)[0]
 
-    def _with_missing(self, X: Array) -> Array:
+    def with_errors(self, X: Matrix) -> tuple[Array, Array]:
+        """Return the slopes, and their standard errors for noise with an SD of 1."""
+        slopes, errors = X.T @ self._weights, np.full(X.shape[1], np.linalg.norm(self._weights))
+        if np.isnan(slopes).any() and np.isnan(stored_values(X)).any():
+            for holed in split(
+                np.flatnonzero(np.isnan(slopes)), max(1, CHUNK_VALUES // X.shape[0])
+            ):
+                slopes[holed], errors[holed] = self._with_missing(densify(X[:, holed]))
+        return slopes / self._unit, errors / self._unit
+
+    def _with_missing(self, X: Array) -> tuple[Array, Array]:
         observed = ~np.isnan(X)
         axis = self._adjustment.residuals(self._axis, observed)[0]
         spread = np.einsum("ij,ij->j", axis, axis)
-        axis /= np.where(spread > 1e-20, spread, np.nan)
-        return np.einsum("ij,ij->j", axis, np.where(observed, X, 0.0))
+        spread[~(spread > 1e-20)] = np.nan
+        return np.einsum("ij,ij->j", axis / spread, np.where(observed, X, 0.0)), spread**-0.5
 
 
 class Coefficients:
@@ -51,7 +57,7 @@ class Coefficients:
         """Returns shape (n_axes, n_features)."""
         found = (X.T @ self._weights).T
         holed = np.flatnonzero(np.isnan(found[0]))
-        for some in split(holed, max(1, CHUNK_CELLS // self._axes.size)):
+        for some in split(holed, max(1, CHUNK_VALUES // self._axes.size)):
             found[:, some] = self._with_missing(densify(X[:, some]))
         return found
 

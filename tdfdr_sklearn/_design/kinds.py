@@ -6,9 +6,8 @@ import numpy as np
 
 from .._common.params import listing
 from .._findings import Finding, report
-from .._read.labels import factorize, read_vector
-from .._read.order import check_order
-from .._read.survival import is_survival
+from .._read.labels import check_order, factorize, read_vector
+from .._read.samples import is_survival
 from .._typing import Array, Given, Label
 from .outcome import Groups, Indicators, Numbers, Outcome, Survival
 
@@ -57,6 +56,7 @@ def read_groups(y: Given, X: Given) -> tuple[list[Label], Array]:
 
 
 def _check_form(y: Array, kinds: Kinds) -> None:
+    """Refuse survival times or an indicator matrix where the score cannot take them."""
     if y.dtype.names and Survival not in kinds:
         raise ValueError(
             'y holds survival times, which this score cannot use. Use score_func="cox_lr", a '
@@ -100,6 +100,7 @@ def _check_numbers(levels: Array, pos_label: Label) -> None:
 
 
 def _check_groups(levels: Array, codes: Array) -> None:
+    """Refuse labels that are too many to be groups, and report those that may be none."""
     counted = f"y has {len(levels)} distinct values in {len(codes)} samples"
     if _looks_continuous(levels, len(codes)):
         raise ValueError(

@@ -1,15 +1,16 @@
 """Which labellings a study allows, how many there are, and drawing them."""
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.special import gammaln
 
-from .._common.arrays import SCRATCH_CELLS, split
+from .._common.arrays import SCRATCH_VALUES, split
 from .._typing import Array
 from .adjustment import Adjustment
 from .outcome import Symmetries
-from .permutations import PermutationDesign, RingDesign, suits_ring, true_design
+from .permutations import Draws, PermutationDesign, RingDesign, suits_ring
 from .study import Study
 
 # With more labellings than e**25, random draws practically never repeat.
@@ -25,20 +26,45 @@ def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array
     if not blocks.any():
         return rng.permuted(permutations, axis=1, out=permutations)
     by_block = np.argsort(blocks, kind="stable")
-    for rows in split(permutations, max(1, SCRATCH_CELLS // n_samples)):
+    for rows in split(permutations, max(1, SCRATCH_VALUES // n_samples)):
         rows[:, by_block] = np.argsort(2 * blocks + rng.random(rows.shape), axis=1)
     return permutations
 
 
-class Labellings:
-    """The labellings of a study.
+class Decoys(ABC):
+    """A way to make the decoys of a study: how many there are, and drawing some.
 
-    To a `symmetric` score, swapping two groups of equal size changes nothing. Labellings that
-    it cannot tell apart are called twins here: 3 v 3 has 20 labellings in 10 pairs of twins.
+    To a `symmetric` score, swapping two groups of equal size changes nothing. Decoys that it
+    cannot tell apart are called twins: 3 v 3 has 20 labellings in 10 pairs of twins.
     """
+
+    total = _distinct = math.inf  # with twins, and counting each set of twins once
 
     def __init__(self, study: Study, symmetric: bool) -> None:
         self._study, self._symmetric = study, symmetric
+
+    def _most_twins(self, t: int) -> int:
+        """How many of t labellings must be twins of each other, if they are spread evenly."""
+        return max(1, math.ceil(t / self._distinct))
+
+    def resolution(self, t: int) -> float:
+        """A feature that beats every other labelling is in the top 1 / resolution of t scores."""
+        return t / self._most_twins(t)
+
+    def share_of_near_twins(self) -> float:
+        """The share of decoys that nearly repeat the target, or its mirror image."""
+        return 0.0
+
+    @abstractmethod
+    def draw(self, t: int, rng: np.random.Generator) -> Draws:
+        """Draw t of them. The true labelling need not be among them; see `permutations`."""
+
+
+class Labellings(Decoys):
+    """Decoys by permuting the labels within blocks."""
+
+    def __init__(self, study: Study, symmetric: bool) -> None:
+        super().__init__(study, symmetric)
         # Covariates move with y, which makes more labellings. Those that give y the same
         # arrangement score much alike, so they count as twins.
         self.total = _count_arrangements(study.row_codes, study.adjustment)
@@ -50,20 +76,8 @@ class Labellings:
         n_twins = math.prod(math.factorial(len(groups)) for groups in self._symmetries.swappable)
         self._distinct = of_y / (2 if self._symmetries.reversible else n_twins)
 
-    def _most_twins(self, t: int) -> int:
-        """How many of t labellings must be twins of each other, if they are spread evenly."""
-        return max(1, math.ceil(t / self._distinct))
-
-    def resolution(self, t: int) -> float:
-        """A feature that beats every other labelling is in the top 1 / resolution of t scores."""
-        return t / self._most_twins(t)
-
     def share_of_near_twins(self) -> float:
-        """The share of labellings that nearly repeat the true one, or its mirror image.
-
-        A feature that follows y without noise would have a partial correlation of 0.7 or more
-        with these. A real one often loses to them. This reads only the design.
-        """
+        """A feature that follows y without noise correlates 0.7 or more with a near twin."""
         if self._distinct > _MOST_COMPARED:
             return 0.0
         orders = self._draw(int(min(self.total, _MOST_COMPARED)), np.random.default_rng(0))
@@ -74,15 +88,11 @@ class Labellings:
         is_near = (left > 1e-9) & (explained >= _NEAR_TWIN**2 * left)
         return float(np.mean(is_near if self._symmetric else is_near & (overlaps[0, :, 0] > 0)))
 
-    def draw_design(self, t: int, rng: np.random.Generator) -> PermutationDesign:
-        """Draw t labellings. The true one need not be among them; see `permutations`."""
+    def draw(self, t: int, rng: np.random.Generator) -> PermutationDesign:
         study = self._study
         if suits_ring(study, t):
             return RingDesign(study, rng.permutation(study.n_samples).astype(np.int32), t)
         return PermutationDesign(study, self._draw(t, rng))
-
-    def true_design(self) -> PermutationDesign:
-        return true_design(self._study)
 
     def _draw(self, t: int, rng: np.random.Generator) -> Array:
         """Return t permutations, (t, n_samples), that give different labellings with few twins.

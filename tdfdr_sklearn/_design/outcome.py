@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import ClassVar, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -31,8 +31,6 @@ class Outcome(ABC):
 
     levels: Array  # sorted, but with pos_label last
     codes: Array  # (n_samples,)
-
-    is_grouping: ClassVar[bool] = False
 
     @property
     def y(self) -> Array:
@@ -112,8 +110,6 @@ class Outcome(ABC):
 class Groups(Outcome):
     """Labels, such as case and control."""
 
-    is_grouping = True
-
     @property
     def pos_label(self) -> Label:
         return self.levels[-1:].tolist()[0]
@@ -170,7 +166,7 @@ class Numbers(Outcome):
 
 
 @dataclass(frozen=True)
-class Weights(Outcome):
+class ContrastOutcome(Outcome):
     """The directions of the group means that a contrast tests. Each level is a row of weights."""
 
     readout: Array  # (n_contrasts, n_directions): turns coefficients on y into the contrasts

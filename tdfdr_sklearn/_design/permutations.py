@@ -6,6 +6,7 @@ true labels do. A null feature looks the same whichever slot it drew, so its tar
 uniform for any fixed design, and independent of the other features' ranks.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property
 
@@ -13,24 +14,48 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from .._common.arrays import SCRATCH_CELLS, slices
+from .._common.arrays import SCRATCH_VALUES, slices
 from .._read.sparse import as_float
 from .._typing import Array, Matrix
 from .study import Study
 
 # From this many samples on, drawing a permutation per labelling costs more than it is worth.
 _MANY_SAMPLES = 4096
-# Tables of weights are kept while they total at most this many cells (32 MB).
-_CACHE_CELLS = 2**22
+# Tables of weights are kept while they total at most this many values (32 MB).
+_CACHE_VALUES = 2**22
 _MOST_FOLD = 64
 
 
-class PermutationDesign:
+class Draws(ABC):
+    """A fixed set of decoys, with the sums that scores are made of. Any may play the target."""
+
+    def __init__(self, study: Study, n_labellings: int) -> None:
+        self.study, self.n_labellings = study, n_labellings
+
+    @property
+    @abstractmethod
+    def permutations(self) -> "PermutationDesign":
+        """How the samples move, and their missing values with them."""
+
+    @abstractmethod
+    def rearrange(self, X: Matrix, slots: Array) -> Matrix:
+        """Return a float64 copy of X whose column j is as observed under decoy `slots[j]`."""
+
+    @abstractmethod
+    def dot(self, X: Matrix, weights: Array) -> Array:
+        """Sum each column with one weight per sample. Returns shape (n_labellings, n_features)."""
+
+    def rearrange_gaps(self, observed: Array, slots: Array) -> Array:
+        """As `rearrange`, for a mask of the observed values, to be summed by `permutations`."""
+        return self.permutations.rearrange(observed, slots % self.permutations.n_labellings)
+
+
+class PermutationDesign(Draws):
     """Labelling k gives sample i the labels of sample `orders[k, i]`."""
 
     def __init__(self, study: Study, permutations: Array) -> None:
-        self.study = study
-        self._permutations = permutations
+        self.study, self._permutations = study, permutations
+        self.n_labellings = len(self.orders)
         self._cache: dict[Hashable, Array] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -42,18 +67,15 @@ class PermutationDesign:
         return self._permutations
 
     @property
-    def n_labellings(self) -> int:
-        return len(self.orders)
+    def permutations(self) -> "PermutationDesign":
+        return self
 
     def labelling(self, index: int) -> Array:
         """Return each sample's place in `outcome.levels`, in one labelling."""
         return self.study.outcome.codes[self.orders[index]]
 
     def rearrange(self, X: Matrix, slots: Array) -> Matrix:
-        """Return a float64 copy of X whose column j has its true labels in slot `slots[j]`.
-
-        A sparse X keeps the order of its stored values.
-        """
+        """A sparse X keeps the order of its stored values."""
         if sparse.issparse(X):
             rows = self._new_rows(X.indices, np.repeat(slots, np.diff(X.indptr)))
             return sparse.csc_array((X.data.astype(float), rows, X.indptr), shape=X.shape)
@@ -75,14 +97,11 @@ class PermutationDesign:
         return weights[self.orders[:, samples].T]
 
     def dot(self, X: Matrix, weights: Array) -> Array:
-        """Sum each column with `weights`, one per sample, which move with the labels.
-
-        Returns shape (n_labellings, n_features).
-        """
+        """The weights move with the labels. Their table is kept, unless it is large."""
         weights = weights.astype(float, copy=False)
         if sparse.issparse(X):
             X = X.tocsr()  # reads the weights in order, which is three times as fast
-        if self.orders.size <= _CACHE_CELLS:
+        if self.orders.size <= _CACHE_VALUES:
             table = self._cached(
                 weights.tobytes(),
                 lambda: np.ascontiguousarray(self.weights_at(weights, slice(None))),
@@ -94,7 +113,7 @@ class PermutationDesign:
             samples = np.flatnonzero(np.diff(X.indptr))
             X = X[samples]
         total = np.zeros((X.shape[1], self.n_labellings))
-        for some in slices(len(samples), max(1, SCRATCH_CELLS // self.n_labellings)):
+        for some in slices(len(samples), max(1, SCRATCH_VALUES // self.n_labellings)):
             total += X[some].T @ self.weights_at(weights, samples[some])
         return total.T
 
@@ -119,7 +138,7 @@ class PermutationDesign:
         table = self._cache.get(key)
         if table is None:
             table = compute()
-            if (len(self._cache) + 1) * table.size <= _CACHE_CELLS:
+            if (len(self._cache) + 1) * table.size <= _CACHE_VALUES:
                 self._cache[key] = table
         return table
 
@@ -150,6 +169,7 @@ class RingDesign(PermutationDesign):
         return sliding_window_view(ring, self.n_labellings)[places - places[0]]
 
     def dot(self, X: Matrix, weights: Array) -> Array:
+        """Give the result of `PermutationDesign.dot` without a table of weights."""
         if sparse.issparse(X):
             return super().dot(X, weights)
         # The sums are a cross-correlation. Folding both vectors into rows of `fold` values
@@ -159,7 +179,7 @@ class RingDesign(PermutationDesign):
         t = self.n_labellings
         fold = min(max(8, -(-(t - 1) // 4)), _MOST_FOLD)
         n_shifts = -(-(t - 1) // fold) + 1
-        step = max(1, SCRATCH_CELLS // (n_shifts * fold**2))
+        step = max(1, SCRATCH_VALUES // (n_shifts * fold**2))
         if n_features > step:
             return np.hstack([self.dot(X[:, some], weights) for some in slices(n_features, step)])
         ring = np.concatenate([weights[self._permutations], np.zeros(2 * _MOST_FOLD)])

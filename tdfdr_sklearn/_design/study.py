@@ -1,12 +1,12 @@
-"""A study: an outcome, and what is adjusted away."""
+"""A study: what is tested, what is adjusted away, and who the samples are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from .._read.labels import by_appearance, factorize
+from .._read.labels import by_appearance, combine, factorize
 from .._read.samples import Samples
 from .._typing import Array, Label, Matrix
 from .adjustment import Adjustment
@@ -16,14 +16,30 @@ from .outcome import Groups, Outcome
 
 @dataclass(frozen=True)
 class Study:
-    outcome: Outcome
-    adjustment: Adjustment
-    cells: Groups | None = None  # the labels of y, where the outcome is a contrast of them
+    """The model that is fitted to each feature. Labels move within the adjustment's blocks."""
+
+    outcome: Outcome  # the tested columns
+    adjustment: Adjustment  # the nuisance columns, each with its origin
+    contrasted: Groups | None = None  # the labels of y, where the outcome is a contrast of them
+    subjects: Array | None = None  # each sample's subject, as a number
+    effect: str | None = None  # in words, where the outcome alone does not say it
+
+    def describe_effect(self, unit: str = "") -> str:
+        covariates = self.adjustment.covariates
+        adjusted = ", adjusted for covariates" if covariates and covariates.given_names else ""
+        return f"{self.effect or self.outcome.describe_effect()}{unit}{adjusted}"
+
+    @property
+    def is_paired(self) -> Array:
+        """Whether each sample's subject has another sample too."""
+        if self.subjects is None:
+            return np.zeros(self.n_samples, dtype=bool)
+        return np.bincount(self.subjects)[self.subjects] > 1
 
     @property
     def groups(self) -> Groups | None:
         """The groups that the samples fall in, if any."""
-        return self.outcome if isinstance(self.outcome, Groups) else self.cells
+        return self.outcome if isinstance(self.outcome, Groups) else self.contrasted
 
     @property
     def n_samples(self) -> int:
@@ -62,7 +78,7 @@ class Study:
         """Equal for samples with the same y and covariates, which no labelling can tell apart."""
         if not self.adjustment.has_covariates:
             return self.outcome.codes
-        rows = np.column_stack([self.outcome.codes, self.adjustment.needed_covariates])
+        rows = np.column_stack([self.outcome.codes, self.adjustment.needed.values])
         return factorize(rows)[1]
 
     def without_y(self, residuals: Array) -> Array:
@@ -75,17 +91,28 @@ class Study:
         return self.columns @ np.linalg.lstsq(left, values, rcond=1e-9)[0]
 
     def subset(self, rows: Array) -> "Study":
-        cells = self.cells and self.cells.subset(rows)
-        return Study(self.outcome.subset(rows), self.adjustment.subset(rows), cells)
+        return replace(
+            self,
+            outcome=self.outcome.subset(rows),
+            adjustment=self.adjustment.subset(rows),
+            contrasted=self.contrasted and self.contrasted.subset(rows),
+            subjects=None if self.subjects is None else self.subjects[rows],
+        )
 
 
 def make_study(samples: Samples, kinds: Kinds, pos_label: Label = None) -> Study:
-    """Read y as one of `kinds`, and refuse a study in which it cannot be tested."""
-    outcome = read_outcome(samples.y, kinds, pos_label)
+    """Read y as one of `kinds`, and refuse a study in which it cannot be tested.
+
+    A subject with several samples becomes a block. The others stay exchangeable.
+    """
+    outcome, subjects = read_outcome(samples.y, kinds, pos_label), None
     blocks = np.zeros(len(samples.y), dtype=np.intp)
     if samples.blocks is not None:
         blocks = by_appearance(factorize(samples.blocks)[1])
-    study = Study(outcome, Adjustment(blocks, samples.covariates))
+    if samples.subjects is not None:
+        subjects = by_appearance(factorize(samples.subjects)[1])
+        blocks = combine(blocks, np.where(np.bincount(subjects)[subjects] > 1, subjects + 1, 0))
+    study = Study(outcome, Adjustment(blocks, samples.covariates), subjects=subjects)
     if not study.is_mixed.any():
         raise ValueError(
             "No block holds two different labels, so no label can move and the groups cannot be "
@@ -93,3 +120,51 @@ def make_study(samples: Samples, kinds: Kinds, pos_label: Label = None) -> Study
             "they name repeats of one subject, pass them as subjects= instead."
         )
     return study
+
+
+class ConfoundedError(ValueError):
+    """The covariates determine y."""
+
+
+def check_covariates(study: Study) -> None:
+    """Refuse the first covariate that leaves too few samples, or that determines y."""
+    adjustment = study.adjustment
+    if not adjustment.has_covariates:
+        return
+    plain, names = Adjustment(adjustment.blocks), np.array(adjustment.needed.names)
+    n_needed, spaces = len(study.outcome.contrasts(plain)) + 1, study.outcome.spaces(plain)
+    for name in dict.fromkeys(adjustment.needed.names):
+        so_far = adjustment.basis[:, : np.flatnonzero(names == name)[-1] + 1]
+        if plain.df - so_far.shape[1] < n_needed:
+            raise ValueError(
+                f"Too few samples are left after adjusting for the {name}: {study.n_samples} "
+                f"samples in {plain.n_blocks} block(s) cannot carry {so_far.shape[1]} covariate "
+                "column(s) and y. Each category counts as a column. Merge categories, turn "
+                "dates and measurements into numbers, or leave it out; an identifier belongs in "
+                "subjects= or blocks=."
+            )
+        if any(_lies_in(space, so_far) for space in spaces):
+            raise ConfoundedError(_explain(name, name != names[0], adjustment))
+
+
+def _explain(name: str, has_others: bool, adjustment: Adjustment) -> str:
+    """Say why this covariate cannot be told from y, and what to do."""
+    others = ", alone or with the covariates before it" if has_others else ""
+    cause = f"The {name} determines y, or one of its groups{others}."
+    if adjustment.covariates and name in adjustment.covariates.averaged:
+        return (
+            f"{cause} That is so only because subjects= averages the rows that share a subject and "
+            "a label, although this covariate differs between them. Keep the covariate, and pass "
+            "the subjects as blocks= instead. For two arms before and after, better still: give y "
+            "a label for each arm and visit, and ask for their interaction with contrast=."
+        )
+    return (
+        f"{cause} Their effects cannot be told apart, and adjusting would remove what is to be "
+        "tested. Leave it out only if it restates y. If it is a batch or a time, the study cannot "
+        "separate it from the groups, and a list without it would hold its effects too."
+    )
+
+
+def _lies_in(space: Array, basis: Array) -> bool:
+    """Whether the orthonormal columns of `basis` span any direction of the rows of `space`."""
+    return bool(len(space) and np.linalg.norm(space @ basis, 2) > 1 - 1e-9)

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._compete.procedures import PROCEDURES
 from .._compete.qvalues import DECOY, TARGET
-from .._fitted import record_of
 from .._selector import TargetDecoySelector
 from .._typing import Array
 from .style import BLUE, ORANGE, bounded, count_on_y, log_on_y
@@ -16,7 +15,8 @@ if TYPE_CHECKING:
 
 
 def draw_competition(ax: "Axes", selector: TargetDecoySelector, selected: Array) -> None:
-    record, is_target = record_of(selector), selector.outcomes_ == TARGET
+    """Draw the targets by final score, and how many the decoys say are false."""
+    record, is_target = selector._result(), selector.outcomes_ == TARGET
     weights, label = _expected_false(selector)
     shown = is_target | (weights > 0)
     scores, is_target, weights = (

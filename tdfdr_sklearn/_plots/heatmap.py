@@ -1,18 +1,21 @@
 """The values of the best selected features, with the samples sorted by group."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._common.arrays import mean_of_finite, membership
 from .._design.kinds import read_groups
-from .._fitted import record_of
-from .._prepare.medians import CentredTable
-from .._prepare.sizes import Reference, log_counts
+from .._findings import recording
 from .._read.matrix import read_table
-from .._read.sparse import as_float, densify, mean_by_group
+from .._read.samples import Samples
+from .._read.sparse import mean_by_group
+from .._select.options import read_options
+from .._select.prepare import prepare
 from .._selector import TargetDecoySelector
 from .._typing import Array, Given
+from ..scorers._sklearn import FClassif
 from .style import shortened
 
 if TYPE_CHECKING:
@@ -29,7 +32,7 @@ def draw_heatmap(
     if not len(shown):
         ax.set_axis_off()
         return
-    values = _as_scored(selector, X, shown)
+    values = _as_scored(selector, X, codes, shown)
     with np.errstate(all="ignore"):
         values -= mean_of_finite(values, axis=0)
         values /= np.sqrt(mean_of_finite(values**2, axis=0))
@@ -61,16 +64,9 @@ def draw_heatmap(
     ax.tick_params(length=0)
 
 
-def _as_scored(selector: TargetDecoySelector, X: Given, shown: Array) -> Array:
-    """Return these columns, dense, on the scale on which the selector compared them."""
-    table, done = read_table(X), record_of(selector).normalization or {}
-    if "offset" in done and len(done["offset"]) == table.n_samples:
-        table = CentredTable(
-            table, np.array(done["offset"]), -np.inf, np.ones(table.n_features, bool)
-        )
-    ascending = np.sort(shown)
-    values = as_float(table.take(ascending))
-    if "size_factor" in done:
-        counts = as_float(table.take(np.arange(table.n_features)))
-        values = log_counts(values, Reference.learn(counts).size_factors(counts))
-    return np.array(densify(values))[:, np.searchsorted(ascending, shown)]
+def _as_scored(selector: TargetDecoySelector, X: Given, codes: Array, shown: Array) -> Array:
+    """Return these columns, dense, and normalised as a fit on these groups would."""
+    options = replace(read_options(selector), scorer=FClassif(), contrast=None, pos_label=None)
+    with recording(quiet=True):
+        table, ascending = prepare(read_table(X), Samples(codes), options).table, np.sort(shown)
+    return table.dense(np.arange(table.n_samples), ascending)[:, np.searchsorted(ascending, shown)]

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._fitted import record_of, shown_effects
 from .._selector import TargetDecoySelector
 from .._typing import Array
 from .style import BLUE, GREY, bounded, root_on_y, shortened
@@ -21,9 +20,9 @@ def draw_volcano(
 ) -> None:
     """`named` holds the positions of the features to label, and `names` their names."""
     effects, scores, record = (
-        shown_effects(selector),
+        selector._result().shown_effects,
         bounded(selector.scores_),
-        record_of(selector),
+        selector._result(),
     )
     if record.min_effect:
         scores = np.maximum(scores, 0)  # how far an effect falls short is of no interest

@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 
 from .._common.params import listing
 from .._design.adjustment import Adjustment
-from .._design.outcome import Groups, Weights
+from .._design.outcome import ContrastOutcome, Groups
 from .._design.study import Study, make_study
 from .._findings import Finding, report
 from .._read.contrast import Contrast
@@ -21,18 +21,18 @@ IGNORED = "differences that the contrast ignores"
 
 def contrast_study(study: Study, contrast: Contrast) -> Study:
     """Test the contrast's directions of the group means, and make the others covariates."""
-    cells, given = study.groups, study.adjustment.covariates
-    assert cells is not None
-    weights = contrast.weights_of(cells.levels)
+    groups, given = study.groups, study.adjustment.covariates
+    assert groups is not None
+    weights = contrast.weights_of(groups.levels)
     if len(weights) == 1:
         tested = weights.T / np.abs(weights).max()
     else:
         tested = linalg.orth(weights.T).round(12)
-    levels, codes = factorize(tested[cells.codes])
-    outcome = Weights(levels, codes, weights @ tested, str(contrast))
+    levels, codes = factorize(tested[groups.codes])
+    outcome = ContrastOutcome(levels, codes, weights @ tested, str(contrast))
 
-    ignored = linalg.null_space(np.vstack([tested.T, np.ones(cells.n_levels)]), 1e-9)[cells.codes]
-    own = Covariates(ignored, [IGNORED] * ignored.shape[1])
+    ignored = linalg.null_space(np.vstack([tested.T, np.ones(groups.n_levels)]), 1e-9)[groups.codes]
+    own = Covariates(ignored, [IGNORED] * ignored.shape[1], made_up=frozenset([IGNORED]))
     left = Adjustment(study.adjustment.blocks, own).residuals(outcome.y)[0]
     if np.linalg.matrix_rank(left, tol=1e-7) < tested.shape[1]:
         raise ValueError(
@@ -43,9 +43,13 @@ def contrast_study(study: Study, contrast: Contrast) -> Study:
         )
     if given:
         own = replace(
-            given, values=np.hstack([ignored, given.values]), names=own.names + given.names
+            given,
+            values=np.hstack([ignored, given.values]),
+            names=own.names + given.names,
+            made_up=own.made_up,
         )
-    return Study(outcome, Adjustment(study.adjustment.blocks, own if own.names else None), cells)
+    adjustment = Adjustment(study.adjustment.blocks, own if own.names else None)
+    return replace(study, outcome=outcome, adjustment=adjustment, contrasted=groups)
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ class Arms:
 
     @classmethod
     def find(cls, contrast: Contrast, samples: Samples) -> "Arms | None":
+        """Return None unless the labels form two arms, whose changes the contrast compares."""
         labels, codes = factorize(samples.y)
         weights = contrast.weights_of(labels)
         if samples.subjects is None or weights.shape != (1, 4) or np.ptp(np.abs(weights)) > 1e-12:
@@ -75,8 +80,8 @@ class Arms:
         arm = pairs[1].astype(np.intp)
         return cls(float(np.abs(weights).max()), arm, np.sign(weights[0]) * (2 * arm - 1))
 
-    def differences(self, units: Samples, blocks: Array | None) -> tuple[sparse.csr_array, Study]:
-        """`units` has a row for each subject and label, and `blocks` the user's own for each."""
+    def differences(self, units: Samples) -> tuple[sparse.csr_array, Study]:
+        """Return the matrix that takes each subject's difference, and the study of those."""
         assert units.subjects is not None
         (names, subject), codes = factorize(units.subjects), factorize(units.y)[1]
         is_whole = np.bincount(subject) == 2
@@ -92,7 +97,7 @@ class Arms:
         firsts = np.unique(subject, return_index=True)[1][is_whole]
         samples = Samples(
             self.arm[codes[firsts]],
-            None if blocks is None else blocks[firsts],
+            None if units.blocks is None else units.blocks[firsts],
             _changes(units.covariates, subtract),
         )
         return subtract, make_study(samples, (Groups,))

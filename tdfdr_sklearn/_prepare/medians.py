@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.arrays import SCRATCH_CELLS, mean_of_finite, split
+from .._common.arrays import SCRATCH_VALUES, mean_of_finite, split
 from .._findings import report
 from .._read.matrix import refuse_infinity
 from .._read.table import ROUNDING, DerivedTable, Table
@@ -53,7 +53,7 @@ def centre_samples(
         floor, n_at_floor = -np.inf, np.zeros(table.n_features)
 
     if controls is not None:
-        values = table.cells(np.arange(table.n_samples), np.flatnonzero(controls))
+        values = table.dense(np.arange(table.n_samples), np.flatnonzero(controls))
         refuse_empty_samples(values > floor, np.ones(controls.sum(), dtype=bool), names)
     anchors = varies if controls is None else controls & np.isfinite(means)
     offsets = _median_gaps(table, np.flatnonzero(anchors), means, floor)
@@ -61,7 +61,7 @@ def centre_samples(
     if controls is None:
         share_seen = varies * (n_observed - n_at_floor) / table.n_samples
         witnesses = choose_witnesses(share_seen, means, table.n_samples)
-        logs = shift_logs(table.cells(np.arange(table.n_samples), witnesses), offsets, floor)
+        logs = shift_logs(table.dense(np.arange(table.n_samples), witnesses), offsets, floor)
         correction, doubt = model.correct(logs, floor)
         report(doubt)
     is_kept = varies if controls is None else varies & ~controls
@@ -72,7 +72,7 @@ def centre_samples(
 def _describe_columns(table: Table) -> Array:
     """Return each column's lowest and highest value, its count at the lowest, mean and count."""
     parts = []
-    for chunk in split(np.arange(table.n_features), max(16, SCRATCH_CELLS // table.n_samples)):
+    for chunk in split(np.arange(table.n_features), max(16, SCRATCH_VALUES // table.n_samples)):
         X = np.asarray(table.take(chunk), dtype=float)
         lowest, n_observed = np.fmin.reduce(X), len(X) - np.isnan(X).sum(axis=0)
         with np.errstate(invalid="ignore"):
@@ -84,9 +84,9 @@ def _describe_columns(table: Table) -> Array:
 def _median_gaps(table: Table, columns: Array, means: Array, floor: float) -> Array:
     """Return each sample's median gap to the means of these columns, ignoring the floor."""
     offsets = np.zeros(table.n_samples)
-    height = max(table.n_samples // _N_BANDS, SCRATCH_CELLS // table.n_features, 1)
+    height = max(table.n_samples // _N_BANDS, SCRATCH_VALUES // table.n_features, 1)
     for rows in split(np.arange(table.n_samples), height):
-        for row, values in zip(rows, table.cells(rows, columns), strict=True):
+        for row, values in zip(rows, table.dense(rows, columns), strict=True):
             if len(gaps := (values - means[columns])[values > floor]):
                 offsets[row] = np.median(gaps)
     return offsets

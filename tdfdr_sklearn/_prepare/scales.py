@@ -36,7 +36,7 @@ def scale_of(X: Array) -> Literal["counts", "relative", "logs"]:
 def sample_of(table: Table) -> Array:
     """Return enough of the table for `scale_of`."""
     rows = np.arange(0, table.n_samples, -(-table.n_samples // 64))
-    return table.cells(rows, table.sample(np.arange(table.n_features), 512))
+    return table.dense(rows, table.sample(np.arange(table.n_features), 512))
 
 
 def way_in(table: Table, scale: str | None = None) -> str:
@@ -162,6 +162,7 @@ def _refuse_summary_rows(names: Names) -> None:
 
 
 def _refuse_values(table: Table, name: str) -> None:
+    """Name the columns that are negative, infinite or missing, in that order."""
     flags = [
         [(X < 0).sum(axis=0), (X != X).sum(axis=0), (np.inf == X).sum(axis=0)]
         for X in table.chunks(np.arange(table.n_features))
@@ -175,6 +176,6 @@ def _refuse_values(table: Table, name: str) -> None:
     refuse_infinity(table.column_names, infinite)
     raise ValueError(
         f"X contains NaN in {name_columns(table.column_names, with_nan)}, and {name} needs a "
-        "count in every cell. If NaN means that no read was seen, pass X.fillna(0). If not: "
+        "count in every place. If NaN means that no read was seen, pass X.fillna(0). If not: "
         + way_in(table)
     )

@@ -72,6 +72,7 @@ def _is_one_contrast(given: object) -> bool:
 
 
 def _read_one(given: Given) -> dict[Label, float]:
+    """Return the weights by label of a pair or a mapping."""
     if _is_sequence(given) and len(given) == 2 and not any(map(_is_one_contrast, given)):
         if given[0] == given[1]:
             raise ValueError(f"contrast compares {given[0]!r} with itself. Name two labels of y.")

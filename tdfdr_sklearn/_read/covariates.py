@@ -10,15 +10,14 @@ import numpy as np
 from .._common.params import listing
 from .._findings import Finding, report
 from .._typing import Array, Given, Label
-from .labels import check_length, factorize, read_vector
+from .labels import check_length, factorize, index_of, read_vector
 from .matrix import column_names, is_pandas, shape_of
-from .order import index_of
 from .sparse import densify
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_CELLS = 100_000_000
+_MOST_VALUES = 100_000_000
 # A date or a measurement starts with a number, as "54 years" does. An identifier seldom does.
 _STARTS_WITH_A_NUMBER = re.compile(r"\s*[<>~$]?\s*[-+]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
@@ -28,6 +27,7 @@ class Covariates:
     values: Array  # (n_samples, n_columns); a category takes a column for each level but one
     names: list[str]  # for each column, the covariate that it comes from, as messages name it
     averaged: frozenset[str] = frozenset()  # those that varied among rows that were merged
+    made_up: frozenset[str] = frozenset()  # those that the fit added, and the user never gave
 
     def take(self, rows: Array) -> "Covariates":
         return replace(self, values=self.values[rows])
@@ -35,7 +35,7 @@ class Covariates:
     @property
     def given_names(self) -> list[str]:
         """Those that the user gave, each once."""
-        return [name for name in dict.fromkeys(self.names) if name.startswith("covariate")]
+        return [name for name in dict.fromkeys(self.names) if name not in self.made_up]
 
     def columns_of(self, name: str) -> Array:
         return self.values[:, [own == name for own in self.names]]
@@ -47,10 +47,10 @@ def read_covariates(given: Given, X: Given) -> Covariates | None:
     names = [f"covariate {label!r}" for label in frame.columns]
     read = [_read_column(name, frame.iloc[:, j]) for j, name in enumerate(names)]
     widths = [max(1, n_levels - 1) for _, n_levels in read]
-    if sum(widths) * len(frame) > _MOST_CELLS:
+    if sum(widths) * len(frame) > _MOST_VALUES:
         raise ValueError(
             f"The covariates take {sum(widths):,} columns, one for each category, in "
-            f"{len(frame):,} samples, past the limit of {_MOST_CELLS:,} values. Pass the "
+            f"{len(frame):,} samples, past the limit of {_MOST_VALUES:,} values. Pass the "
             f"{names[np.argmax(widths)]} as blocks or subjects."
         )
     if not read:
@@ -143,7 +143,7 @@ def _read_column(name: str, column: "pd.Series") -> tuple[Array, int]:
             f"samples has a category of its own, such as {listing(levels, 2)}. If it is a date or "
             "a measurement, convert it to numbers. If it names the samples, leave it out."
         )
-    if len(levels) * len(codes) <= _MOST_CELLS:  # otherwise it is about to be refused
+    if len(levels) * len(codes) <= _MOST_VALUES:  # otherwise it is about to be refused
         report(_find_many_categories(name, levels, len(codes), is_category))
     return codes, len(levels)
 

@@ -1,17 +1,22 @@
-"""Vectors with one label per sample: checking them, and coding them as integers."""
+"""Vectors with one label per sample: checking them and their order, and coding them."""
 
 import unicodedata
+from collections.abc import Mapping
+from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._common.params import listing
 from .._findings import Finding, report
 from .._typing import Array, Given, Label
-from .matrix import is_pandas, shape_of
+from .matrix import is_anndata, is_pandas, shape_of
 from .table import off_disk
 
 # What astype(str), spreadsheets and R make of a missing value.
 _MISSING_AS_TEXT = {"nan", "none", "null", "na", "n/a", "<na>", "nat", "#n/a"}
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def read_vector(name: str, given: Given, X: Given) -> Array:
@@ -55,6 +60,7 @@ def _find_missing(vector: Array) -> Array:
 
 
 def _tidy_objects(name: str, vector: Array) -> Array:
+    """Turn numbers into an array of numbers, and report labels that look mistyped or missing."""
     distinct = dict.fromkeys(vector)
     if all(isinstance(label, int | float | np.number | np.bool_) for label in distinct):
         return np.array(vector.tolist())
@@ -80,6 +86,7 @@ def _tidy_objects(name: str, vector: Array) -> Array:
 
 
 def check_length(name: str, length: int, X: Given) -> None:
+    """Refuse a vector that does not match the rows of X, and guess why."""
     shape = shape_of(X)
     if len(shape) != 2 or shape[0] in (length, 0):
         return
@@ -112,3 +119,72 @@ def factorize(vector: Array) -> tuple[Array, Array]:
 def by_appearance(codes: Array) -> Array:
     """Renumber codes in order of appearance, so that renaming labels changes no random draw."""
     return np.argsort(np.argsort(np.unique(codes, return_index=True)[1]))[codes]
+
+
+def combine(first: Array, second: Array) -> Array:
+    """Return one code for each distinct pair of codes, in order of appearance."""
+    return by_appearance(np.unique(first * (second.max() + 1) + second, return_inverse=True)[1])
+
+
+def index_of(given: Given) -> "pd.Index | None":
+    """Return the names of the rows, for any container that has them."""
+    if is_pandas(given):
+        return given.index
+    if is_anndata(given):
+        return given.obs_names
+    dims = getattr(given, "dims", None)  # xarray
+    return given.indexes.get(next(iter(dims))) if dims and hasattr(given, "indexes") else None
+
+
+def check_order(X: Given, **inputs: Given) -> None:
+    """Compare the index of each input with that of X, and with those of the other inputs."""
+    named = {"X": X}
+    for name, given in inputs.items():
+        if isinstance(given, Mapping):
+            named |= {f"{name}[{key!r}]": column for key, column in given.items()}
+        else:
+            named[name] = given
+    indexes = {name: index_of(given) for name, given in named.items()}
+    indexed = [(name, index) for name, index in indexes.items() if index is not None]
+    for (first, wanted), (name, index) in combinations(indexed, 2):
+        if len(index) != len(wanted) or index.equals(wanted):
+            continue  # a wrong length has a message of its own
+        is_named = index.dtype.kind not in "iu"
+        if first == "X" and is_pandas(X) and X.ndim == 2 and is_named and index.equals(X.columns):
+            raise ValueError(
+                f"The index of {name} matches the columns of X, not its rows: pass X.T."
+            )
+        if not _compare(name, index, first, wanted):
+            return
+
+
+def _compare(name: str, index: "pd.Index", first: str, wanted: "pd.Index") -> bool:
+    """Refuse the same names in another order. Return False after a warning of some of them."""
+    import pandas as pd
+
+    # Row numbers overlap by chance, unless one side spells them as text.
+    is_named = index.dtype.kind not in "iu" or wanted.dtype.kind not in "iu"
+    by_name = f"{name}.loc[{first}.index]"
+    if (index.dtype.kind in "iuf") != (wanted.dtype.kind in "iuf"):
+        if index.nlevels > 1 or wanted.nlevels > 1:
+            return True
+        if index.dtype.kind in "iuf":
+            by_name = f"{name}.loc[pandas.to_numeric({first}.index)]"
+        else:
+            by_name = f"{name}.rename(index=float).loc[{first}.index]"
+        index, wanted = (pd.to_numeric(i.astype(str), errors="coerce") for i in (index, wanted))
+    if index.equals(wanted):
+        return True
+    remedy = (
+        f"Rows are matched by position, so pass {by_name} to match them by name, "
+        f"or {name}.to_numpy() if the order is right."
+    )
+    shared = index.isin(wanted)
+    if shared.all() and wanted.isin(index).all():
+        raise ValueError(f"{name} has the index of {first} in another order. {remedy}")
+    # A fold of a misaligned table shares only some names.
+    if is_named and not index[shared].equals(wanted[shared]):
+        message = f"{name} has some samples of {first}'s index in another order. {remedy}"
+        report(Finding("row_order", message))
+        return False
+    return True

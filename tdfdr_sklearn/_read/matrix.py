@@ -11,9 +11,8 @@ from sklearn.utils import check_array
 
 from .._common.params import listing
 from .._typing import Array, Given, Matrix, Names
-from .panels import PanelTable, needs_panels
 from .sparse import canonical_csc
-from .table import Table
+from .table import PanelTable, Table, needs_panels
 
 _NUMERIC_KINDS = "biuf"
 
@@ -88,6 +87,7 @@ def _matrix_of(adata: Given) -> Matrix:
 
 
 def take_rows(table: Given, rows: Array) -> Given:
+    """Return these rows of any container, in a container of its kind."""
     if is_pandas(table):
         return table.iloc[rows]
     if _is_arrow(table):
@@ -164,6 +164,7 @@ def _is_all_sparse(dtypes: set[Any]) -> bool:
 
 
 def _from_array_like(X: Given, names: Names) -> Array:
+    """Convert lists and the frames of other libraries, keeping text apart from numbers."""
     for position, dtype in enumerate(getattr(X, "dtypes", ()) if names is not None else ()):
         # polars would turn dates into numbers.
         if hasattr(dtype, "is_temporal") and dtype.is_temporal():
@@ -190,6 +191,7 @@ def _from_pandas(frame: Given) -> Matrix:
 
 
 def _from_objects(X: Array, names: Names) -> Array:
+    """Convert to float with NaN for any missing value, or name the text that prevents it."""
     import pandas as pd
 
     if X.dtype.kind != "O":
@@ -218,6 +220,7 @@ def _telling(texts: Array) -> object:
 
 
 def _not_numbers(names: Names, columns: Array | Sequence[int], example: object) -> ValueError:
+    """Return the error for text in X, with the remedy that the example suggests."""
     if re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?\s*", str(example)):
         remedy = (
             'If that is a decimal comma, read the file with decimal=","; '

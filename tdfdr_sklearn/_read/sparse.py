@@ -7,8 +7,8 @@ from .._common.arrays import split
 from .._typing import Array, Matrix
 
 
-class Cells:
-    """The stored values of X, gathered by column and block. Empty cells are left out."""
+class StoredByBlock:
+    """The stored values of X, in a part for each column and block. Empty parts are left out."""
 
     def __init__(self, X: Matrix, blocks: Array, block_sizes: Array) -> None:
         self._X = X
@@ -31,11 +31,11 @@ class Cells:
     def reduce(self, operation: np.ufunc, values: Array) -> Array:
         return operation.reduceat(values, self._starts)
 
-    def spread(self, per_cell: Array) -> Array:
-        return np.repeat(per_cell, self.n_stored)
+    def spread(self, per_part: Array) -> Array:
+        return np.repeat(per_part, self.n_stored)
 
-    def column_sums(self, per_cell: Array) -> Array:
-        return np.bincount(self.column, per_cell, minlength=self._X.shape[1])
+    def column_sums(self, per_part: Array) -> Array:
+        return np.bincount(self.column, per_part, minlength=self._X.shape[1])
 
     def with_values(self, values: Array) -> Matrix:
         X = self._X

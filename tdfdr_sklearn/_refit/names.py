@@ -44,6 +44,7 @@ def _names_in(step: Estimator, names: Array) -> Array:
 
 
 def names_out(step: Estimator, names: Array) -> Array:
+    """Return the names that leave a fitted step, given those that enter it."""
     step = unwrap(step)
     if isinstance(step, Pipeline):
         for _, inner in step.steps:
@@ -80,6 +81,7 @@ def _joined_names(step: Estimator, names: Array) -> Array:
 
 
 def _columns_by_part(fitted: ColumnTransformer, names: Array) -> dict[str, Array]:
+    """Return the names that a ColumnTransformer hands to each of its parts."""
     import pandas as pd
 
     places, picked = pd.Series(np.arange(len(names)), index=names), {}

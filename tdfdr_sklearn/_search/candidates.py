@@ -8,20 +8,17 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from .._common.arrays import HELD_CELLS, slices
+from .._common.arrays import HELD_VALUES, slices
 from .._common.parallel import progress
 from .._common.params import is_number, make_rng
 from .._compete.qvalues import select
-from .._design.columns import inspect_columns
 from .._findings import Finding, report
-from .._select.inputs import Prepared
+from .._select.analysis import Analysis
 from .._select.options import Options
-from .._select.plan import make_plan
-from .._select.run import rescore_all
-from .._select.scoring import score_table
+from .._select.prepare import Prepared
 from .._typing import Auto
-from ..scorers._base import JointScorer, Scorer
-from .holdout import PartTable, Split
+from ..scorers._base import JointScorer
+from .holdout import Split, part_of
 
 Params = dict[str, Any]
 
@@ -31,9 +28,7 @@ _MOST_LABELLINGS = 1000
 @dataclass(frozen=True)
 class Candidate:
     params: Params
-    options: Options
-    scorer: Scorer  # the one that its options chose
-    whole: Prepared  # all samples, with y as this candidate reads it
+    whole: Analysis  # of all samples
 
 
 @dataclass(frozen=True)
@@ -48,28 +43,33 @@ def try_candidates(
     candidates: list[Candidate], split: Split, seed: int, verbose: int
 ) -> list[Trial]:
     """Count each candidate's discoveries. Those that differ only in r share their scores."""
-    n_features = candidates[0].whole.table.n_features
+    n_features = candidates[0].whole.prepared.table.n_features
     # Each r in a batch keeps an outcome and a final score for every feature.
     batches = [
         family[some]
         for family in _differing_only_in_r(candidates)
-        for some in slices(len(family), max(8, HELD_CELLS // n_features))
+        for some in slices(len(family), max(8, HELD_VALUES // n_features))
     ]
     trials: dict[int, Trial] = {}
+    parts: dict[int, Prepared] = {}
     with progress(len(batches) * n_features, "Searching", verbose) as advance:
         for batch in batches:
-            rs = [candidates[i].options.r for i in batch]
-            found = _try_batch(candidates[batch[0]], rs, split, seed, advance)
+            rs = [candidates[i].whole.options.r for i in batch]
+            whole = candidates[batch[0]].whole
+            if (key := id(whole.prepared)) not in parts:
+                parts[key] = part_of(whole.prepared, split, split.search_rows)
+            found = _try_batch(parts[key], whole.options, rs, seed, advance)
             trials.update(zip(batch, found, strict=True))
     return [trials[index] for index in range(len(candidates))]
 
 
 def _differing_only_in_r(candidates: list[Candidate]) -> list[list[int]]:
+    """Group the places of the candidates that can share their scores."""
     families: dict[object, list[int]] = {}
     for index, candidate in enumerate(candidates):
         # These keep each feature's high scores, and which are high depends on r.
-        procedure = candidate.options.procedure
-        needs_r = procedure is None or procedure.pools or candidate.options.rescore
+        procedure = candidate.whole.options.procedure
+        needs_r = procedure is None or procedure.pools or candidate.whole.options.rescore
         key = frozenset(
             (name, value if np.isscalar(value) else id(value))
             for name, value in candidate.params.items()
@@ -80,20 +80,18 @@ def _differing_only_in_r(candidates: list[Candidate]) -> list[list[int]]:
 
 
 def _try_batch(
-    candidate: Candidate,
+    part: Prepared,
+    options: Options,
     rs: list[float | Auto],
-    split: Split,
     seed: int,
     advance: Callable[[int], object],
 ) -> list[Trial]:
     """Score the search part once, and count the discoveries under each r."""
-    started, options = time.perf_counter(), candidate.options
-    table = PartTable(candidate.whole.table, split, split.search_rows)
-    study = candidate.whole.study.subset(split.search_rows)
-    if not isinstance(candidate.scorer, JointScorer):
+    started = time.perf_counter()
+    if not isinstance(options.scorer, JointScorer):
         options = replace(options, n_decoys=_MOST_LABELLINGS - 1)
     try:
-        plan = make_plan(options, candidate.scorer, study, table.n_features, rs)
+        analysis = Analysis.of(part, options, rs)
     except ValueError as error:
         # Of the same class, so that shuffle_check still knows a shuffle that lands on a covariate.
         raise type(error)(
@@ -101,13 +99,11 @@ def _try_batch(
             "this fault, raise search_size."
         ) from error
     # The same draws for every candidate, so that luck decides less between them.
-    rng, columns = make_rng(seed, "search"), inspect_columns(table, study)
-    (results,) = score_table(table, columns, [plan], [rng], options.n_jobs, advance)
-    rescore_all(table, columns.varying, [plan], [rng], [results])
+    results = analysis.score(make_rng(seed, "search"), advance)
     fit_time = (time.perf_counter() - started) / len(rs)
 
     trials = []
-    for row, procedure in enumerate(plan.procedures):
+    for row, procedure in enumerate(analysis.plan.procedures):
         started = time.perf_counter()
         qvalues = procedure.qvalues(results, row, options.alpha, seed)
         count = int(select(results.outcomes[row], qvalues, options.alpha).sum())

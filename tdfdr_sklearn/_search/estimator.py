@@ -11,20 +11,20 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import BaseSelector, fitting
-from .._common.params import check_count, check_execution, draw_seed, listing, make_rng
-from .._design.columns import inspect_columns
+from .._common.params import check_count, check_execution, draw_seed, is_auto, listing, make_rng
 from .._findings import Finding, recording, report
 from .._read.matrix import read_table
 from .._read.samples import Samples, read_samples
 from .._read.table import Table
-from .._select.inputs import Prepared, prepare
+from .._select.analysis import Analysis
 from .._select.options import read_options
-from .._select.plan import make_plan
-from .._select.run import run_fits
-from .._selector import TargetDecoySelector, has_own_fit, store_fit
+from .._select.prepare import Prepared, prepare
+from .._select.record import FitRecord
+from .._selector import TargetDecoySelector, has_own_fit
 from .._typing import Array, Auto, Seed, TableLike
+from ..scorers._base import Scorer
 from .candidates import Candidate, Params, pick_winner, tabulate, try_candidates
-from .holdout import PartTable, Split, draw_split
+from .holdout import Split, draw_split, part_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,29 +147,26 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             report(_find_ignored_fit(selectors[0]))
             samples = read_samples(X, y, blocks, covariates, subjects)
             candidates = self._prepare(grid, selectors, read_table(X), samples)
-            with fitting(self, X) as draft:
-                split = _split(candidates, self.search_size, rng)
-                trials = try_candidates(candidates, split, draw_seed(rng), self.verbose)
-                best = pick_winner(trials)
-                winner, rows = candidates[best], split.final_rows
-                # The checks see the whole table, as the split's swaps would hide repeated rows.
-                whole = winner.whole
-                part = replace(
-                    whole, table=PartTable(whole.table, split, rows), study=whole.study.subset(rows)
-                )
-                (fit,) = run_fits([part], winner.options, winner.scorer, whole)
-                with fitting(selectors[best], X) as best_estimator:
-                    store_fit(best_estimator, fit, X, findings)
-                draft.best_estimator_, draft.best_index_ = selectors[best], best
-                draft.best_params_, draft.best_score_ = grid[best], float(trials[best].n_selected)
-                draft.n_features_in_ = whole.table.n_features
-                draft.cv_results_ = tabulate(grid, trials)
+            split = _split(candidates, self.search_size, rng)
+            trials = try_candidates(candidates, split, draw_seed(rng), self.verbose)
+            whole = candidates[best := pick_winner(trials)].whole
+            # The checks see the whole table, as the split's swaps would hide repeated rows.
+            part = Analysis.of(part_of(whole.prepared, split, split.final_rows), whole.options)
+            selectors[best]._store(part.compete(whole), X, findings)
+        with fitting(self, X) as draft:
+            draft.best_estimator_, draft.best_index_ = selectors[best], best
+            draft.best_params_, draft.best_score_ = grid[best], float(trials[best].n_selected)
+            draft.n_features_in_ = selectors[best].n_features_in_
+            draft.cv_results_ = tabulate(grid, trials)
         return self
 
-    @property
-    def findings_(self) -> list[Finding]:
+    def _result(self) -> FitRecord:
         check_is_fitted(self)
-        return self.best_estimator_.findings_
+        return self.best_estimator_._result()
+
+    def _discoveries(self) -> Array:
+        check_is_fitted(self)
+        return self.best_estimator_._discoveries()
 
     def _prepare(
         self,
@@ -187,22 +184,23 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
                     "estimator."
                 )
         prepared: dict[object, Prepared] = {}
-        candidates, checked = [], set()
+        chosen: dict[object, Scorer] = {}
+        candidates = []
         for params, selector in zip(grid, selectors, strict=True):
             options = read_options(selector)
-            n_jobs = options.n_jobs if self.n_jobs is None else self.n_jobs
-            options = replace(options, n_jobs=n_jobs, verbose=self.verbose or options.verbose)
             if (key := (options.kinds, repr(options.pos_label))) not in prepared:
                 prepared[key] = prepare(table, samples, options)
-            whole = prepared[key]
-            scorer = options.scorer.choose(whole.table, whole.study)
-            scorer.check_study(whole.study)
-            if (settings := (key, scorer.tags, options.n_decoys, options.decoys)) not in checked:
-                make_plan(options, scorer, whole.study, table.n_features)
-                scorer.check_missing(whole.table, whole.with_nan)
-                scorer.check_values(whole.table, inspect_columns(whole.table, whole.study))
-                checked.add(settings)
-            candidates.append(Candidate(params, options, scorer, whole))
+            options = replace(
+                options,
+                scorer=chosen.get(key, options.scorer)
+                if is_auto(selector.score_func)
+                else options.scorer,
+                n_jobs=options.n_jobs if self.n_jobs is None else self.n_jobs,
+                verbose=self.verbose or options.verbose,
+            )
+            candidates.append(Candidate(params, whole := Analysis.of(prepared[key], options)))
+            if is_auto(selector.score_func):
+                chosen[key] = whole.options.scorer
         return candidates
 
     def _grid(self) -> list[Params]:
@@ -242,10 +240,11 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
 
 def _split(candidates: list[Candidate], size: int | Auto, rng: np.random.Generator) -> Split:
     """Split by groups if any candidate sees groups."""
-    whole = max((c.whole for c in candidates), key=lambda own: own.study.groups is not None)
-    varying = inspect_columns(whole.table, whole.study).varying
-    shared = any(candidate.scorer.tags.joint for candidate in candidates)
-    return draw_split(whole.study, size, whole.table.n_features, varying, shared, rng)
+    whole = max(
+        (c.whole.prepared for c in candidates), key=lambda own: own.study.groups is not None
+    )
+    shared = any(candidate.whole.options.scorer.tags.joint for candidate in candidates)
+    return draw_split(whole.study, size, whole.table.n_features, whole.columns.varying, shared, rng)
 
 
 def _find_ignored_fit(selector: TargetDecoySelector) -> Finding | None:

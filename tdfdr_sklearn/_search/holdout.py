@@ -1,10 +1,10 @@
 """Splitting each feature's samples into a part to search on and a part to select on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common.arrays import split
+from .._common.arrays import HELD_VALUES, split
 from .._common.params import is_auto
 from .._design.labellings import shuffle_within
 from .._design.outcome import Survival
@@ -13,6 +13,7 @@ from .._design.study import Study
 from .._findings import Finding, report
 from .._read.labels import by_appearance
 from .._read.table import DerivedTable, Table, join_columns
+from .._select.prepare import Prepared
 from .._typing import Array, Auto, Matrix
 
 _PAPER_SIZE = 5
@@ -47,6 +48,15 @@ class PartTable(DerivedTable):
 
     def _swap(self, columns: Array) -> Matrix:
         return self._split.swaps.rearrange(self.source.take(columns), self._split.turns[columns])
+
+
+def part_of(whole: Prepared, drawn: Split, rows: Array) -> Prepared:
+    """Return one part of a split study. A small one is swapped once, and not in every pass."""
+    table: Table = PartTable(whole.table, drawn, rows)
+    if not table.is_sparse and len(rows) * table.n_features <= HELD_VALUES:
+        table = Table(table.take(np.arange(table.n_features)), table.column_names)
+        table.rounding = whole.table.rounding
+    return replace(whole, table=table, study=whole.study.subset(rows))
 
 
 def draw_split(

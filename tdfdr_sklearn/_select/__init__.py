@@ -1,1 +1,1 @@
-"""Step 6, select: one fit, which calls the other steps in order. Start at `run.py`."""
+"""One fit, which calls the other steps in order. Start at `analysis.py`."""

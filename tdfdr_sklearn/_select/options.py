@@ -1,7 +1,12 @@
-"""A selector's parameters, checked alone and against each other."""
+"""A selector's parameters, checked alone and, by one table of rules, against each other.
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+A rule is a condition and its message, in which `{scorer}` stands for the score's name. What a
+single score can take is for its own `check_study` and `check_values` to say.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
 
 from .._common.params import (
     MAX_DECOYS,
@@ -13,16 +18,15 @@ from .._common.params import (
     is_integer,
     is_number,
 )
-from .._compete.procedures import Procedure, read_procedure
+from .._compete.procedures import Pooled, Procedure, Simplified, read_procedure
 from .._design.kinds import Kinds
 from .._design.outcome import Groups
+from .._design.study import Study
 from .._read.contrast import Contrast, read_contrast
-from .._typing import Auto, Features, Label, Seed
+from .._typing import Auto, Estimator, Features, Label, Seed
 from ..scorers._base import JointScorer, Scorer
 from ..scorers._resolve import resolve_scorer
-
-if TYPE_CHECKING:
-    from .._selector import TargetDecoySelector
+from ..scorers._t_tests import WelchT, changes_welch
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Options:
         return (Groups,) if self.contrast else self.scorer.tags.kinds
 
 
-def read_options(selector: "TargetDecoySelector") -> Options:
+def read_options(selector: Estimator) -> Options:
     """Check the parameters. What depends on the study is for `make_plan` to refuse."""
     alpha, procedure = check_alpha(selector.alpha), read_procedure(selector.procedure, selector.r)
     check_count("n_decoys", selector.n_decoys, most=MAX_DECOYS, auto=True)
@@ -61,35 +65,21 @@ def read_options(selector: "TargetDecoySelector") -> Options:
     check_flag("rescore", selector.rescore)
     if selector.normalize is not None:
         check_choice("normalize", selector.normalize, ("counts", "relative", "median"))
-    elif selector.controls is not None:
-        raise ValueError(
-            'controls are what normalize goes by. Use normalize="counts", "relative" or "median", '
-            "or leave controls out."
-        )
     if not is_number(selector.min_effect) or selector.min_effect < 0:
         raise ValueError(
             f"min_effect must be a number of at least 0, got {selector.min_effect!r}. It is a size "
             "in the units of effects_; the scorer's alternative says which direction counts."
         )
-    options = Options(
-        scorer=resolve_scorer(selector.score_func),
-        alpha=alpha,
-        procedure=procedure,
-        r=selector.r,
-        n_decoys=selector.n_decoys,
-        decoys=selector.decoys,
-        rescore=selector.rescore,
-        pos_label=selector.pos_label,
-        contrast=read_contrast(selector.contrast),
-        min_effect=float(selector.min_effect),
-        normalize=selector.normalize,
-        controls=selector.controls,
-        n_jobs=selector.n_jobs,
-        random_state=selector.random_state,
-        verbose=selector.verbose,
-    )
-    _check_rescore(options)
-    _check_scorer(options)
+    read: dict[str, Any] = {
+        "scorer": resolve_scorer(selector.score_func),
+        "alpha": alpha,
+        "procedure": procedure,
+        "contrast": read_contrast(selector.contrast),
+        "min_effect": float(selector.min_effect),
+    }
+    as_given = (field.name for field in fields(Options) if field.name not in read)
+    options = Options(**read, **{name: getattr(selector, name) for name in as_given})
+    enforce(OPTION_RULES, options)
     return options
 
 
@@ -99,45 +89,106 @@ def check_min_features(least: int) -> int:
     return least
 
 
-def _check_rescore(options: Options) -> None:
-    if not options.rescore:
-        return
-    if options.procedure and not options.procedure.can_rescore:
-        raise ValueError(
-            "rescore=True learns from decoys drawn at random from each feature's top ranks, and "
-            f'procedure="{options.procedure.name}" draws none. Use procedure="complete", or '
-            "rescore=False."
-        )
-    if options.decoys == "rotate":
-        raise ValueError(
-            'rescore=True learns from the directions of the decoys, and decoys="rotate" gives '
-            "them none. Use rescore=False."
-        )
-    if options.min_effect:
-        raise ValueError(
-            "rescore=True learns from each feature's variance, which an effect at min_effect "
-            "raises, so that it could tell targets from decoys. Use rescore=False."
-        )
+Rule: TypeAlias = tuple[Callable[..., object], str]
+
+# Before any data is read.
+OPTION_RULES: list[Rule] = [
+    (
+        lambda o: o.rescore and o.procedure in (Pooled, Simplified),
+        "rescore=True learns from decoys drawn at random from each feature's top ranks, and "
+        'procedure="{o.procedure.name}" draws none. Use procedure="complete", or rescore=False.',
+    ),
+    (
+        lambda o: o.rescore and o.decoys == "rotate",
+        'rescore=True learns from the directions of the decoys, and decoys="rotate" gives them '
+        "none. Use rescore=False.",
+    ),
+    (
+        lambda o: o.rescore and o.min_effect,
+        "rescore=True learns from each feature's variance, which an effect at min_effect raises, "
+        "so that it could tell targets from decoys. Use rescore=False.",
+    ),
+    (
+        lambda o: o.procedure is Pooled and isinstance(o.scorer, JointScorer),
+        'procedure="pooled" needs about a thousand decoys, and for {scorer} each is a copy of X in '
+        'one model. Use procedure="complete".',
+    ),
+    (
+        lambda o: o.normalize and o.scorer.tags.non_negative,
+        "{scorer} takes its values as counts, and normalize turns them into logs. "
+        'Use score_func="auto".',
+    ),
+    (
+        lambda o: o.controls is not None and not o.normalize,
+        'controls are what normalize goes by. Use normalize="counts", "relative" or "median", or '
+        "leave controls out.",
+    ),
+    (
+        lambda o: o.contrast and o.pos_label is not None,
+        "contrast already says which way round the effect is. Leave pos_label out.",
+    ),
+    (
+        lambda o: o.contrast and Groups not in o.scorer.tags.kinds,
+        "contrast compares groups, and {scorer} does not take group labels. "
+        'Use score_func="auto", or leave contrast out.',
+    ),
+]
+
+# Once the study is known, and "auto" has chosen its score.
+STUDY_RULES: list[Rule] = [
+    (
+        lambda o, study: o.decoys == "flip" and not isinstance(o.scorer, WelchT),
+        'decoys="flip" needs a score with a variance for each group, which {scorer} lacks. '
+        'Use score_func="welch", or decoys="permute".',
+    ),
+    (
+        lambda o, study: o.decoys == "flip" and changes_welch(o.scorer),
+        'decoys="flip" computes Welch\'s t in its own way, and would ignore what '
+        '{o.scorer.__class__.__name__} changes. Use WelchT itself, or decoys="permute".',
+    ),
+    (
+        lambda o, study: o.decoys == "flip" and study.adjustment.has_blocks,
+        'decoys="flip" takes no blocks, nor subjects seen in both groups, as it flips each sample '
+        'by itself. Use decoys="permute".',
+    ),
+    (
+        lambda o, study: o.decoys == "rotate" and not o.scorer.tags.linear,
+        'decoys="rotate" needs the t or F of a linear model, which {scorer} is not. '
+        'Use decoys="permute", or for groups and numbers score_func="moderated_t".',
+    ),
+    (
+        lambda o, study: o.min_effect and o.scorer.as_t() is None,
+        "min_effect needs a t statistic, whose effect is a shift of the values, and {scorer} is "
+        'none. Leave it out, or for groups and numbers use "moderated_t".',
+    ),
+    (
+        lambda o, study: o.min_effect and not study.outcome.is_signed,
+        "min_effect needs one effect to measure, but several groups or contrasts are tested at "
+        "once. Name one comparison in contrast=, as in contrast=(a, b).",
+    ),
+]
+
+BOUND_RULES: list[Rule] = [
+    (
+        lambda o: o.scorer.tags.joint,
+        "The bound needs a score of one feature at a time, and with {scorer} a null feature's "
+        'score depends on the true ones. Use score_func="auto".',
+    ),
+    (
+        lambda o: o.min_effect,
+        "The bound shuffles whole samples, which suits features with no effect, not those with one "
+        "under min_effect. Use min_effect=0; max_false then counts features with no effect.",
+    ),
+    (
+        lambda o: o.decoys == "rotate",
+        'decoys="rotate" turns each feature by itself, which loses the correlation that the bound '
+        'must keep. Use decoys="permute".',
+    ),
+]
 
 
-def _check_scorer(options: Options) -> None:
-    scorer = options.scorer
-    if options.procedure and options.procedure.pools and isinstance(scorer, JointScorer):
-        raise ValueError(
-            f'procedure="pooled" needs about a thousand decoys, and for {scorer.name} each is a '
-            'copy of X in one model. Use procedure="complete".'
-        )
-    if options.normalize and scorer.tags.non_negative:
-        raise ValueError(
-            f"{scorer.name} takes its values as counts, and normalize turns them into logs. "
-            'Use score_func="auto".'
-        )
-    if options.contrast and options.pos_label is not None:
-        raise ValueError(
-            "contrast already says which way round the effect is. Leave pos_label out."
-        )
-    if options.contrast and Groups not in scorer.tags.kinds:
-        raise ValueError(
-            f"contrast compares groups, and {scorer.name} does not take group labels. "
-            'Use score_func="auto", or leave contrast out.'
-        )
+def enforce(rules: Sequence[Rule], options: Options, *study: Study) -> None:
+    """Refuse the options by the first rule that they break."""
+    for is_broken, message in rules:
+        if is_broken(options, *study):
+            raise ValueError(message.format(o=options, scorer=options.scorer.name))

@@ -2,24 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
 
-from .._common.params import MAX_CELLS, is_auto
+from .._common.params import MAX_VALUES, is_auto
 from .._compete.procedures import Complete, Pooled, Procedure
-from .._design.confounding import check_covariates
-from .._design.flips import SignFlips
-from .._design.labellings import Labellings
+from .._design.decoys import Rotations, SignFlips
+from .._design.labellings import Decoys, Labellings
 from .._design.outcome import Survival
 from .._design.permutations import suits_ring
-from .._design.rotations import Rotations
-from .._design.study import Study
+from .._design.study import Study, check_covariates
 from .._typing import Auto
 from ..scorers._base import JointScorer, Scorer
-from ..scorers._flip import with_flips
 from ..scorers._minimum import BeyondMinimum
-from .options import Options
+from ..scorers._t_tests import FlippedWelch, WelchT
+from .options import STUDY_RULES, Options, enforce
 
-Decoys: TypeAlias = Labellings | SignFlips | Rotations
 _DECOYS: dict[str, type[Decoys]] = {"permute": Labellings, "flip": SignFlips, "rotate": Rotations}
 _FEWEST_SCORES = 50  # the paper's 49 decoys
 # Up to 5 v 5 or eight pairs, every labelling is used: it costs little and removes a random step.
@@ -45,22 +41,19 @@ class Plan:
 
     @property
     def resolution(self) -> float:
-        """How many of those can be told apart; see `Labellings.resolution`."""
+        """How many of those can be told apart; see `Decoys.resolution`."""
         return _resolution(self.decoys, self.n_labellings, self.scorer)
 
 
 def make_plan(
-    options: Options,
-    scorer: Scorer,
-    study: Study,
-    n_features: int,
-    rs: list[float | Auto] | None = None,
+    options: Options, study: Study, n_features: int, rs: list[float | Auto] | None = None
 ) -> Plan:
     """Refuse a study that the options cannot serve, and plan the others.
 
-    `scorer` is the one that `options.scorer` chose. `rs` takes the place of `options.r`.
+    `options.scorer` is no longer "auto". `rs` takes the place of `options.r`.
     """
-    scorer, rs = adapt_scorer(scorer, options), rs or [options.r]
+    enforce(STUDY_RULES, options, study)
+    scorer, rs = _adapt_scorer(options), rs or [options.r]
     scorer.check_study(study)
     check_covariates(study)
     decoys = _DECOYS[options.decoys](study, scorer.tags.symmetric)
@@ -78,42 +71,32 @@ def make_plan(
     needs_no_table = isinstance(decoys, Rotations) or (
         is_auto(options.n_decoys) and isinstance(decoys, Labellings) and suits_ring(study, count)
     )
-    if count * study.n_samples > MAX_CELLS and not (
+    if count * study.n_samples > MAX_VALUES and not (
         needs_no_table or isinstance(scorer, JointScorer)
     ):
         raise ValueError(
             f"{count - 1:,} decoys of {study.n_samples:,} samples are past the limit of "
-            f"{MAX_CELLS:,} labels in all. Lower n_decoys."
+            f"{MAX_VALUES:,} labels in all. Lower n_decoys."
         )
     return Plan(study, scorer, decoys, count, procedures)
 
 
-def adapt_scorer(scorer: Scorer, options: Options) -> Scorer:
-    """Return the scorer that serves `decoys` and `min_effect`, or say why none does."""
-    if options.decoys == "flip":
-        scorer = with_flips(scorer)
-    if options.decoys == "rotate" and not scorer.tags.linear:
-        raise ValueError(
-            f'decoys="rotate" needs the t or F of a linear model, which {scorer.name} is not. '
-            'Use decoys="permute", or for groups and numbers score_func="moderated_t".'
-        )
-    if not options.min_effect:
-        return scorer
-    if (t_scorer := scorer.as_t()) is None:
-        raise ValueError(
-            f"min_effect needs a t statistic, whose effect is a shift of the values, and "
-            f'{scorer.name} is none. Leave it out, or for groups and numbers use "moderated_t".'
-        )
-    return BeyondMinimum(t_scorer, options.min_effect)
+def _adapt_scorer(options: Options) -> Scorer:
+    """Return the scorer that serves `decoys` and `min_effect`."""
+    scorer = options.scorer
+    if options.decoys == "flip" and isinstance(scorer, WelchT):
+        scorer = FlippedWelch(alternative=scorer.alternative)
+    t_scorer = scorer.as_t() if options.min_effect else None
+    return BeyondMinimum(t_scorer, options.min_effect) if t_scorer else scorer
 
 
 def _cost(scorer: Scorer) -> int:
-    """How many labellings each competing score takes."""
-    return 2 if scorer.tags.halves else 1
+    """How many labellings each competing score takes. With a minimum, half of them compete."""
+    return 2 if isinstance(scorer, BeyondMinimum) else 1
 
 
 def _resolution(decoys: Decoys, count: int, scorer: Scorer) -> float:
-    return max(1, decoys.resolution(count) // 2) if scorer.tags.halves else decoys.resolution(count)
+    return max(1, decoys.resolution(count) // 2) if _cost(scorer) > 1 else decoys.resolution(count)
 
 
 def _count_labellings(
@@ -127,7 +110,7 @@ def _count_labellings(
     """n_decoys="auto" takes enough to leave `n_ranks` winning ranks."""
     if not isinstance(options.n_decoys, str):
         return int(min((options.n_decoys + 1) * _cost(scorer), decoys.total))
-    most = scorer.tags.most_auto_labellings
+    most = scorer.most_auto_labellings
     share = min(kind.with_r(r, options.alpha).winning_share for r in rs)
     wanted = math.ceil(round(n_ranks / max(share, 1 / most), 6))
     count = min(max(wanted, _FEWEST_SCORES), most) * _cost(scorer)
@@ -150,10 +133,10 @@ def _choose_procedure(options: Options, scorer: Scorer, decoys: Decoys) -> type[
 def _are_cheap(decoys: Decoys, scorer: Scorer, study: Study, n_features: int) -> bool:
     """Whether more labellings add little: to a small table, or to the fit of hazard ratios."""
     # Drawing nearly all of a study's labellings is slow, as most draws are repeats.
-    if not isinstance(decoys, Labellings) or decoys.total <= scorer.tags.most_auto_labellings:
+    if not isinstance(decoys, Labellings) or decoys.total <= scorer.most_auto_labellings:
         return False
     is_small = n_features <= _FEW_FEATURES and study.n_samples <= _FEW_SAMPLES
-    return scorer.tags.built_in and (is_small or isinstance(study.outcome, Survival))
+    return scorer.tags.is_cheap and (is_small or isinstance(study.outcome, Survival))
 
 
 def _choose_r(

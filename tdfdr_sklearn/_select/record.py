@@ -1,62 +1,144 @@
-"""What a fit leaves on a selector."""
+"""The one result of a fit: what it leaves on a selector, and how that is read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
-from .._findings import Finding
+import numpy as np
+from scipy import sparse
+
+from .._compete.procedures import PROCEDURES
+from .._compete.qvalues import TARGET, select
+from .._findings import Finding, report
+from .._read.sparse import densify, mean_by_group, stored_values, with_stored
+from .._read.table import Table
 from .._typing import Array, Label, Names
-from ..scorers._resolve import ScoreFunc
+from ..scorers._resolve import ScoreFunc, resolve_scorer
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FitRecord:
-    """What a fitted selector remembers, beyond its public attributes.
+    """All that a fitted selector knows. `TargetDecoySelector` explains what is public.
 
     Pickles name this class. Keep its path, and give every new field a plain default: one from a
-    factory is missing on an old pickle. It holds lists and arrays,
-    as pandas does not promise to read its old pickles.
+    factory is missing on an old pickle. It holds lists and arrays, as pandas does not promise to
+    read its old pickles, and no copy of X or of the covariates.
     """
 
+    # What was asked, and what "auto" made of it.
     alpha: float
     procedure: str
-    n_competing: int
-    resolution: float  # see `Labellings.resolution`
+    r: float
+    is_r_auto: bool
+    n_decoys: int
+    scorer: ScoreFunc
+    pos_label: Label
+    resolution: float  # see `Decoys.resolution`
     effect: str  # which way round the effect is, in words
     score_name: str = "Score"
-    on_off: Sequence[int] = ()
-    min_features: int = 0
-    rescoring: dict[str, float] | None = None
-    # A frame's column labels, if scikit-learn does not keep them, and the names of their levels.
-    labels: list[Label] | None = None
-    level_names: list[Label] | None = None
-    scorer: ScoreFunc | None = None
-    findings: Sequence[Finding] = ()
-    effects: Mapping[str, Array] | None = None  # see `Outcome.further_effects`
-    signs: Array | None = None  # as in `Results`, like the next; None if the test has no direction
-    hidden_errors: tuple[Array, Array] | None = None
-    normalization: Mapping[str, list] | None = None  # see `Prepared`
     contrast: str | None = None
     min_effect: float = 0.0
+    min_features: int = 0
 
+    # Each array has an entry for each feature.
+    scores: Array
+    pvalues: Array
+    qvalues: Array
+    outcomes: Array
+    final_scores: Array
+    main_effects: Array
+    tested: Array
+    signs: Array | None = None  # None if the test has no direction
+    errors: Array | None = None  # None without a standard error
+    effects: Mapping[str, Array] | None = None  # see `Outcome.further_effects`
+    # A frame's column labels, and the names of their levels.
+    labels: Sequence[Label] | Array | None = None
+    level_names: list[Label] | None = None
 
-class Fit(TypedDict):
-    """The attributes that a fit sets. `TargetDecoySelector` explains them."""
+    # What happened on the way.
+    n_competing: int
+    normalization: Mapping[str, list] | None = None  # see `Prepared`
+    rescoring: dict[str, float] | None = None
+    on_off: Sequence[int] = ()
+    checked: Sequence[str] = ()  # the checks of the table that applied
+    findings: Sequence[Finding] = ()
 
-    scores_: Array
-    pvalues_: Array
-    effects_: Array
-    outcomes_: Array
-    final_scores_: Array
-    qvalues_: Array
-    r_: float
-    n_decoys_: int
-    pos_label_: Label
-    n_features_in_: int
-    _record: FitRecord
+    def discoveries(self, alpha: float) -> Array:
+        """Return the list at this level, and say so if the fit cannot tell it."""
+        if alpha < self.alpha:
+            procedure = PROCEDURES[self.procedure](self.r)
+            report(procedure.find_obstacle(alpha, self.n_competing, self.resolution))
+        elif alpha > self.alpha and alpha > (known := self.highest_known_level):
+            message = (
+                f"alpha={alpha:g} is past what this fit can tell: it was made for alpha="
+                f"{self.alpha:g}, and its list stops growing at {known:.2g}. Refit to select more."
+            )
+            report(Finding("alpha_past_fit", message))
+        return select(self.outcomes, self.qvalues, alpha)
+
+    @property
+    def highest_known_level(self) -> float:
+        """Past this FDR level every target is selected, and a refit would let more features win."""
+        last = self.qvalues[self.outcomes == TARGET].max(initial=0)
+        return float(max(last, self.alpha, 1 / self.r)) if self.is_r_auto else 1.0
+
+    @property
+    def feature_names(self) -> "pd.Index":
+        """The frame's own labels, or else x0, x1 and so on."""
+        labels = [f"x{j}" for j in range(len(self.scores))] if self.labels is None else self.labels
+        return feature_index(labels, self.level_names)
+
+    @property
+    def shown_effects(self) -> Array:
+        """`effects_`, or for three or more groups the range of their means, which fits the test."""
+        return (self.effects or {}).get("effect", self.main_effects)
+
+    def best_first(self, selected: Array) -> Array:
+        return np.lexsort((-self.scores, ~selected, self.qvalues))
+
+    def tabulate(
+        self, selected: Array, kept: Array | None, more: dict[str, Array]
+    ) -> "pd.DataFrame":
+        """Return `summary()`, with `more` columns at its end."""
+        import pandas as pd
+
+        names = self.feature_names
+        columns = {
+            "selected": selected,
+            "qvalue": self.qvalues,
+            "pvalue": np.where(self.tested, self.pvalues, np.nan),
+            "score": self.scores,
+            "effect": self.main_effects,
+            "outcome": self.outcomes * self.tested,
+            "kept": kept,
+            **(self.effects or {}),
+            "statistic": self.statistic(),
+            "standard_error": self.errors,
+            "tested": self.tested,
+            # As columns, since a saved table loses its attrs.
+            "contrast": self.contrast,
+            "min_effect": self.min_effect or None,
+        }
+        columns = {name: values for name, values in columns.items() if values is not None}
+        table = pd.DataFrame(columns | more, index=names).iloc[self.best_first(selected)]
+        table.attrs = {
+            "effect": self.effect,
+            "pos_label": self.pos_label,
+            "on_off": names[list(self.on_off)].tolist(),
+            "findings": list(self.findings),
+        }
+        return table
+
+    def statistic(self) -> Array | None:
+        """The score with the sign of the effect, if it has one."""
+        if self.signs is None:
+            return None
+        if self.min_effect:
+            return self.signs * np.maximum(self.scores, 0)
+        return resolve_scorer(self.scorer).signed(self.scores, self.signs)
 
 
 def describe_labels(columns: Names) -> dict[str, Any]:
@@ -77,3 +159,18 @@ def feature_index(labels: Names, level_names: list[Label] | None = None) -> "pd.
     if level_names:
         return pd.MultiIndex.from_tuples(labels, names=level_names)
     return pd.Index(labels, name="feature", tupleize_cols=False)
+
+
+def describe_groups(table: Table, groups: Mapping[Any, Array]) -> dict[str, Array]:
+    """Return each group's mean, and the share of its rows that is neither missing nor 0.
+
+    `groups` holds a mask of the rows for each name. They describe, and decide nothing.
+    """
+    members, parts = sparse.csr_array(np.array(list(groups.values()), dtype=float)), []
+    for X in table.chunks(np.arange(table.n_features)):
+        is_seen = with_stored(X, (np.nan_to_num(stored_values(X)) != 0).astype(float))
+        seen = densify(members @ is_seen) / members.sum(axis=1)[:, None]
+        parts.append([densify(mean_by_group(members, X)), seen])
+    means, seen = np.concatenate(parts, axis=2)
+    pairs = ({f"mean_{name}": means[k], f"seen_{name}": seen[k]} for k, name in enumerate(groups))
+    return {name: values for pair in pairs for name, values in pair.items()}

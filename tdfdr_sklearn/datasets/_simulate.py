@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._common.params import MAX_CELLS, check_choice, check_count, is_integer, is_number, make_rng
+from .._common.params import MAX_VALUES, check_choice, check_count, is_integer, is_number, make_rng
 from .._typing import Array, Seed
 
 
@@ -65,7 +65,7 @@ def make_case_control(
     for name, count in (("n_cases", n_cases), ("n_controls", n_controls)):
         check_count(name, count)
     n_samples = int(n_cases + n_controls)
-    check_count("n_features", n_features, most=MAX_CELLS // n_samples)
+    check_count("n_features", n_features, most=MAX_VALUES // n_samples)
     n_informative = n_features // 10 if n_informative is None else n_informative
     for name, count in (("n_informative", n_informative), ("n_factors", n_factors)):
         if not is_integer(count) or not 0 <= count <= n_features:

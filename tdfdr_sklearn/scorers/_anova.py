@@ -12,15 +12,14 @@ import numpy as np
 
 from .._common.scores import STANDARDISED, ChunkScores, Tolerance
 from .._design.adjustment import Adjustment
-from .._design.permutations import PermutationDesign, true_design
-from .._design.rotations import RotationDesign
+from .._design.decoys import Rotated
+from .._design.permutations import Draws
 from .._typing import Array, Matrix
 from ._base import ChunkScorer, orient
 from ._missing import project_with_missing
 from ._moments import Centred, centre
 from ._robust import needs_robust_residuals, robust_residuals
-from ._rotate import rotated_scores
-from ._scale import Df
+from ._scale import Df, rotated_scores
 
 # Less than this share of a sum of squares is what rounding leaves of nothing.
 NEGLIGIBLE = 1e-13
@@ -30,12 +29,16 @@ Formula = Callable[[Array, Df], Array]  # an increasing function of the correlat
 Match = Callable[[Array, Df, Df], Array]  # takes its values to other degrees of freedom
 
 
+def unexplained_share(correlation: Array) -> Array:
+    share = 1 - correlation**2
+    share[share < NEGLIGIBLE] = 0.0
+    return share
+
+
 def t_statistic(correlation: Array, df: Df) -> Array:
     """Student's t for two groups; the root of F in general."""
-    unexplained = 1 - correlation**2
-    unexplained[unexplained < NEGLIGIBLE] = 0.0
     residual = np.where(np.greater(df.residual, 0), df.residual, np.nan)
-    return correlation * np.sqrt(residual / df.model / unexplained)
+    return correlation * np.sqrt(residual / df.model / unexplained_share(correlation))
 
 
 def f_statistic(correlation: Array, df: Df) -> Array:
@@ -48,7 +51,8 @@ class Anova:
 
     centred: Centred
     projections: Array  # (n_labellings, n_features): the root of the explained sum of squares
-    df_model: Array | int  # of that shape too if missing values can empty a group
+    unexplained: Array  # (n_features,): the share of the squares that the true labels leave
+    df_model: Array | int  # like the projections, if missing values can empty a group
     complete: Df  # of a feature without missing values
     # The sum of squares that the covariates explain once they have moved with the labelling.
     by_covariates: Array | None = None
@@ -81,6 +85,16 @@ class Anova:
             return scored
         return replace(scored, to_common=partial(_apply, match, df, self.complete))
 
+    def noise(self, prior_squares: Array | float = 0.0, prior_df: Array | float = 0.0) -> Array:
+        """Each feature's residual SD in the units of X. `prior_squares` is a share of its own."""
+        df = self.centred.df - self.complete.model + prior_df
+        share = (self.unexplained + prior_squares) / np.where(df > 0, df, np.nan)
+        return np.sqrt(share * self.centred.squares) * self.centred.unit
+
+    def t_scores(self, formula: Formula, alternative: str, match: Match) -> ChunkScores:
+        """As `scores`, for a t or F that rests on each feature's own variance."""
+        return replace(self.scores(formula, alternative, match), noise=self.noise())
+
     def _keys(self, alternative: str) -> tuple[Array, Array]:
         """Return the oriented partial correlations times `sqrt(squares)`, and their directions."""
         is_up = self.projections > 0
@@ -106,7 +120,7 @@ def _apply(match: Match, df: Df, wanted: Df, scores: Array) -> Array:
     return match(scores, df, wanted)
 
 
-def fit_anova(centred: Centred, design: PermutationDesign, slots: Array) -> Anova:
+def fit_anova(centred: Centred, design: Draws, slots: Array) -> Anova:
     """Fit each feature of a chunk on each labelling.
 
     Feature j is first rearranged so that the labelling `slots[j]` is its true one. Its projection
@@ -114,36 +128,38 @@ def fit_anova(centred: Centred, design: PermutationDesign, slots: Array) -> Anov
     With covariates this is Freedman and Lane's method: the covariates move too, and the whole
     model is fitted to the residuals that they left.
     """
-    if isinstance(design, RotationDesign):
-        fitted = fit_anova(centred, true_design(design.study), np.zeros_like(slots))
-        return replace(fitted, n_rotations=design.n_labellings)
     fitted = _least_squares(centred, design, slots)
+    if isinstance(design, Rotated):
+        return replace(fitted, n_rotations=design.n_labellings)
     if design.n_labellings > 1 and needs_robust_residuals(design.study):
         others = robust_residuals(centred, design.study.adjustment)
         return replace(fitted, robust=_least_squares(others, design, slots))
     return fitted
 
 
-def _least_squares(centred: Centred, design: PermutationDesign, slots: Array) -> Anova:
+def _least_squares(centred: Centred, design: Draws, slots: Array) -> Anova:
+    """Project each feature, rearranged into its slot, on the tested columns of every decoy."""
     adjustment, contrasts = design.study.adjustment, design.study.contrasts
-    values, df_model = design.rearrange(centred.values, slots), len(contrasts)
+    values = design.rearrange(centred.values, slots)
+    df_model: Array | int = len(contrasts)
     complete = Df(df_model, adjustment.df - df_model)
+    by_covariates = None
     if centred.observed is not None:
-        observed = design.rearrange(centred.observed, slots)
-        projections, rank, by_covariates = project_with_missing(values, observed, design)
-        return Anova(centred, projections, rank, complete, by_covariates)
-    if df_model == 1:
-        projections = design.dot(values, contrasts[0])
+        observed = design.rearrange_gaps(centred.observed, slots)
+        projections, df_model, by_covariates = project_with_missing(values, observed, design)
     else:
-        projections = np.sqrt(_explained(values, contrasts, design))
-    if not adjustment.has_covariates:
-        return Anova(centred, projections, df_model, complete)
-    return Anova(
-        centred, projections, df_model, complete, _explained(values, adjustment.basis.T, design)
-    )
+        if df_model == 1:
+            projections = design.dot(values, contrasts[0])
+        else:
+            projections = np.sqrt(_explained(values, contrasts, design))
+        if adjustment.has_covariates:
+            by_covariates = _explained(values, adjustment.basis.T, design)
+    own = projections[slots % len(projections), np.arange(len(slots))]
+    left = unexplained_share(own / np.sqrt(centred.squares))
+    return Anova(centred, projections, left, df_model, complete, by_covariates)
 
 
-def _explained(values: Matrix, orthonormal: Array, design: PermutationDesign) -> Array:
+def _explained(values: Matrix, orthonormal: Array, design: Draws) -> Array:
     """The sum of squares that these rows of sample weights explain, under each labelling."""
     total = np.square(design.dot(values, orthonormal[0]))
     for weights in orthonormal[1:]:

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._common.arrays import CHUNK_CELLS, HELD_CELLS, split
+from .._common.arrays import CHUNK_VALUES, HELD_VALUES, split
 from .._common.params import check_choice, listing
 from .._common.scores import ChunkScores, Tolerance
 from .._design.adjustment import Adjustment
-from .._design.columns import Columns, find_negatives, inspect_columns
+from .._design.columns import Columns, inspect_columns
 from .._design.kinds import Kinds
-from .._design.outcome import Groups, Outcome, Weights
-from .._design.permutations import PermutationDesign, true_design
+from .._design.outcome import ContrastOutcome, Groups, Outcome
+from .._design.permutations import Draws, true_design
 from .._design.study import Study, make_study
 from .._read.matrix import name_columns, read_table
 from .._read.samples import read_samples
@@ -24,7 +24,7 @@ from .._read.table import Table
 from .._typing import Alternative, Array, Matrix, TableLike
 
 # Values and scores of one chunk: small enough for the cache, large enough to hide Python's share.
-_CELLS_IN_CACHE = 5 * 2**16
+_VALUES_IN_CACHE = 5 * 2**16
 
 
 @dataclass(frozen=True)
@@ -39,21 +39,18 @@ class ScorerTags:
     adjusts: bool = False  # for covariates
     symmetric: bool = True  # swapping two groups may leave the score as it is
     joint: bool = False  # a feature's score depends on the other features' values
-    built_in: bool = False  # a test of location, with no code of the user's in it
-    flips: bool = False  # its decoys are sign vectors, not labellings
+    is_cheap: bool = False  # our own matrix products: scoring it twice, or in parts, costs little
     linear: bool = False  # an increasing function of a linear model's t or F, so it can rotate
-    halves: bool = False  # only the top half of each feature's scores competes
     reads_labels: bool = False  # `prepare` does, so two studies cannot share it
     keeps_sparse: bool = False
     uses_blas: bool = True  # and so runs in threads; a score in Python runs in processes
-    most_auto_labellings: int = 10_000
     final_tolerance: Tolerance = field(default_factory=Tolerance)  # between features
 
 
 BUILT_IN = ScorerTags(
     allows_nan=True,
     adjusts=True,
-    built_in=True,
+    is_cheap=True,
     keeps_sparse=True,
     final_tolerance=Tolerance(relative=1e-9),
 )
@@ -61,6 +58,8 @@ BUILT_IN = ScorerTags(
 
 class Scorer(BaseEstimator, ABC):
     """What the selector needs to know about any score."""
+
+    most_auto_labellings: ClassVar[int] = 10_000  # for n_decoys="auto"
 
     @property
     def name(self) -> str:
@@ -83,10 +82,6 @@ class Scorer(BaseEstimator, ABC):
         """Return a statistic with the direction of the effect, if the score has one."""
         return None
 
-    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array:
-        """Return those of the effects, for a score that has `as_t`. NaN where t is 0."""
-        return error_from_t(effects, scores)
-
     def as_t(self) -> "SidedScorer | None":
         """Return this score as a t statistic with a choice of sides, if it is one."""
         return None
@@ -94,7 +89,7 @@ class Scorer(BaseEstimator, ABC):
     def check_study(self, study: Study) -> None:
         """Refuse labels or parameters that this score cannot work with."""
         outcome = study.outcome
-        if isinstance(outcome, Weights):
+        if isinstance(outcome, ContrastOutcome):
             # Ranks can adjust too, but those of a contrast's residuals exceed the FDR.
             if not self.tags.linear:
                 raise ValueError(
@@ -118,18 +113,17 @@ class Scorer(BaseEstimator, ABC):
                 "ModeratedT() or RankSum(), which take any number."
             )
 
-    def check_missing(self, table: Table, with_nan: Array) -> None:
-        if len(with_nan) and not self.tags.allows_nan:
+    def check_values(self, table: Table, columns: Columns) -> None:
+        """Refuse values that this score cannot take."""
+        names, tags = table.column_names, self.tags
+        if len(columns.with_nan) and not self.tags.allows_nan:
             raise ValueError(
-                f"X contains NaN in {name_columns(table.column_names, with_nan)}, and {self.name} "
+                f"X contains NaN in {name_columns(names, columns.with_nan)}, and {self.name} "
                 "does not take missing values. Drop or impute them, or use a built-in score, such "
                 'as score_func="auto".'
             )
-
-    def check_values(self, table: Table, columns: Columns) -> None:
-        names, tags = table.column_names, self.tags
-        self.check_missing(table, columns.with_nan)
-        if tags.non_negative and len(negative := find_negatives(table)):
+        chunks = table.chunks(np.arange(table.n_features)) if tags.non_negative else ()
+        if len(negative := np.flatnonzero(np.hstack([[], *((X < 0).sum(axis=0) for X in chunks)]))):
             raise ValueError(
                 f"Negative values in data passed to {self.name}, in "
                 f"{name_columns(names, negative)}. It needs non-negative counts; "
@@ -141,6 +135,8 @@ class Scorer(BaseEstimator, ABC):
 
 class JointScorer(Scorer):
     """A score that makes its own decoys, for all features at once."""
+
+    most_auto_labellings = 21  # each decoy is a copy of X
 
     @abstractmethod
     def score_jointly(
@@ -184,20 +180,18 @@ class ChunkScorer(Scorer):
         """Return a scorer that has learnt what it needs from all features."""
         return self
 
-    def chunk_width(
-        self, table: Table, n_features: int, design: PermutationDesign, n_workers: int
-    ) -> int:
+    def chunk_width(self, table: Table, n_features: int, design: Draws, n_workers: int) -> int:
         """How many features to score at once. It may use `n_workers` only if no score changes."""
         t, study = design.n_labellings, design.study
         dense = not self.keeps_sparse(study.adjustment)
         if not self.tags.uses_blas:
             # Enough chunks to share out, each large enough to repay the cost of a call.
-            return min(table.width(dense), HELD_CELLS // t, max(32, -(-n_features // 16)))
+            return min(table.width(dense), HELD_VALUES // t, max(32, -(-n_features // 16)))
         height = table.n_samples if dense else table.stored_per_column
-        n_sums = study.outcome.n_levels - 1 if study.outcome.is_grouping else 1
-        in_cache = int(_CELLS_IN_CACHE / (height + t * min(n_sums, 4)))
+        n_sums = study.outcome.n_levels - 1 if isinstance(study.outcome, Groups) else 1
+        in_cache = int(_VALUES_IN_CACHE / (height + t * min(n_sums, 4)))
         # Narrow chunks of a tall X would waste most of each cache line and each product.
-        return max(1, in_cache, min(table.width(dense), CHUNK_CELLS // t // n_sums, 64))
+        return max(1, in_cache, min(table.width(dense), CHUNK_VALUES // t // n_sums, 64))
 
     def keeps_sparse(self, adjustment: Adjustment) -> bool:
         return self.tags.keeps_sparse and not adjustment.has_covariates  # residuals are dense
@@ -211,7 +205,7 @@ class ChunkScorer(Scorer):
         return X
 
     @abstractmethod
-    def score(self, summary: Any, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Any, design: Draws, slots: Array) -> ChunkScores:
         """Rearrange each feature into its slot, and score it under every labelling."""
 
     def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
@@ -253,11 +247,6 @@ class TScorer(SidedScorer):
 
     def as_t(self) -> SidedScorer:
         return self
-
-
-def error_from_t(effects: Array, t: Array) -> Array:
-    """Solve `t = effect / error`. Near t = 0 both are rounding errors, and the result is NaN."""
-    return np.abs(effects / np.where(np.abs(t) > 1e-6, t, np.nan))
 
 
 def orient(signed: Array, alternative: str) -> Array:

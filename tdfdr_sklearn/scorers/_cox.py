@@ -8,7 +8,7 @@ import numpy as np
 from .._common.scores import ChunkScores
 from .._design.cox import NullCoxModel
 from .._design.outcome import Survival
-from .._design.permutations import PermutationDesign
+from .._design.permutations import Draws
 from .._design.study import Study
 from .._read.table import Table
 from .._typing import Array
@@ -58,7 +58,7 @@ class CoxScore(SidedScorer, LinearScorer):
     def tags(self) -> ScorerTags:
         return replace(super().tags, kinds=(Survival,), two_groups=False)
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
         root_df = np.sqrt(summary.df)
         return fit_anova(summary, design, slots).scores(
             lambda correlation, df: correlation * root_df, self.alternative
@@ -108,12 +108,13 @@ class CoxRatio(SidedScorer, LinearScorer):
         prepared._weights = NullCoxModel(*study.outcome.event_and_time, study.adjustment).weights
         return prepared
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
+        """Return U / sqrt(V), as the notes of the class define them, under every labelling."""
         weights, residuals = self._weights, design.study.columns[:, 0]
         values = design.rearrange(summary.values / np.sqrt(summary.squares), slots)
         total_weight = weights.sum()
         if summary.observed is not None:
-            total_weight = design.dot(design.rearrange(summary.observed, slots), weights)
+            total_weight = design.dot(design.rearrange_gaps(summary.observed, slots), weights)
         variance = design.dot(values * values, weights)
         variance -= np.square(design.dot(values, weights)) / total_weight
         variance[~(variance > NEGLIGIBLE)] = np.nan

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._common.scores import ChunkScores
-from .._design.permutations import PermutationDesign
+from .._design.permutations import Draws, PermutationDesign
 from .._typing import Array, TableLike
 from ._base import ScorerTags
 from ._foreign import ForeignScorer, as_scores, blame, with_tolerance
@@ -119,9 +119,11 @@ class FastAdapter(ForeignScorer):
             final_tolerance=self._final_tolerance,
         )
 
-    def score(self, summary: Array, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Array, design: Draws, slots: Array) -> ChunkScores:
         with blame(self.name):
-            scores = self.scorer.score_labellings(design.rearrange(summary, slots), Design(design))
+            scores = self.scorer.score_labellings(
+                design.rearrange(summary, slots), Design(design.permutations)
+            )
         shape = (design.n_labellings, len(slots))
         keys = as_scores(scores, shape, self.name, "a row per labelling and a column per feature")
         return with_tolerance(keys, summary)

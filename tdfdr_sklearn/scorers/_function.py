@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._common.scores import ChunkScores
 from .._design.kinds import ANY_KIND
-from .._design.permutations import PermutationDesign
+from .._design.permutations import Draws
 from .._design.study import Study
 from .._findings import Finding, report
 from .._read.table import Table, off_disk
@@ -19,7 +19,7 @@ from ._base import ScorerTags
 from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters_of, with_tolerance
 
 # Up to this many values (32 MB), the function is also called on all of X, as SelectFdr would.
-_WHOLE_CELLS = 2**22
+_WHOLE_VALUES = 2**22
 
 
 class FunctionScorer(ForeignScorer):
@@ -72,24 +72,23 @@ class FunctionScorer(ForeignScorer):
             return not np.array_equal(found, reseeded._call(X[:, some], y), equal_nan=True)
         return False
 
-    def chunk_width(
-        self, table: Table, n_features: int, design: PermutationDesign, n_workers: int
-    ) -> int:
+    def chunk_width(self, table: Table, n_features: int, design: Draws, n_workers: int) -> int:
         if self._whole:
             return n_features
         return super().chunk_width(table, n_features, design, n_workers)
 
-    def score(self, summary: Matrix, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Matrix, design: Draws, slots: Array) -> ChunkScores:
         X = design.rearrange(summary, slots)
         columns: Array | slice = slice(None)
         if self._whole:
             whole, columns = self._whole
             X = _with_columns(whole, columns, X)
-        labels = design.study.outcome.levels
+        labels, design = design.study.outcome.levels, design.permutations
         scores = [self._call(X, labels[design.labelling(i)]) for i in range(design.n_labellings)]
         return with_tolerance(np.array(scores)[:, columns], summary)
 
     def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
+        """Report the function's own scores on all of X, and say so if chunks gave others."""
         if not (self._whole or _is_small(table)):
             return
         with np.errstate(all="ignore"):
@@ -107,6 +106,7 @@ class FunctionScorer(ForeignScorer):
         scores[:] = own
 
     def _call(self, X: Matrix, y: Array) -> Array:
+        """Call the function, and return one score per column."""
         # Copies, because a function may write to its arguments.
         X = (
             X.astype(float).sorted_indices()
@@ -126,7 +126,7 @@ class FunctionScorer(ForeignScorer):
 
 
 def _is_small(table: Table) -> bool:
-    return table.stored_per_column * table.n_features <= _WHOLE_CELLS
+    return table.stored_per_column * table.n_features <= _WHOLE_VALUES
 
 
 def _with_columns(X: Matrix, columns: Array, replacement: Matrix) -> Matrix:

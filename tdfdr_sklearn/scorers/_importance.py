@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.utils import get_tags
 
-from .._common.params import MAX_CELLS, check_choice, draw_seed
+from .._common.params import MAX_VALUES, check_choice, draw_seed
 from .._common.scores import ChunkScores, Tolerance
 from .._design.columns import Columns
 from .._design.kinds import ANY_KIND
@@ -101,10 +101,10 @@ class Importance(JointScorer):
             allows_nan=takes.allow_nan and not self.keeps_correlation,
             allows_sparse=takes.sparse and not self.keeps_correlation,
             joint=True,
-            most_auto_labellings=21,
         )
 
     def check_study(self, study: Study) -> None:
+        """Also refuse a covariance that the copies would ignore or cannot use."""
         super().check_study(study)
         check_choice("copies", self.copies, ("shuffled", "correlated"))
         if self.covariance is None:
@@ -131,12 +131,13 @@ class Importance(JointScorer):
     def score_jointly(
         self, table: Table, columns: Array, study: Study, t: int, rng: np.random.Generator
     ) -> ChunkScores:
+        """Fit the model once, on the features and t - 1 copies of each."""
         # A sparse column costs about 16 values' worth of bookkeeping, however empty it is.
-        n_cells = int(max(table.stored_per_column, 16) * len(columns) * t)
-        if n_cells > MAX_CELLS:
+        n_values = int(max(table.stored_per_column, 16) * len(columns) * t)
+        if n_values > MAX_VALUES:
             raise ValueError(
-                f"Importance would fit a matrix of {n_cells:,} values ({len(columns):,} features, "
-                f"each with {t - 1:,} copies), past the limit of {MAX_CELLS:,}. "
+                f"Importance would fit a matrix of {n_values:,} values ({len(columns):,} features, "
+                f"each with {t - 1:,} copies), past the limit of {MAX_VALUES:,}. "
                 "Lower n_decoys, or first drop features without looking at y."
             )
         # In random order, because some models favour earlier columns.
@@ -174,7 +175,7 @@ class Importance(JointScorer):
 
 def _plain_labels(outcome: Outcome) -> Array:
     """The labels themselves, which class_weight may name, unless a classifier cannot take them."""
-    if not outcome.is_grouping or all(isinstance(level, str) for level in outcome.levels):
+    if not isinstance(outcome, Groups) or all(isinstance(level, str) for level in outcome.levels):
         return outcome.y
     is_whole = outcome.levels.dtype.kind in "biuf" and not (outcome.levels % 1).any()
     return outcome.y if is_whole else outcome.codes

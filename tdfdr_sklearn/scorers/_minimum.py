@@ -13,11 +13,11 @@ import numpy as np
 
 from .._common.scores import ChunkScores, Tolerance
 from .._design.outcome import Outcome
-from .._design.permutations import PermutationDesign
+from .._design.permutations import Draws
 from .._design.study import Study
 from .._read.table import Table
 from .._typing import Array
-from ._base import ChunkScorer, ScorerTags, SidedScorer, error_from_t
+from ._base import ChunkScorer, ScorerTags, SidedScorer
 
 
 class BeyondMinimum(ChunkScorer):
@@ -31,26 +31,12 @@ class BeyondMinimum(ChunkScorer):
 
     @property
     def tags(self) -> ScorerTags:
-        return replace(self.scorer.tags, symmetric=False, keeps_sparse=False, halves=True)
+        return replace(self.scorer.tags, symmetric=False, keeps_sparse=False)
 
     def score_name(self, outcome: Outcome) -> str:
         return f"{(self.scorer.symbols or 't')[0]} beyond {self.minimum:g}"
 
-    def signed(self, scores: Array, signs: Array) -> Array:
-        return signs * np.maximum(scores, 0)
-
-    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array:
-        return error_from_t(signs * effects - self.minimum, scores)
-
-    def as_t(self) -> SidedScorer:
-        return self.scorer
-
     def check_study(self, study: Study) -> None:
-        if not study.outcome.is_signed:
-            raise ValueError(
-                "min_effect needs one effect to measure, but several groups or contrasts are "
-                "tested at once. Name one comparison in contrast=, as in contrast=(a, b)."
-            )
         self.scorer.check_study(study)
 
     def _around(self, scorer: ChunkScorer) -> "BeyondMinimum":
@@ -63,7 +49,7 @@ class BeyondMinimum(ChunkScorer):
     def for_columns(self, columns: Array) -> "BeyondMinimum":
         return self._around(self.scorer.for_columns(columns))
 
-    def score(self, summary: Array, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Array, design: Draws, slots: Array) -> ChunkScores:
         """`summary` is the chunk itself. The result has half as many rows as the design."""
         if self.scorer.alternative != "two-sided":
             return self._one_side(self.scorer.alternative == "greater", summary, design, slots)
@@ -82,11 +68,10 @@ class BeyondMinimum(ChunkScorer):
             own=np.broadcast_to(np.maximum(own_up, own_down), up.keys.shape),
             is_up=np.broadcast_to(own_up >= own_down, up.keys.shape),
             slots=np.where(takes_up, up.slots, down.slots),
+            noise=up.noise,
         )
 
-    def _one_side(
-        self, upward: bool, X: Array, design: PermutationDesign, slots: Array
-    ) -> ChunkScores:
+    def _one_side(self, upward: bool, X: Array, design: Draws, slots: Array) -> ChunkScores:
         """Return the top half of the scores. They are NaN where the target is not among them."""
         study, scorer = design.study, copy(self.scorer)
         scorer.alternative = "greater" if upward else "less"

@@ -6,17 +6,18 @@ matrix products, and all systems are solved at once.
 
 import numpy as np
 
-from .._common.arrays import CHUNK_CELLS
-from .._design.permutations import PermutationDesign
+from .._common.arrays import CHUNK_VALUES
+from .._design.outcome import Groups
+from .._design.permutations import Draws, PermutationDesign
 from .._typing import Array
 
 # Information below this is what rounding leaves of none. Columns of the model are about 1 in size.
 _NO_INFORMATION = 1e-9
-_MOST_CELLS = 20_000_000
+_MOST_VALUES = 20_000_000
 
 
 def project_with_missing(
-    values: Array, observed: Array, design: PermutationDesign
+    values: Array, observed: Array, design: Draws
 ) -> tuple[Array, Array | int, Array | None]:
     """Return `projections`, `df_model` and `by_covariates`, as `Anova` holds them.
 
@@ -25,15 +26,17 @@ def project_with_missing(
     study, basis, by_covariates = design.study, design.study.adjustment.basis, None
     columns = np.vstack([basis.T * np.sqrt(len(basis)), study.columns.T])
     is_plain = study.adjustment.is_mean_only
-    if is_plain and study.outcome.is_grouping and len(columns) == 1:
+    if is_plain and isinstance(study.outcome, Groups) and len(columns) == 1:
         return _project_two_groups(values, observed, columns[0], design), 1, None
     if is_plain and len(columns) > 1:  # groups, whose sums suffice
-        counts = design.group_sums(observed)
-        explained = (design.group_sums(values) ** 2 / np.maximum(counts, 1)).sum(axis=0)
+        counts = design.permutations.group_sums(observed)
+        explained = (design.permutations.group_sums(values) ** 2 / np.maximum(counts, 1)).sum(
+            axis=0
+        )
         rank = (counts > 0).sum(axis=0) - 1
     else:
         sums = np.array([design.dot(values, column).T for column in columns]).swapaxes(1, 2)
-        projections, usable = _sweep(_information(observed, columns, design), sums)
+        projections, usable = _sweep(_information(observed, columns, design.permutations), sums)
         if first := basis.shape[1]:
             by_covariates = np.square(projections[:first]).sum(axis=0)
         if len(columns) == first + 1:
@@ -42,9 +45,7 @@ def project_with_missing(
     return np.where(rank > 0, np.sqrt(explained), np.nan), rank, by_covariates
 
 
-def _project_two_groups(
-    values: Array, observed: Array, in_last: Array, design: PermutationDesign
-) -> Array:
+def _project_two_groups(values: Array, observed: Array, in_last: Array, design: Draws) -> Array:
     """The general solution in closed form: the last group's sum over `sqrt(n1 * n0 / n)`."""
     n_last, n = design.dot(observed, in_last), observed.sum(axis=0)
     information = n - n_last
@@ -102,16 +103,16 @@ def _sweep(information: Array, sums: Array) -> tuple[Array, Array]:
     return sums, usable
 
 
-def holed_width(design: PermutationDesign) -> int:
+def holed_width(design: Draws) -> int:
     """How many features with missing values to score at once. They are made dense."""
     study, t = design.study, design.n_labellings
     n_covariates = study.adjustment.basis.shape[1]
     n_columns = study.columns.shape[1] + n_covariates
-    cells = t * (n_columns if study.adjustment.is_mean_only else n_columns**2)
-    if cells > _MOST_CELLS:
+    n_values = t * (n_columns if study.adjustment.is_mean_only else n_columns**2)
+    if n_values > _MOST_VALUES:
         raise ValueError(
             f"With missing values, {n_columns:,} group and covariate columns under {t:,} "
-            f"labellings take {cells:,} numbers for each feature, past the limit of "
-            f"{_MOST_CELLS:,}. Lower n_decoys, merge groups, or impute."
+            f"labellings take {n_values:,} numbers for each feature, past the limit of "
+            f"{_MOST_VALUES:,}. Lower n_decoys, merge groups, or impute."
         )
-    return min(CHUNK_CELLS // study.n_samples // (1 + n_covariates), CHUNK_CELLS // cells)
+    return min(CHUNK_VALUES // study.n_samples // (1 + n_covariates), CHUNK_VALUES // n_values)

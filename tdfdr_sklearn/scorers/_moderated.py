@@ -9,11 +9,11 @@ import numpy as np
 from .._common.params import check_choice, check_flag
 from .._common.scores import ChunkScores
 from .._design.outcome import Groups, Numbers
-from .._design.permutations import PermutationDesign, true_design
+from .._design.permutations import Draws, true_design
 from .._design.study import Study
 from .._read.table import Table
 from .._typing import Alternative, Array
-from ._anova import NEGLIGIBLE, LinearScorer, fit_anova
+from ._anova import LinearScorer, fit_anova, unexplained_share
 from ._base import ScorerTags, TScorer
 from ._moments import Centred, centred_chunks
 from ._prior import binned_trend, fit_prior, polynomial_trend
@@ -94,8 +94,9 @@ class ModeratedT(TScorer, LinearScorer):
         for some, centred in centred_chunks(table, columns, study.adjustment):
             log_squares, df = centred.log_squares, centred.df
             if self.prior == "within":
-                share, df = _unexplained(centred, study)
-                log_squares = log_squares + np.log(share)
+                anova = fit_anova(centred, true_design(study), np.zeros_like(some))
+                log_squares = log_squares + np.log(anova.unexplained)
+                df = np.ravel(df - anova.df_model)
             found = log_squares - np.log(df), df, centred.mean * centred.unit
             moments[:, np.searchsorted(columns, some)] = np.broadcast_arrays(*found)
         if self.prior == "within" and (finite := np.isfinite(moments[0])).any():
@@ -126,7 +127,7 @@ class ModeratedT(TScorer, LinearScorer):
         """For each feature that a prepared scorer is meant for."""
         return np.array([prior.df for prior in self._priors])[self._uses]
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
         """Divide the effect by the variance `(d0 * s0**2 + residual squares) / (d0 + df)`.
 
         d0 and s0**2 are the degrees of freedom and the variance of the feature's prior.
@@ -139,20 +140,13 @@ class ModeratedT(TScorer, LinearScorer):
         power = 1 if design.study.outcome.is_signed else 2
 
         def moderated(correlation: Array, df: Df) -> Array:
-            unexplained = 1 - correlation**2
-            unexplained[unexplained < NEGLIGIBLE] = 0.0
-            variance = (prior_squares + unexplained) / (prior_df + df.residual)
+            variance = (prior_squares + unexplained_share(correlation)) / (prior_df + df.residual)
             return (correlation / np.sqrt(variance * df.model)) ** power
 
         def match(scores: Array, *dfs: Df) -> Array:
             with_prior = (Df(df.model, df.residual + prior_df) for df in dfs)
             return (match_t if power == 1 else match_f)(scores, *with_prior)
 
-        return fit_anova(summary, design, slots).scores(moderated, self.alternative, match)
-
-
-def _unexplained(centred: Centred, study: Study) -> tuple[Array, Array]:
-    """Return the share of each sum of squares that y leaves, and its degrees of freedom."""
-    anova = fit_anova(centred, true_design(study), np.zeros(len(centred.squares), dtype=np.intp))
-    share = 1 - anova.projections[0] ** 2 / centred.squares
-    return np.where(share < NEGLIGIBLE, 0.0, share), np.ravel(centred.df - anova.df_model)
+        anova = fit_anova(summary, design, slots)
+        scored = anova.scores(moderated, self.alternative, match)
+        return replace(scored, noise=anova.noise(prior_squares, prior_df))

@@ -8,7 +8,14 @@ from scipy import sparse
 
 from .._common.arrays import as_slice, split
 from .._design.adjustment import Adjustment
-from .._read.sparse import Cells, as_float, dense_if_holed, densify, split_by_missing
+from .._read.sparse import (
+    StoredByBlock,
+    as_float,
+    dense_if_holed,
+    densify,
+    split_by_missing,
+    with_stored,
+)
 from .._read.table import Table
 from .._typing import Array, Matrix
 
@@ -51,11 +58,10 @@ def rescale(X: Matrix) -> tuple[Matrix, Array]:
     largest = densify(abs(X).max(axis=0)).ravel() if is_sparse else np.fmax.reduce(np.abs(X))
     exponent = np.frexp(largest)[1] - 1
     if is_sparse:
-        values = np.ldexp(X.data, -np.repeat(exponent, np.diff(X.indptr)))
-        X = sparse.csc_array((values, X.indices, X.indptr), shape=X.shape)
-    else:
-        X = np.ldexp(X, -exponent)
-    return X, np.ldexp(1.0, exponent)
+        return with_stored(
+            X, np.ldexp(X.data, -np.repeat(exponent, np.diff(X.indptr)))
+        ), 2.0**exponent
+    return np.ldexp(X, -exponent), 2.0**exponent
 
 
 def column_squares(X: Array) -> Array:
@@ -84,16 +90,16 @@ def _centre_dense(X: Array, adjustment: Adjustment) -> Centred:
 
 
 def _centre_sparse(X: Matrix, adjustment: Adjustment) -> Centred:
-    cells = Cells(X, adjustment.blocks, adjustment.block_sizes)
-    sums = cells.reduce(np.add, cells.values)
-    means = sums / cells.size
-    deviations = cells.values - cells.spread(means)
-    n_zeros = cells.size - cells.n_stored
-    squares = cells.column_sums(cells.reduce(np.add, deviations**2) + n_zeros * means**2)
-    # Only a cell without zeros can have a large offset, and centring it fills nothing.
+    stored = StoredByBlock(X, adjustment.blocks, adjustment.block_sizes)
+    sums = stored.reduce(np.add, stored.values)
+    means = sums / stored.size
+    deviations = stored.values - stored.spread(means)
+    n_zeros = stored.size - stored.n_stored
+    squares = stored.column_sums(stored.reduce(np.add, deviations**2) + n_zeros * means**2)
+    # Only a block without zeros can have a large offset, and centring it fills nothing.
     if (full := n_zeros == 0).any():
-        X = cells.with_values(np.where(cells.spread(full), deviations, cells.values))
-    return Centred(X, None, squares, adjustment.df, cells.column_sums(sums) / X.shape[0])
+        X = stored.with_values(np.where(stored.spread(full), deviations, stored.values))
+    return Centred(X, None, squares, adjustment.df, stored.column_sums(sums) / X.shape[0])
 
 
 def centred_chunks(

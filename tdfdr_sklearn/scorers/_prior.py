@@ -73,6 +73,7 @@ def binned_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
 
 
 def polynomial_trend(values: Array, mean: Array) -> tuple[Array, Array, int]:
+    """A polynomial of up to degree four through the values; see `Trend`."""
     # On the quantiles of the means, so that a few huge means cannot bend the curve.
     knots = np.quantile(mean, np.linspace(0, 1, 51))
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-12 * np.abs(knots)]

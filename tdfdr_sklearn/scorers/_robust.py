@@ -26,9 +26,9 @@ _OUTLIER, _N_TRIMMED_STEPS = 4, 8
 
 def needs_robust_residuals(study: Study) -> bool:
     """Whether this is a contrast beyond a pair, with a small group and something to adjust away."""
-    if study.cells is None or not study.adjustment.has_covariates:
+    if study.contrasted is None or not study.adjustment.has_covariates:
         return False
-    return bool(study.cells.sizes.min() < _LARGE_GROUP)
+    return bool(study.contrasted.sizes.min() < _LARGE_GROUP)
 
 
 def robust_residuals(centred: Centred, adjustment: Adjustment) -> Centred:

@@ -1,16 +1,17 @@
-"""One scale for features whose degrees of freedom differ.
+"""The two uses of the F law: one scale for features with missing values, and rotations.
 
 An F on one residual degree of freedom is often huge by chance, and such decoys would head the
 ranking and hide all below. So each final score is replaced by the score that is just as unlikely
-in a complete feature. The F law only orders the features: decoys get the same rule, so the FDR
-does not rest on it.
+in a complete feature. Decoys get the same rule, so the FDR does not rest on it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
+from .._common.scores import ChunkScores, Tolerance, chance_of_share
 from .._typing import Array
 
 # More degrees of freedom change nothing that matters, and cost precision.
@@ -55,3 +56,31 @@ def _f_with_tail(tail: Array | float, model: Array, residual: Array) -> Array:
     # Not special.betaincinv: in SciPy 1.11 it is far off for small tails and many samples.
     share = stats.beta.ppf(tail, residual / 2, model / 2)
     return residual * (1 - share) / (model * share)
+
+
+def rotated_scores(
+    correlation: Array, df: Df, t: int, two_sided: bool, score_of: Callable[[Array], Array]
+) -> ChunkScores:
+    """Return t scores for each feature, whose keys are minus their upper tails.
+
+    A rotated feature's upper tail is uniform, so the rotations need not be drawn. The scores are
+    put at tails 1 / t apart, one of which is the target's, and no seed is needed.
+
+    `correlation`, of shape (n_features,), is the target's, turned so that larger is more
+    significant. `score_of` turns correlations into scores.
+    """
+    shape = np.where(np.greater(df.residual, 0), df.residual, np.nan) / 2, np.divide(df.model, 2)
+    tail = chance_of_share(correlation**2, df.model, 2 * shape[0])
+    if not two_sided:
+        tail = np.where(correlation > 0, tail / 2, 1 - tail / 2)
+    slots = np.minimum(np.nan_to_num(tail) * t, t - 1).astype(np.intp)
+    keys = -((tail - slots / t)[:, None] + np.arange(t) / t).T
+
+    def to_score(kept: Array) -> Array:
+        tails = np.where(kept > -np.inf, np.clip(-kept, 1e-300, 1), np.nan)
+        both_tails = tails if two_sided else 2 * np.minimum(tails, 1 - tails)
+        size = np.sqrt(1 - stats.beta.ppf(both_tails, *shape))
+        return score_of(size if two_sided else np.where(tails < 0.5, size, -size))
+
+    own = np.broadcast_to(score_of(correlation), keys.shape)
+    return ChunkScores(keys, to_score, Tolerance(), own=own, slots=slots)

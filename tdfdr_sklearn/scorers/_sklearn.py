@@ -8,12 +8,12 @@ import numpy as np
 from .._common.arrays import split
 from .._common.scores import ChunkScores
 from .._design.outcome import Groups, Indicators, Numbers, Outcome
-from .._design.permutations import PermutationDesign
+from .._design.permutations import Draws
 from .._design.study import Study
 from .._read.table import Table
 from .._typing import Array
 from ._anova import LinearScorer, f_statistic, fit_anova, t_statistic
-from ._base import BUILT_IN, SidedScorer, check_residual_df, error_from_t
+from ._base import BUILT_IN, SidedScorer, check_residual_df
 from ._moments import Centred
 from ._scale import Df, match_f, match_t
 from ._t_tests import StudentT
@@ -45,9 +45,6 @@ class _FStatistic(_StandIn):
     def signed(self, scores: Array, signs: Array) -> Array:
         return signs * np.sqrt(scores)
 
-    def standard_errors(self, effects: Array, scores: Array, signs: Array) -> Array:
-        return error_from_t(effects, np.sqrt(scores))
-
     def as_t(self) -> SidedScorer:
         return StudentT()
 
@@ -59,8 +56,8 @@ class _FStatistic(_StandIn):
 class FClassif(_FStatistic):
     name, tags = "f_classif", replace(BUILT_IN, linear=True)
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
-        return fit_anova(summary, design, slots).scores(f_statistic, "two-sided", match_f)
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
+        return fit_anova(summary, design, slots).t_scores(f_statistic, "two-sided", match_f)
 
 
 class Chi2(_StandIn):
@@ -72,7 +69,7 @@ class Chi2(_StandIn):
     def signed(self, scores: Array, signs: Array) -> Array:
         return signs * np.sqrt(scores)
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
         # Chi-squared is the sum of squares between groups over the mean.
         largest = summary.squares / summary.mean * summary.unit
         anova = fit_anova(summary, design, slots)
@@ -93,7 +90,7 @@ class RRegression(_StandIn):
     def signed(self, scores: Array, signs: Array) -> Array:
         return scores
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
         anova = fit_anova(summary, design, slots)
         return anova.scores(lambda correlation, df: correlation, "greater", _match_correlation)
 
@@ -104,9 +101,9 @@ class RRegression(_StandIn):
 class FRegression(_FStatistic, RRegression):
     name, tags = "f_regression", replace(RRegression.tags, symmetric=True)
 
-    def score(self, summary: Centred, design: PermutationDesign, slots: Array) -> ChunkScores:
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
         def finite_f(correlation: Array, df: Df) -> Array:
             # scikit-learn's score for a perfect fit is the largest float.
             return np.minimum(f_statistic(correlation, df), np.finfo(float).max)
 
-        return fit_anova(summary, design, slots).scores(finite_f, "two-sided", match_f)
+        return fit_anova(summary, design, slots).t_scores(finite_f, "two-sided", match_f)

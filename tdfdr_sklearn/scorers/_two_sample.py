@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._common.arrays import HELD_CELLS, split
+from .._common.arrays import HELD_VALUES, split
 from .._common.scores import ChunkScores
 from .._design.labellings import shuffle_within
-from .._design.permutations import PermutationDesign
+from .._design.permutations import Draws
 from .._design.study import Study
 from .._read.sparse import densify
 from .._read.table import Table
@@ -99,16 +99,17 @@ class TwoSample(SidedScorer, ForeignScorer):
                     return offset, sign
         return None
 
-    def chunk_width(
-        self, table: Table, n_features: int, design: PermutationDesign, n_workers: int
-    ) -> int:
+    def chunk_width(self, table: Table, n_features: int, design: Draws, n_workers: int) -> int:
         if n_workers > 1:
             return super().chunk_width(table, n_features, design, n_workers)
         # With nothing to share out, wide chunks need fewer calls.
-        return min(_VALUES_PER_CALL // table.n_samples // 4, HELD_CELLS // design.n_labellings)
+        return min(_VALUES_PER_CALL // table.n_samples // 4, HELD_VALUES // design.n_labellings)
 
-    def score(self, summary: Array, design: PermutationDesign, slots: Array) -> ChunkScores:
-        X, in_first = _in_block_order(design.rearrange(summary, slots), design.orders, design.study)
+    def score(self, summary: Array, design: Draws, slots: Array) -> ChunkScores:
+        """Apply the statistic under each labelling, and turn it so that larger is better."""
+        X, in_first = _in_block_order(
+            design.rearrange(summary, slots), design.permutations.orders, design.study
+        )
         scores = self._under_each(X, in_first)
         if self.alternative == "less":
             scores = -scores

@@ -1,6 +1,6 @@
 """Welch's t under every labelling, from each group's sum and sum of squares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,9 @@ from scipy import sparse
 
 from .._common.scores import ChunkScores
 from .._design.adjustment import Adjustment
-from .._design.permutations import PermutationDesign
+from .._design.permutations import Draws
 from .._design.study import Study
-from .._read.sparse import Cells
+from .._read.sparse import StoredByBlock
 from .._typing import Array, Matrix
 from ._anova import NEGLIGIBLE
 from ._base import orient
@@ -38,7 +38,7 @@ class Deviations:
     def n_counted(self) -> Array:
         return self.counted.sum(axis=0)
 
-    def in_last_group(self, design: PermutationDesign, slots: Array) -> GroupSums:
+    def in_last_group(self, design: Draws, slots: Array) -> GroupSums:
         last, values = design.study.outcome.codes == 1, design.rearrange(self.values, slots)
         if self.centred.observed is None:
             size = self.counted[last].sum(axis=0)
@@ -52,18 +52,18 @@ class SparseDeviations(Deviations):
     """Held as differences from what a zero would give, whose sum no labelling changes."""
 
     squares: Array  # of the stored values
-    cells: Cells
-    means: Array  # of each cell
+    stored: StoredByBlock
+    means: Array  # of each column and block
 
-    def in_last_group(self, design: PermutationDesign, slots: Array) -> GroupSums:
-        last, cells = design.study.outcome.codes == 1, self.cells
+    def in_last_group(self, design: Draws, slots: Array) -> GroupSums:
+        last, stored = design.study.outcome.codes == 1, self.stored
         values = design.rearrange(self.values, slots)
         squares = sparse.csc_array((self.squares, values.indices, values.indptr), values.shape)
-        n_last = design.study.composition.toarray()[cells.block, 1]
+        n_last = design.study.composition.toarray()[stored.block, 1]
         return GroupSums(
             self.counted[last].sum(axis=0),
-            design.dot(values, last) - cells.column_sums(n_last * self.means),
-            design.dot(squares, last) + cells.column_sums(n_last * self.means**2),
+            design.dot(values, last) - stored.column_sums(n_last * self.means),
+            design.dot(squares, last) + stored.column_sums(n_last * self.means**2),
         )
 
 
@@ -74,28 +74,37 @@ def find_deviations(X: Matrix, adjustment: Adjustment) -> Deviations:
     counted = observed * adjustment.per_sample(adjustment.block_sums(observed) > 1)
     if not sparse.issparse(centred.values):
         return Deviations(centred, centred.values / np.sqrt(centred.squares), counted)
-    cells = Cells(centred.values, adjustment.blocks, adjustment.block_sizes)
-    values = cells.values / cells.spread(np.sqrt(centred.squares)[cells.column])
-    means = cells.reduce(np.add, values) / cells.size
-    squares = values * (values - 2 * cells.spread(means))
-    return SparseDeviations(centred, cells.with_values(values), counted, squares, cells, means)
+    stored = StoredByBlock(centred.values, adjustment.blocks, adjustment.block_sizes)
+    values = stored.values / stored.spread(np.sqrt(centred.squares)[stored.column])
+    means = stored.reduce(np.add, values) / stored.size
+    squares = values * (values - 2 * stored.spread(means))
+    return SparseDeviations(centred, stored.with_values(values), counted, squares, stored, means)
 
 
 def welch_scores(
-    first: GroupSums, last: GroupSums, centred: Centred, study: Study, alternative: str
+    first: GroupSums,
+    last: GroupSums,
+    centred: Centred,
+    study: Study,
+    slots: Array,
+    alternative: str,
 ) -> ChunkScores:
+    """Return the gap between the groups' means over its standard error, under each labelling."""
     (low, variance), (gap, other) = _mean_and_variance(first), _mean_and_variance(last)
     variance += other
     if study.adjustment.has_blocks:  # block means use up degrees of freedom
         variance *= (first.size + last.size - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
     gap -= low
     gap /= np.sqrt(variance, out=variance)
+    # The SD of one value that would give the target's standard error if the groups shared it.
+    at, balance = (slots, np.arange(len(slots))), first.size * last.size / (first.size + last.size)
+    noise = variance[at] * np.sqrt(np.broadcast_to(balance, gap.shape)[at] * centred.squares)
     is_up = gap > 0
-    keys = orient(gap, alternative)
+    scored = ChunkScores(orient(gap, alternative), is_up=is_up, noise=noise * centred.unit)
     if centred.observed is None:
-        return ChunkScores(keys, is_up=is_up)
+        return scored
     df, complete = (_welch_df(d, study) for d in (centred.df, study.adjustment.df))
-    return ChunkScores(keys, to_common=lambda t: match_t(t, df, complete), is_up=is_up)
+    return replace(scored, to_common=lambda t: match_t(t, df, complete))
 
 
 def _mean_and_variance(group: GroupSums) -> tuple[Array, Array]:

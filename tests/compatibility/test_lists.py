@@ -31,4 +31,4 @@ def test_lists_change_only_where_they_were_corrected(start):
             if today[name] != stored[name] and not (today[name] and is_corrected(release, name)):
                 changed.append((release, name, stored[name], today[name]))
     assert not sorted(changed)
-    assert n_compared >= len(calls) / 2
+    assert n_compared >= len(calls) / 3  # many calls are refused, or give no list

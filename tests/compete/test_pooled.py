@@ -128,7 +128,7 @@ def test_every_design_works_and_may_drop_its_high_scores_as_they_come(name, monk
     assert held.get_support()[:30].sum() >= 0.9 * default.get_support()[:30].sum() > 15
     assert held.get_support()[30:].sum() <= 7
     for module in ("_compete.pooled", "_select.scoring"):
-        monkeypatch.setattr(f"tdfdr_sklearn.{module}.HELD_CELLS", 100)
+        monkeypatch.setattr(f"tdfdr_sklearn.{module}.HELD_VALUES", 100)
     assert_same_result(pooled(score_func).fit(X, y, **arguments), held)
 
 

@@ -62,7 +62,8 @@ def test_swapping_targets_and_decoys_changes_nothing_that_is_learnt():
         uniform = np.random.default_rng(1).random((1000, 2))
         results = compete_chunk(scored, np.zeros(1000, int), [rule], uniform)
         results.outcomes *= -1 if swap else 1
-        assert results.rescore(5, {}, seed=0)["direction"] > 1
+        results.rescore(5, {}, seed=0)
+        assert results.rescoring["direction"] > 1
         return results.final_scores
 
     assert_array_equal(final_scores(swap=True), final_scores(swap=False))

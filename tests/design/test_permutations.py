@@ -18,7 +18,7 @@ GREATER = StudentT(alternative="greater")
 
 def draw(y, blocks, t):
     study = make_study(Samples(np.asarray(y), blocks), (Groups,))
-    return Labellings(study, True).draw_design(t, np.random.default_rng(0))
+    return Labellings(study, True).draw(t, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(
@@ -84,14 +84,14 @@ def test_labellings_are_different_and_stay_within_blocks():
         assert (np.sort(labellings[:, blocks == block]) == np.sort(y[blocks == block])).all()
 
 
-@pytest.mark.parametrize("cache_cells", [0, permutations._CACHE_CELLS])
+@pytest.mark.parametrize("cache_cells", [0, permutations._CACHE_VALUES])
 @pytest.mark.parametrize("container", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array])
 @pytest.mark.parametrize(
     ("n", "t", "n_blocks"),
     [(30, 11, 1), (4101, 105, 1), (4200, 2, 1), (4101, 300, 1), (4101, 105, 7)],
 )
 def test_products_and_rearrangement(monkeypatch, n, t, n_blocks, container, cache_cells):
-    monkeypatch.setattr(permutations, "_CACHE_CELLS", cache_cells)
+    monkeypatch.setattr(permutations, "_CACHE_VALUES", cache_cells)
     rng = np.random.default_rng(0)
     y, X = rng.integers(3, size=n), rng.poisson(0.5, size=(n, 12)).astype(float)
     design, slots = draw(y, np.arange(n) % n_blocks, t), rng.integers(t, size=12)

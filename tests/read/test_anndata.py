@@ -31,7 +31,7 @@ def frame():
 
 @pytest.fixture(params=[(f, b) for f in ("dense", "csr", "csc") for b in ("memory", "backed")])
 def adata(request, frame, tmp_path, monkeypatch):
-    monkeypatch.setattr("tdfdr_sklearn._read.panels.PANEL_VALUES", 200)
+    monkeypatch.setattr("tdfdr_sklearn._read.table.PANEL_VALUES", 200)
     (form, place), (X, y) = request.param, frame
     adata = anndata.AnnData(X, y.to_frame("group"))
     if form != "dense":
@@ -94,6 +94,6 @@ def test_a_large_csr_is_not_copied_whole(monkeypatch):
     y = np.arange(2000) % 2
     whole, in_panels = (TargetDecoySelector("welch", n_jobs=1) for _ in range(2))
     copied = peak_mb(lambda: whole.fit(X, y))
-    monkeypatch.setattr("tdfdr_sklearn._read.panels.PANEL_VALUES", 2**20)
+    monkeypatch.setattr("tdfdr_sklearn._read.table.PANEL_VALUES", 2**20)
     assert peak_mb(lambda: in_panels.fit(X, y)) < copied / 2
     assert_same_result(in_panels, whole)

@@ -11,8 +11,7 @@ from sklearn.linear_model import Lasso
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn.scorers import Importance
-from tdfdr_sklearn.scorers._copies import draw_own_parts, own_variances
-from tdfdr_sklearn.scorers._covariance import shrink_to_factors
+from tdfdr_sklearn.scorers._copies import draw_own_parts, own_variances, shrink_to_factors
 
 from ..helpers import assert_fdr_held, assert_valid, margin, tally
 

@@ -191,12 +191,17 @@ def study(*names):
 def test_two_options_work_together_or_are_refused(first, second):
     selector, X, y, given = study(first, second)
     if second in REFUSED.get(first, ()):
-        with pytest.raises((TypeError, ValueError), match="(?i)use |pass "):
+        with pytest.raises(
+            (TypeError, ValueError), match=r"[.;] (Use|Pass|Drop|Leave)\b|[:,] (use|pass) "
+        ):
             selector.fit(X, y, **given)
         return
     selected = selector.fit(X, y, **given).get_support()
-    # Ten features that all follow y add little to each other.
-    assert selected[:10].mean() >= (0 if first == "score: copies" else 0.9)
+    # Ten features that all follow y add little to each other, so a model needs only some of them.
+    if first == "score: copies":
+        assert np.nanmedian(selector.scores_[:10]) > np.nanquantile(selector.scores_[10:], 0.9)
+    else:
+        assert selected[:10].mean() >= 0.9
     assert selected[10:].sum() <= 6
     assert selector.summary()["selected"].sum() == selected.sum()
 

@@ -46,7 +46,7 @@ def test_the_width_of_chunks_changes_nothing(monkeypatch, score_func, y, blocks)
     X = wide_table(1501)
     X[:, 700] = 1  # leaves a gap between the columns that compete
     expected = TargetDecoySelector(score_func).fit(X, y, blocks=blocks)
-    monkeypatch.setattr(_base, "_CELLS_IN_CACHE", 2**13)
+    monkeypatch.setattr(_base, "_VALUES_IN_CACHE", 2**13)
     found = TargetDecoySelector(score_func).fit(X, y, blocks=blocks)
     assert_same_result(found, expected)
     assert_allclose(found.final_scores_, expected.final_scores_)

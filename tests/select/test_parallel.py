@@ -170,7 +170,7 @@ def test_two_million_features_take_under_20_bytes_each_beyond_their_results(scor
     X = np.random.default_rng(0).integers(3, size=(6, 2_000_000)).astype(np.float32)
     selector = TargetDecoySelector(score_func, n_jobs=1)
     peak = peak_bytes(selector, X, np.arange(6) % 2)
-    results = sum(getattr(value, "nbytes", 0) for value in vars(selector).values())
+    results = sum(getattr(value, "nbytes", 0) for value in vars(selector._record).values())
     assert peak - results < 20 * X.shape[1]
 
 

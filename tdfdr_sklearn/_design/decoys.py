@@ -1,0 +1,82 @@
+"""Decoys that move no label: flipped signs, and rotations. `labellings` has the third way."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._common.arrays import SCRATCH_VALUES, slices
+from .._typing import Array
+from .labellings import Decoys
+from .permutations import Draws, PermutationDesign, true_design
+from .study import Study
+
+# With more signs to draw, random vectors practically never repeat.
+_MOST_COUNTED = 36
+
+
+class _Unmoved(Draws):
+    """Draws in which every sample keeps its label."""
+
+    @cached_property
+    def permutations(self) -> PermutationDesign:
+        return true_design(self.study)
+
+
+class FlippedSigns(_Unmoved):
+    """Decoy k multiplies each sample's value by `signs[k]`. For dense X."""
+
+    def __init__(self, study: Study, signs: Array) -> None:
+        super().__init__(study, len(signs))
+        self._signs = signs  # (n_labellings, n_samples)
+
+    def rearrange(self, X: Array, slots: Array) -> Array:
+        """Flip column j by the signs in its slot, so that flipping it by them again restores it."""
+        return X * self._signs[slots].T
+
+    def dot(self, X: Array, weights: Array) -> Array:
+        total, samples = np.zeros((X.shape[1], self.n_labellings)), np.flatnonzero(weights)
+        for some in slices(len(samples), max(1, SCRATCH_VALUES // self.n_labellings)):
+            rows = samples[some]
+            total += X[rows].T @ (self._signs[:, rows] * weights[rows].astype(float)).T
+        return total.T
+
+
+class SignFlips(Decoys):
+    """The sign vectors of a study. To a symmetric score, a vector and its negative are twins."""
+
+    def __init__(self, study: Study, symmetric: bool) -> None:
+        super().__init__(study, symmetric)
+        self.total = 2**study.n_samples if study.n_samples <= _MOST_COUNTED else math.inf
+        self._distinct = self.total / (2 if symmetric else 1)
+
+    def draw(self, t: int, rng: np.random.Generator) -> FlippedSigns:
+        n_signs = self._study.n_samples
+        if self.total == math.inf:
+            bits = rng.integers(2, size=(t, n_signs), dtype=np.int8)
+        else:
+            # A vector is the bits of a number. Twins come last, and only if they must.
+            numbers = rng.choice(int(self._distinct), min(t, int(self._distinct)), replace=False)
+            numbers = np.concatenate([numbers, ~numbers])[:t]
+            bits = (numbers[:, None] >> np.arange(n_signs) & 1).astype(np.int8)
+        return FlippedSigns(self._study, 2 * bits - 1)
+
+
+class Rotated(_Unmoved):
+    """Rotations, whose scores follow from the target's by a formula; see `scorers._scale`.
+
+    So only the true labelling is ever summed, and `dot` returns one row.
+    """
+
+    def rearrange(self, X: Array, slots: Array) -> Array:
+        return self.permutations.rearrange(X, np.zeros_like(slots))
+
+    def dot(self, X: Array, weights: Array) -> Array:
+        return self.permutations.dot(X, weights)
+
+
+class Rotations(Decoys):
+    """Normal noise points in a random direction, so it may be turned in any of countless others."""
+
+    def draw(self, t: int, rng: np.random.Generator) -> Rotated:
+        return Rotated(self._study, t)

@@ -1,0 +1,169 @@
+"""One analysis: a prepared study with its plan, which can be checked, compete, or be shuffled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks.power import find_short_list
+from .._checks.run import Inspection, run_checks
+from .._common.arrays import split
+from .._common.parallel import progress
+from .._common.params import draw_seed, make_rng
+from .._compete.qvalues import TARGET, select
+from .._compete.results import Results
+from .._findings import Finding, report
+from .._read.matrix import read_table
+from .._read.samples import read_samples
+from .._read.sparse import as_float
+from .._typing import Array, Auto, Given
+from ..scorers._resolve import as_score_func
+from .options import Options
+from .plan import Plan, make_plan
+from .prepare import Prepared, prepare
+from .record import FitRecord
+from .scoring import score_table
+
+_UNITS = {None: "", "median": "", "counts": " (log2 counts)", "relative": " (log2 values)"}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The selector, the search, markers, the bound and the report all work through one of these."""
+
+    prepared: Prepared
+    options: Options  # with the scorer that "auto" chose
+    plan: Plan
+
+    @classmethod
+    def read(cls, X: Given, y: Given, given: dict[str, Given], options: Options) -> "Analysis":
+        """Start from the arguments of `fit`."""
+        samples = read_samples(X, y, **given)
+        return cls.of(prepare(read_table(X), samples, options), options)
+
+    @classmethod
+    def of(
+        cls, prepared: Prepared, options: Options, rs: list[float | Auto] | None = None
+    ) -> "Analysis":
+        """Choose the scorer and plan, or refuse. `rs` takes the place of `options.r`."""
+        table, study = prepared.table, prepared.study
+        options = replace(options, scorer=options.scorer.choose(table, study))
+        plan = make_plan(options, study, table.n_features, rs)
+        with_nan = np.union1d(prepared.with_nan, prepared.columns.with_nan)
+        options.scorer.check_values(table, replace(prepared.columns, with_nan=with_nan))
+        return cls(prepared, options, plan)
+
+    def inspect(self) -> Inspection:
+        """Return what the checks look at."""
+        own, o = self.prepared, self.options
+        asked = o.decoys, o.normalize, o.controls is not None, o.min_effect
+        return Inspection(own.table, own.study, own.columns, own.given, o.scorer, *asked)
+
+    def score(self, rng: np.random.Generator, advance: Callable[[int], object]) -> Results:
+        """Let each feature compete with its decoys, without checks or q-values."""
+        table, columns = self.prepared.table, self.prepared.columns
+        return score_table(table, columns, [self.plan], [rng], self.options.n_jobs, advance)[0]
+
+    def compete(self, whole: "Analysis | None" = None) -> FitRecord:
+        """Check, score and select. If this is a part of a study, the checks see the `whole`."""
+        return compete_together([self], whole)[0]
+
+
+def compete_together(analyses: list[Analysis], whole: Analysis | None = None) -> list[FitRecord]:
+    """As `Analysis.compete`, in one pass, for studies that share their table and adjustment."""
+    prepared, options = analyses[0].prepared, analyses[0].options
+    inspections = [(whole or analysis).inspect() for analysis in analyses]
+    checks = [run_checks(inspection) for inspection in inspections]
+    on_offs = [inspection.on_off.tolist() for inspection in inspections]
+    del inspections  # and their samples of the table
+
+    rngs = [make_rng(options.random_state, "select") for _ in analyses]
+    tie_seeds, plans = [draw_seed(rng) for rng in rngs], [analysis.plan for analysis in analyses]
+    with progress(prepared.table.n_features, "Scoring", options.verbose) as advance:
+        scored = score_table(prepared.table, prepared.columns, plans, rngs, options.n_jobs, advance)
+    return [
+        _record(*each) for each in zip(analyses, scored, tie_seeds, checks, on_offs, strict=True)
+    ]
+
+
+def _record(
+    analysis: Analysis,
+    results: Results,
+    tie_seed: int,
+    checks: dict[str, Finding | None],
+    on_off: list[int],
+) -> FitRecord:
+    """Turn the results into q-values, and write down all that the fit has learnt."""
+    options, plan, outcome = analysis.options, analysis.plan, analysis.plan.study.outcome
+    (procedure,), contrast = plan.procedures, options.contrast
+    qvalues = procedure.qvalues(results, 0, options.alpha, tie_seed)
+    n_competing = int(results.varies.sum() - results.flat.sum())
+    report(*(obstacles := _find_obstacles(analysis, results, qvalues, n_competing)))
+    return FitRecord(
+        alpha=options.alpha,
+        procedure=procedure.name,
+        n_competing=n_competing,
+        resolution=plan.resolution,
+        effect=plan.study.describe_effect(_UNITS[options.normalize]),
+        score_name=plan.scorer.score_name(outcome),
+        scorer=as_score_func(options.scorer),
+        r=procedure.r,
+        is_r_auto=options.r == "auto",
+        n_decoys=plan.t - 1,
+        pos_label=outcome.pos_label if not contrast or contrast.pair else None,
+        contrast=str(contrast) if contrast else None,
+        min_effect=options.min_effect,
+        normalization=analysis.prepared.normalization,
+        rescoring=results.rescoring,
+        scores=results.scores,
+        pvalues=results.pvalues,
+        qvalues=qvalues,
+        outcomes=results.outcomes[0],
+        final_scores=results.final_scores[0],
+        main_effects=results.effects,
+        tested=results.varies & ~np.isnan(results.scores),
+        signs=results.signs if outcome.is_signed else None,
+        errors=results.errors if outcome.is_signed and options.scorer.as_t() else None,
+        effects=_further_effects(analysis),
+        on_off=on_off,
+        checked=tuple(checks),
+        findings=tuple(filter(None, [*checks.values(), *obstacles])),
+    )
+
+
+def _find_obstacles(
+    analysis: Analysis, results: Results, qvalues: Array, n_competing: int
+) -> list[Finding | None]:
+    """Say why the competition had little or no chance to select."""
+    plan, options, outcomes = analysis.plan, analysis.options, results.outcomes[0]
+    (procedure,), alpha, varies = plan.procedures, options.alpha, results.varies
+    obstacle = procedure.find_obstacle(alpha, n_competing, plan.resolution)
+    if varies.any() and np.isnan(results.scores)[varies].all():
+        obstacle = Finding(
+            "no_discovery_possible",
+            f"No discovery is possible: {plan.scorer.name} gave NaN for every feature. Check the "
+            "scorer, and that each group has enough values that are not missing.",
+        )
+    is_tiny = plan.decoys.total == plan.n_labellings and plan.resolution < 1 / alpha + 1
+    could_rotate = plan.scorer.tags.linear and not (options.min_effect or options.rescore)
+    if is_tiny and could_rotate and not obstacle and not select(outcomes, qvalues, alpha).any():
+        winners = np.flatnonzero(outcomes == TARGET)
+        if len(winners) and (shortest := procedure.shortest_list(alpha)) > 1:
+            winners = winners[np.argsort(-results.scores[winners])]
+            obstacle = find_short_list(
+                analysis.prepared.table, plan.study, varies, winners, shortest
+            )
+    return [obstacle, procedure.find_coarseness(plan.resolution)]
+
+
+def _further_effects(analysis: Analysis) -> dict[str, Array]:
+    """The effects for `summary()`, where `effects_` does not say it all."""
+    table, study = analysis.prepared.table, analysis.plan.study
+    functions = study.outcome.further_effects(study.adjustment)
+    columns = {name: np.full(table.n_features, np.nan) for name in functions}
+    with np.errstate(all="ignore"):
+        for chunk in split(analysis.prepared.columns.varying, table.width()) if functions else ():
+            X = as_float(table.take(chunk))
+            for name, effects_of in functions.items():
+                columns[name][chunk] = effects_of(X)
+    return columns

@@ -1,0 +1,129 @@
+"""The one path from a table and its samples to the table that is scored, and its study."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._common.arrays import membership
+from .._design.columns import Columns, inspect_columns
+from .._design.study import Study, make_study
+from .._prepare.contrasts import Arms, contrast_study
+from .._prepare.counts import normalise_counts, normalise_relative
+from .._prepare.medians import centre_samples
+from .._prepare.peak import PeakModel
+from .._prepare.scales import check_counts, read_controls
+from .._prepare.subjects import average_rows, merge_samples, rows_to_keep, sum_rows
+from .._read.samples import Samples
+from .._read.table import RowsTable, Table
+from .._typing import Array, Matrix
+from .options import Options
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The table that is scored, its study, and how they came about."""
+
+    table: Table
+    study: Study
+    given: Table  # before it was normalised and merged
+    with_nan: Array  # columns with missing values that averaging hides, but transform would not
+    # What normalize did to each sample, as columns, with their names under "sample".
+    normalization: dict[str, list]
+
+    @cached_property
+    def columns(self) -> Columns:
+        return inspect_columns(self.table, self.study)
+
+    def of(self, study: Study) -> "Prepared":
+        """The same table, which is not inspected again, under other labels."""
+        vars(other := replace(self, study=study))["columns"] = self.columns
+        return other
+
+
+def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
+    """Keep the rows of a contrast, make the study, normalise, and merge each subject's rows.
+
+    The caller's table is never changed. It is returned as it is if nothing is to be done.
+    """
+    if options.contrast and len(rows := options.contrast.rows(samples.y)) < table.n_samples:
+        table, samples = RowsTable(table, rows), samples.take(rows)
+    given = table
+    if options.normalize == "counts":
+        check_counts(table, 'normalize="counts"')
+        if samples.subjects is not None:  # reads are summed, and the sums are the samples
+            samples, unit_of_row = merge_samples(samples)
+            table = sum_rows(table, membership(unit_of_row))
+    layout = _lay_out(samples, options)
+    table, done = _normalise(table, samples, layout, options)
+    table, with_nan = layout.merge(table)
+    return Prepared(table, layout.study, given, with_nan, done)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """How the rows of X become the samples of the study. It owes nothing to their values."""
+
+    kept: Array | None  # the rows that count, if not all do
+    unit_of_row: Array  # for those rows
+    labelled: Study  # of the units, with y as it was given
+    differences: Matrix | None  # takes the units to whole subjects, where those are compared
+    study: Study
+    directions: Array  # the tested columns, for all rows
+
+    def merge(self, table: Table) -> tuple[Table, Array]:
+        """Return the study's table, and the columns whose missing values were averaged away."""
+        with_nan = np.arange(0)
+        if self.kept is not None:
+            table = RowsTable(table, self.kept)
+        if self.labelled.n_samples < table.n_samples:
+            table, with_nan = average_rows(table, self.unit_of_row)
+        return table if self.differences is None else sum_rows(table, self.differences), with_nan
+
+
+def _lay_out(samples: Samples, options: Options) -> _Layout:
+    """Find the units, match their numbers of rows, and state the question as a study."""
+    contrast, differences = options.contrast, None
+    pair = contrast and contrast.pair
+    arms = Arms.find(contrast, samples) if contrast else None
+
+    def label(units: Samples) -> Study:
+        if arms:  # whole subjects will be compared, so their blocks must hide no gap in depth
+            units = Samples(units.y)
+        return make_study(units, options.kinds, pair[0] if pair else options.pos_label)
+
+    units, unit_of_row = merge_samples(samples)
+    study = labelled = label(units)
+    directions = np.empty(0)
+    if options.normalize:
+        tested = contrast.weights_of(units.y).T if contrast else labelled.columns
+        directions = tested[unit_of_row]
+    if (kept := rows_to_keep(labelled, unit_of_row, options.random_state)) is not None:
+        units, unit_of_row = merge_samples(samples.take(kept))
+        study = labelled = label(units)
+    if arms:
+        differences, study = arms.differences(units)
+        study = replace(study, effect=str(contrast))
+    elif contrast and not pair:
+        study = contrast_study(labelled, contrast)
+    return _Layout(kept, unit_of_row, labelled, differences, study, directions)
+
+
+def _normalise(
+    table: Table, samples: Samples, layout: _Layout, options: Options
+) -> tuple[Table, dict[str, list]]:
+    """Return the normalised rows, and what was done to each."""
+    if options.normalize is None:
+        return table, {}
+    controls, names = read_controls(options.controls, table), samples.names
+    model = PeakModel(layout.study, lambda rows: layout.merge(rows)[0], layout.directions)
+    if options.normalize == "counts":
+        seed = options.random_state
+        table, done = normalise_counts(table, controls, model, layout.labelled, names, seed)
+    else:
+        method = centre_samples if options.normalize == "median" else normalise_relative
+        table, done = method(table, controls, model, names)
+    about = {"sample": np.arange(len(samples.y)) if names is None else names}
+    if samples.y.ndim == 1 and not samples.y.dtype.names:
+        about["y"] = samples.y
+    return table, {key: values.tolist() for key, values in (about | done).items()}

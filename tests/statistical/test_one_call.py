@@ -1,0 +1,45 @@
+"""Error rate and power of the recommended call, on what real studies hold."""
+
+import numpy as np
+import pytest
+
+from tdfdr_sklearn import TargetDecoySelector
+from tdfdr_sklearn.datasets import load_golub
+
+from ..helpers import assert_fdr_held, tally
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+GOLUB, LEUKAEMIA = load_golub(return_X_y=True)
+
+
+def draw_noise(kind, n_samples, rng):
+    """Return 300 features, each with an SD of about 1."""
+    if kind == "real":
+        group = GOLUB[LEUKAEMIA == 0][:, rng.choice(GOLUB.shape[1], 300, replace=False)]
+        return rng.permutation(group / group.std(axis=0))[:n_samples]
+    if kind == "zeros":
+        return rng.poisson(0.3, (n_samples, 300)) / 0.55
+    X = rng.lognormal(size=(n_samples, 300)) / 2.16
+    return np.where(rng.random(X.shape) < 0.1, np.nan, X) if kind == "holed" else X
+
+
+@pytest.mark.parametrize("n_true", [0, 30])
+@pytest.mark.parametrize(
+    ("kind", "sizes"),
+    [
+        ("real", (3, 3)),
+        ("real", (10, 10)),
+        ("skewed", (40, 5)),
+        ("zeros", (40, 5)),
+        ("holed", (8, 8)),
+    ],
+)
+def test_the_fdr_holds_and_strong_effects_are_found(kind, sizes, n_true):
+    y, truth, selections = np.repeat([0, 1], sizes), np.arange(300) < n_true, []
+    for seed in range(60 if n_true else 200):
+        X = draw_noise(kind, len(y), np.random.default_rng(seed)) + 5 * np.outer(y, truth)
+        selector = TargetDecoySelector("auto", procedure="auto", random_state=seed)
+        selections.append(selector.fit(X, y).get_support())
+    false_shares, found = tally(selections, truth)
+    assert_fdr_held(false_shares)
+    assert found.mean() >= 0.8 * n_true
