@@ -14,8 +14,10 @@ from ._typing import Label
 # Programs may test for these names, so none may change. docs/warnings.md explains each.
 _OF_VALIDITY = (
     "binary_values",
+    "censored_field",
     "continuous_y",
     "correlated_features",
+    "correlated_visits",
     "ignored_subclass",
     "joint_score",
     "logged_values",
@@ -24,6 +26,8 @@ _OF_VALIDITY = (
     "noisy_batch",
     "non_normal_features",
     "numbered_batches",
+    "one_direction",
+    "other_fit",
     "padded_list",
     "pos_label",
     "raw_counts",
@@ -35,10 +39,13 @@ _OF_VALIDITY = (
     "skewed_ranks",
     "skewed_rotations",
     "split_subjects",
+    "thousands_points",
     "tied_values",
     "unclear_peak",
     "unequal_spreads",
     "unlogged_values",
+    "unshared_labels",
+    "unused_covariate",
     "unused_y_column",
 )
 _OF_POWER = (

@@ -15,7 +15,7 @@ from ._findings import Finding, recording, report
 from ._read.matrix import column_names, header_of, read_table
 from ._select.analysis import Analysis
 from ._select.options import check_min_features, read_options
-from ._select.record import FitRecord, describe_groups, describe_labels
+from ._select.record import FitRecord, describe_groups, describe_labels, plain_parameters
 from ._select.stored import upgrade
 from ._typing import Array, Auto, ContrastLike, Features, Given, Label, Seed, TableLike
 from .scorers._resolve import ScoreFunc
@@ -257,7 +257,13 @@ class TargetDecoySelector(BaseSelector):
             names = getattr(draft, "feature_names_in_", None)
             labels = describe_labels(column_names(X)) if names is None else {"labels": names}
             draft.n_features_in_ = len(record.scores)
-            draft._record = replace(record, min_features=least, findings=found, **labels)
+            draft._record = replace(
+                record,
+                min_features=least,
+                findings=found,
+                parameters=plain_parameters(self),
+                **labels,
+            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgrade(state))

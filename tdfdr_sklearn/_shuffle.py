@@ -1,6 +1,8 @@
 """Could the correlation between features alone give a list this long?"""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +15,9 @@ from ._design.labellings import shuffle_within
 from ._design.study import ConfoundedError, make_study
 from ._findings import Finding, recording, report, silenced
 from ._prepare.subjects import merge_samples
-from ._read.samples import read_samples
+from ._prepare.visits import Arms
+from ._read.labels import factorize
+from ._read.samples import Samples, read_samples
 from ._refit.fitting import (
     NOTHING_SELECTED,
     check_shape,
@@ -27,7 +31,7 @@ from ._refit.pipelines import Path, find_selector, up_to_selector
 from ._typing import Array, Estimator, Given, Seed, TableLike
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class ShuffleCheckResult:
     """What `shuffle_check` returns.
 
@@ -134,10 +138,16 @@ def shuffle_check(
         report(*said)
         n_selected = _count(head, path, X, samples.y, params)
 
-    def shuffled() -> Array:
+    def shuffle_units() -> Array:
         labels, order = samples.y.copy(), shuffle_within(study.adjustment.blocks, 1, rng)[0]
         labels[rows] = units.y[order][unit_of_row]
         return labels
+
+    shuffled: Callable[[], Array] = shuffle_units
+    arms = contrast and Arms.find(contrast, units)
+    # Two visits can swap places. More cannot, and no swap of visits changes a subject's mean.
+    if arms and not (arms.is_within and arms.labels.shape[1] == 2):
+        shuffled = partial(_swap_arms, arms, samples, rows, rng)
 
     with silenced():
         counts = Parallel(n_jobs)(
@@ -146,6 +156,18 @@ def shuffle_check(
     null_counts = np.array(counts)
     pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + n_shuffles)
     return ShuffleCheckResult(n_selected, null_counts, pvalue, tuple(findings))
+
+
+def _swap_arms(arms: Arms, samples: Samples, rows: Array, rng: np.random.Generator) -> Array:
+    """Return y with whole subjects moved between the arms. Only `rows` take part."""
+    own, labels = samples.take(rows), samples.y.copy()
+    assert own.subjects is not None
+    subject, (arm, visit) = factorize(own.subjects)[1], arms.places(own.y)
+    firsts = np.unique(subject, return_index=True)[1]
+    blocks = np.zeros_like(firsts) if own.blocks is None else factorize(own.blocks[firsts])[1]
+    new_arm = arm[firsts][shuffle_within(blocks, 1, rng)[0]]
+    labels[rows] = factorize(own.y)[0][arms.labels[new_arm[subject], visit]]
+    return labels
 
 
 def _count(estimator: Estimator, path: Path, X: Given, y: Array, params: dict[str, Given]) -> int:

@@ -125,6 +125,36 @@ def cells(rng):
     anndata.AnnData(counts, obs, var).write_h5ad("cells.h5ad", compression="gzip")
 
 
+def other_layouts(rng):
+    """salmon, MetaPhlAn, QIIME 2 and FragPipe."""
+    runs = [f"{group}_{k}" for group in ("control", "treated") for k in range(1, 7)]
+    values = pd.DataFrame(2 ** (log_values(rng, 6, 40) - 15), columns=runs)
+    numbers = pd.Index([f"{j:02}" for j in range(1, 41)])
+    genes = pd.DataFrame({"gene_id": "G" + numbers, "gene_name": "Sim" + numbers})
+    genes.join(values.round(3)).to_csv("gene_counts_length_scaled.tsv", sep="\t", index=False)
+
+    shares = (100 * values / values.sum()).set_axis("k__Sim|g__Sim|s__Sim_" + numbers)
+    shares.loc["k__Sim"] = shares.loc["k__Sim|g__Sim"] = 100
+    with open("metaphlan.txt", "w") as file:
+        file.write("#Simulated values in the layout of MetaPhlAn\n")
+        shares.round(5).to_csv(file, sep="\t", index_label="clade_name")
+
+    with open("qiime_table.tsv", "w") as file:
+        file.write("# Constructed from biom file\n")
+        values.round().set_axis("asv" + numbers).to_csv(file, sep="\t", index_label="#OTU ID")
+    sheet = [("#q2:types", "categorical", "numeric")]
+    sheet += [(run, run[:-2], rng.integers(100)) for run in runs]
+    sheet = pd.DataFrame(sheet, columns=["sample-id", "group", "days"])
+    sheet.to_csv("qiime_sheet.tsv", sep="\t", index=False)
+
+    kinds = [
+        (1e4 * values).round().add_suffix(kind) for kind in (" Intensity", " MaxLFQ Intensity")
+    ]
+    table = pd.concat(kinds, axis=1).set_axis([*("PROT" + numbers[:-1]), "contam_PROT40"])
+    table.to_csv("combined_protein.tsv", sep="\t", index_label="Protein")
+
+
 if __name__ == "__main__":
     for write in (rnaseq, maxquant, diann, geo, excel, cells):
         write(np.random.default_rng(0))
+    other_layouts(np.random.default_rng(1))

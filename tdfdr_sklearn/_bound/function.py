@@ -18,7 +18,7 @@ from .._common.params import (
     is_number,
     make_rng,
 )
-from .._findings import recording
+from .._findings import Finding, recording, report
 from .._read.labels import check_order
 from .._refit.names import input_names, names_out
 from .._select.analysis import Analysis
@@ -58,8 +58,8 @@ def bound_false_discoveries(
     Parameters
     ----------
     estimator : TargetDecoySelector, or Pipeline with one as a step
-        It gives the score, `normalize`, `contrast` and the list. Its scorer must take one feature
-        at a time. Earlier steps of a Pipeline are fitted once, without y.
+        If it is fitted, the other arguments must be those of its fit. Its scorer must take one
+        feature at a time. Earlier steps of a Pipeline are fitted once, without y.
     X, y, blocks, covariates, subjects
         As in `TargetDecoySelector.fit`.
     confidence : float in (0, 1), default=0.9
@@ -104,7 +104,7 @@ def bound_false_discoveries(
     with recording() as findings:
         check_order(X, y=y, **given)
         selector, X, names = _reach_selector(estimator, X)
-        options = _check_selector(fitted := clone(selector))
+        options = _check_selector(clone(selector))
         verbose, n_jobs = verbose or options.verbose, options.n_jobs if n_jobs is None else n_jobs
         analysis = Analysis.read(X, y, given, replace(options, n_jobs=n_jobs, verbose=0))
         table, columns, plan = analysis.prepared.table, analysis.prepared.columns, analysis.plan
@@ -112,7 +112,7 @@ def bound_false_discoveries(
         n_places = int(np.clip(len(columns.varying) // 10, _FEWEST_PLACES, _MOST_PLACES))
         width = max(4 * n_places, table.n_samples)
         _check_shuffles(count, plan.decoys.resolution(count), confidence, width)
-        fitted._store(analysis.compete(), X, findings)
+        fitted = _list_to_bound(selector, analysis, X, findings)
 
     design, slot = plan.decoys.draw(count, rng), int(rng.integers(count))
     scan = Scan(table, columns, plan.scorer, design, draw_seed(rng))
@@ -124,6 +124,29 @@ def bound_false_discoveries(
     return FalseDiscoveryBound(
         confidence, count - 1, fitted._discoveries(), labels, scores, thresholds, tuple(findings)
     )
+
+
+def _list_to_bound(
+    selector: TargetDecoySelector, analysis: Analysis, X: Given, findings: list[Finding]
+) -> TargetDecoySelector:
+    """Return the selector if it was fitted to this very study, or else a copy that is."""
+    record = vars(selector).get("_record")
+    if record and record.is_of(selector) and analysis.describes(record):
+        report(*record.findings)
+        return selector
+    refitted = clone(selector)
+    refitted._store(analysis.compete(), X, findings)
+    if record and not np.array_equal(
+        own := selector._discoveries(), new := refitted._discoveries()
+    ):
+        message = (
+            f"The bound is not of the fitted list. That has {own.sum():,} features, and these "
+            f"arguments give another list, of {new.sum():,}. If blocks, covariates or subjects are "
+            "missing here, the bound is invalid: pass all that fit was given. If you do mean "
+            "another study or other settings, pass clone(selector)."
+        )
+        report(Finding("other_fit", message))
+    return refitted
 
 
 def _reach_selector(estimator: Estimator, X: Given) -> tuple[Estimator, Given, Array | None]:

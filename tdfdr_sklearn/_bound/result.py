@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._common.params import is_number
-from .._findings import Finding
+from .._findings import Finding, report
 from .._plots.curves import draw_bound
 from .._plots.style import axes_or_new
 from .._read.features import read_features
-from .._typing import Array, Label
+from .._read.matrix import is_pandas
+from .._typing import Array, Given, Label
 from .thresholds import most_false
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class FalseDiscoveryBound:
     """What `bound_false_discoveries` returns. Its bounds hold for all sets of features at once.
 
@@ -50,7 +51,8 @@ class FalseDiscoveryBound:
         n_selected, share = int(self.selected.sum()), f"{100 * self.confidence:g}%"
         return (
             f"FalseDiscoveryBound(with {share} confidence, at least "
-            f"{n_selected - self.max_false():,} of the {n_selected:,} selected features are real)"
+            f"{n_selected - self.max_false():,} of the {n_selected:,} selected features are real"
+            f"{'; NOT the fitted list' * any(own.kind == 'other_fit' for own in self.findings)})"
         )
 
     def max_false(self, features: Iterable[Label] | None = None) -> int:
@@ -68,7 +70,7 @@ class FalseDiscoveryBound:
         """
         mask = self.selected
         if features is not None:
-            mask = read_features(features, self.feature_names, "features")
+            mask = self._match(features)
         return int(most_false(self.scores[mask], self.thresholds)[-1])
 
     def select(self, max_share: float) -> Array:
@@ -97,3 +99,19 @@ class FalseDiscoveryBound:
         ax, own = axes_or_new(ax), (int(self.selected.sum()), self.max_false())
         draw_bound(ax, most_false(self.scores, self.thresholds), own, self.confidence)
         return ax
+
+    def _match(self, features: Given) -> Array:
+        """`summary()` is sorted, so a column of it that has lost its names is not in X's order."""
+        mask = read_features(features, self.feature_names, "features")
+        is_column = is_pandas(features) and features.ndim == 1 and features.dtype.kind == "b"
+        if not is_column or features.index.tolist() != list(range(len(mask))):
+            return mask
+        if features.name == "selected" and mask.sum() == self.selected.sum():
+            return self.selected
+        message = (
+            "features is numbered 0, 1, 2, so it is taken in the order of the columns of X. "
+            "summary() is in another order: pass the features' names, as in "
+            'table.loc[mask, "feature"], or mask.to_numpy() if the order is that of X.'
+        )
+        report(Finding("row_order", message))
+        return mask

@@ -79,9 +79,11 @@ class Glimpse:
             X = X - (members @ np.nan_to_num(X) / (members @ self.observed))[study.groups.codes]
         skews = mean_of_finite(X**3, axis=0) / mean_of_finite(X**2, axis=0) ** 1.5
         skews = skews[np.isfinite(skews)]
-        if len(skews) < FEWEST_FEATURES:
+        if not len(skews):
             return False
-        return bool(abs(skews.mean()) > max(_LEAST_SKEW, 5 * skews.std() / np.sqrt(len(skews))))
+        # A few features say little of their own scatter, so that of normal noise stands in.
+        scatter = max(skews.std(), np.sqrt(6 / len(X)) * (len(skews) < FEWEST_FEATURES))
+        return bool(abs(skews.mean()) > max(_LEAST_SKEW, 5 * scatter / np.sqrt(len(skews))))
 
 
 def _rows_enough(study: Study) -> Array:
@@ -111,6 +113,7 @@ class Inspection:
     normalize: str | None
     has_controls: bool
     min_effect: float
+    keeps_subjects_whole: bool
 
     @cached_property
     def glimpse(self) -> Glimpse:

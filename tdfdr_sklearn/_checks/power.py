@@ -1,7 +1,6 @@
-"""Why a valid list may be too short: on/off features, a tiny study, or subjects as blocks."""
+"""Why a valid list may be too short: on/off features, or subjects as blocks."""
 
 import numpy as np
-from scipy import special
 
 from .._common.arrays import mean_of_finite
 from .._design.outcome import Numbers
@@ -9,13 +8,8 @@ from .._design.study import Study
 from .._findings import Finding
 from .._read.matrix import name_columns
 from .._read.table import Table
-from .._typing import Array
-from ..scorers._moderated import ModeratedT
 from .glimpse import Glimpse, Inspection
 
-# The chance that any feature of a study of normal noise stands out as far.
-_CHANCE = 0.005
-_MOST_WINNERS, _FEWEST_FOR_A_PRIOR, _MOST_FOR_A_PRIOR = 200, 50, 2000
 _LEAST_SHARE_WITHIN, _LEAST_GAIN = 0.1, 1.25
 
 
@@ -28,34 +22,6 @@ def find_on_off(i: Inspection) -> Finding | None:
         f"{name_columns(i.table.column_names, i.on_off)}. Such on/off features may be the best "
         'markers, but a score of the values cannot see that. summary().attrs["on_off"] names them '
         "all. To test them, fit a second selector, without normalize, on X.notna().",
-    )
-
-
-@np.errstate(all="ignore")
-def find_short_list(
-    table: Table, study: Study, varies: Array, winners: Array, shortest: float
-) -> Finding | None:
-    """`winners` are the features whose targets won, best first."""
-    if (n_varying := varies.sum()) < _FEWEST_FOR_A_PRIOR:
-        return None
-    others = table.sample(np.flatnonzero(varies), _MOST_FOR_A_PRIOR)
-    columns = np.union1d(winners[:_MOST_WINNERS], others)
-    X, n_tested = table.take(columns), len(study.contrasts)
-    scorer = ModeratedT(trend=True, prior="within")
-    scorer = scorer.prepare(Table(X), np.arange(len(columns)), study, 0)
-    scored = scorer.score_truth(X, study)
-    f = scored.final(scored.keys)[0] ** (2 if study.outcome.is_signed else 1)
-    tails = special.fdtrc(n_tested, study.residual_df + scorer.prior_df, f)
-    outstanding = np.intersect1d(columns[tails < _CHANCE / n_varying], winners)
-    if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
-        return None
-    return Finding(
-        "short_list",
-        f"Nothing is selected, although X stands far out in "
-        f"{name_columns(table.column_names, outstanding)}. With so few samples, permutations allow "
-        f'no list shorter than {shortest:.0f}, however large the effects. decoys="rotate" with '
-        'score_func="auto" does, by assuming normal noise. Choose it before you see a list: '
-        "switching after an empty one raises the FDR, and must be reported.",
     )
 
 
@@ -101,6 +67,7 @@ def _find_partly_paired(table: Table, study: Study) -> Finding | None:
     return Finding(
         "partly_paired",
         f"{(~is_paired).sum()} subject(s) are seen under one label only. They vary much more than "
-        "the pairs do, and one variance is pooled over both, so the list is shorter than that of "
-        "the pairs alone. Keep only the subjects that are seen under several labels.",
+        "the pairs do, and one variance is pooled over both, so the list may be shorter than that "
+        "of the pairs alone, though the further subjects can also outweigh that. To use the pairs "
+        "alone, keep only the subjects that are seen under several labels.",
     )

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._design.outcome import Groups
 from .._findings import Finding, report
 from ..scorers import CoxScore, Importance, RankSum
-from . import copies, power, repeats, shapes, shift, spreads
+from . import copies, power, questions, repeats, shapes, shift, spreads
 from .glimpse import FEWEST_FEATURES, Inspection
 
 
@@ -34,7 +35,19 @@ def _may_shift(i: Inspection) -> bool:
     return _is_wide(i) and not (i.has_controls or i.normalize == "counts" or i.scorer.tags.joint)
 
 
+def _splits_subjects(i: Inspection) -> bool:
+    return (
+        i.study.flips_subjects or i.study.of_subjects is not None
+    ) and not i.keeps_subjects_whole
+
+
 CHECKS = {
+    "unshared labels": Check(
+        questions.find_unshared_labels,
+        lambda i: isinstance(i.study.outcome, Groups) and i.study.adjustment.has_blocks,
+    ),
+    "y as a measurement": Check(questions.find_measurement, questions.has_many_numbers),
+    "correlated visits": Check(questions.find_correlated_visits, _splits_subjects),
     "partly paired subjects": Check(power.find_weak_pairing, lambda i: i.study.is_paired.any()),
     "on/off features": Check(power.find_on_off, lambda i: len(i.columns.with_nan)),
     "repeated rows": Check(repeats.find_repeated_rows),
@@ -48,15 +61,13 @@ CHECKS = {
     "shifted samples": Check(shift.find_shift, _may_shift),
     "unequal spreads": Check(
         spreads.find_unequal_noise,
-        lambda i: _is_wide(i) and i.decoys != "flip" and i.scorer.tags.is_cheap,
+        lambda i: not (i.decoys == "flip" or i.study.flips_subjects or i.scorer.tags.joint),
         unless="shifted samples",
     ),
-    "skewed noise": Check(
-        shapes.find_skewed_noise, lambda i: _is_wide(i) and i.decoys != "permute"
-    ),
+    "skewed noise": Check(shapes.find_skewed_noise, lambda i: i.decoys != "permute"),
     "tied values": Check(
         shapes.find_tied_values,
-        lambda i: _is_wide(i) and i.decoys == "permute" and i.study.adjustment.has_covariates,
+        lambda i: i.decoys == "permute" and i.study.adjustment.has_covariates,
     ),
     "skewed ranks": Check(shapes.find_skewed_ranks, lambda i: isinstance(i.scorer, RankSum)),
     "rare features": Check(shapes.find_rare_features, lambda i: isinstance(i.scorer, CoxScore)),

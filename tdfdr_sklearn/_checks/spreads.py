@@ -99,7 +99,10 @@ def _ratio_of_spreads(squares: Array, codes: Array) -> float | None:
     # It must hold across the features, not in a few that truly differ,
     gaps = mean_of_finite(high, axis=0) - mean_of_finite(low, axis=0)
     gaps = gaps[np.isfinite(gaps)]
-    if len(gaps) < FEWEST_FEATURES or not gaps.mean() > 5 * gaps.std() / np.sqrt(len(gaps)):
+    if len(gaps) >= FEWEST_FEATURES:
+        if not gaps.mean() > 5 * gaps.std() / np.sqrt(len(gaps)):
+            return None
+    elif 1.5 * len(high) > len(low):  # a few may all differ, so only the harmful case is named
         return None
     # and across the samples, not in one that is noisy throughout.
     a, b = (levels[levels > 0] for levels in (mean_of_finite(g, axis=1) for g in (high, low)))
@@ -153,9 +156,10 @@ def _fits_badly(glimpse: Glimpse, indicators: Array) -> bool:
     directions, sizes, _ = np.linalg.svd(left, full_matrices=False)
     directions = directions[:, sizes > 1e-6]
     df = study.residual_df - directions.shape[1]
-    if df < 2 or not directions.size or glimpse.X.shape[1] < FEWEST_FEATURES:
+    if df < 2 or not directions.size:
         return False
     explained, total = (
         np.square(a).sum(axis=0) for a in (directions.T @ glimpse.noise, glimpse.noise)
     )
-    return bool(np.mean(chance_of_share(explained / total, directions.shape[1], df) < 0.01) > 0.15)
+    n_bad = (chance_of_share(explained / total, directions.shape[1], df) < 0.01).sum()
+    return bool(n_bad > max(0.15 * len(total), 2))

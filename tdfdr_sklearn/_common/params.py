@@ -92,6 +92,12 @@ def draw_seed(rng: np.random.Generator) -> int:
 
 def listing(items: Iterable[Any], most: int = 5) -> str:
     """Quote the first few items for a message."""
-    first = [x.item() if isinstance(x, np.generic) else x for x in islice(items, most + 1)]
+    first = [_plain(item) for item in islice(items, most + 1)]
     quoted = (text if len(text) <= 80 else text[:77] + "..." for text in map(repr, first[:most]))
     return ", ".join(quoted) + (", ..." if len(first) > most else "")
+
+
+def _plain(item: object) -> object:
+    if isinstance(item, np.datetime64 | np.timedelta64):
+        return str(item)  # as an item, a time in nanoseconds would be a bare number
+    return item.item() if isinstance(item, np.generic) else item

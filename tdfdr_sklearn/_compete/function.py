@@ -13,7 +13,7 @@ from .procedures import Complete, Pooled, compete_chunk, read_procedure
 from .qvalues import lowest_selected, select
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class CompetitionResult:
     """What `compete` returns. Each array has one entry per feature.
 

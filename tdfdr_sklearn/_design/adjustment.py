@@ -11,6 +11,8 @@ from .._typing import Array, Matrix
 
 # A covariate is redundant if those before it leave less than this share of its spread.
 _REDUNDANT = 1e-6
+# From this many columns on, a feature with missing values is fitted faster by its gaps.
+MANY_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,8 @@ class Adjustment:
             return X, self.df
         # Each column has samples of its own, and so a basis of its own.
         df = np.maximum(self.block_sums(observed) - 1, 0).sum(axis=0)
+        if self.basis.shape[1] >= MANY_COLUMNS:
+            return X, df - self._take_off_by_gaps(X, observed)
         directions: list[Array] = []
         for covariate in self.basis.T:
             direction = self.centre(covariate[:, None], observed)
@@ -126,6 +130,31 @@ class Adjustment:
             df = df - (size > _REDUNDANT)
             directions.append(direction)
         return X, df
+
+    def _take_off_by_gaps(self, X: Array, observed: Array) -> Array:
+        """Take the covariates' fit off each centred column, in place, and return its rank."""
+        coefficients, ranks = self.basis.T @ X, np.full(X.shape[1], self.basis.shape[1])
+        for j in np.flatnonzero(~observed.all(axis=0)):
+            gaps = np.flatnonzero(~observed[:, j])
+            sizes, directions = np.linalg.eigh(self.lost(self.basis[gaps], gaps))
+            kept = 1 - sizes > _REDUNDANT**2
+            along = directions[:, kept].T @ coefficients[:, j] / (1 - sizes[kept])
+            coefficients[:, j], ranks[j] = directions[:, kept] @ along, kept.sum()
+        X -= self.centre(self.basis @ coefficients, observed)
+        return ranks
+
+    def lost(self, rows: Array, gaps: Array) -> Array:
+        """Return what the cross-products of centred columns lose if the samples `gaps` are missing.
+
+        `rows`, of shape (..., n_gaps, n_columns), holds the columns at those samples. They lose
+        those rows, and the shift of the means of their blocks.
+        """
+        blocks, place, n_gaps = np.unique(
+            self.blocks[gaps], return_inverse=True, return_counts=True
+        )
+        n_left = np.maximum(self.block_sizes[blocks] - n_gaps, 1)  # an empty block sums to 0
+        shifts = ((place == np.arange(len(blocks))[:, None]) / np.sqrt(n_left)[:, None]) @ rows
+        return rows.swapaxes(-1, -2) @ rows + shifts.swapaxes(-1, -2) @ shifts
 
     @property
     def is_mean_only(self) -> bool:

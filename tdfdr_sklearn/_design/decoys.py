@@ -43,15 +43,22 @@ class FlippedSigns(_Unmoved):
 
 
 class SignFlips(Decoys):
-    """The sign vectors of a study. To a symmetric score, a vector and its negative are twins."""
+    """A sign for each sample, or for each subject if those are kept whole.
+
+    To a symmetric score, a vector of signs and its negative are twins.
+    """
 
     def __init__(self, study: Study, symmetric: bool) -> None:
         super().__init__(study, symmetric)
-        self.total = 2**study.n_samples if study.n_samples <= _MOST_COUNTED else math.inf
+        self._owners = np.arange(study.n_samples)
+        if study.flips_subjects and study.subjects is not None:
+            self._owners = np.unique(study.subjects, return_inverse=True)[1]
+        n_signs = int(self._owners.max()) + 1
+        self.total = 2**n_signs if n_signs <= _MOST_COUNTED else math.inf
         self._distinct = self.total / (2 if symmetric else 1)
 
     def draw(self, t: int, rng: np.random.Generator) -> FlippedSigns:
-        n_signs = self._study.n_samples
+        n_signs = self._owners.max() + 1
         if self.total == math.inf:
             bits = rng.integers(2, size=(t, n_signs), dtype=np.int8)
         else:
@@ -59,7 +66,7 @@ class SignFlips(Decoys):
             numbers = rng.choice(int(self._distinct), min(t, int(self._distinct)), replace=False)
             numbers = np.concatenate([numbers, ~numbers])[:t]
             bits = (numbers[:, None] >> np.arange(n_signs) & 1).astype(np.int8)
-        return FlippedSigns(self._study, 2 * bits - 1)
+        return FlippedSigns(self._study, 2 * bits[:, self._owners] - 1)
 
 
 class Rotated(_Unmoved):

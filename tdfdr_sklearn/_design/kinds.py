@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.params import listing
 from .._findings import Finding, report
-from .._read.labels import check_order, factorize, read_vector
+from .._read.labels import check_order, factorize, is_label, read_vector
 from .._read.samples import is_survival
 from .._typing import Array, Given, Label
 from .outcome import Groups, Indicators, Numbers, Outcome, Survival
@@ -138,7 +138,7 @@ def _find_idle_pos_label(levels: Array) -> Finding | None:
 
 
 def _move_last(levels: Array, codes: Array, pos_label: Label) -> tuple[Array, Array]:
-    is_positive = [bool(np.all(level == pos_label)) for level in levels]
+    is_positive = is_label(levels, pos_label)
     if not any(is_positive):
         raise ValueError(f"pos_label={pos_label!r} is not in y. Use one of {listing(levels)}.")
     order = np.argsort(is_positive, kind="stable")

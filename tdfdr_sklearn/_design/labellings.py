@@ -134,6 +134,18 @@ class Labellings(Decoys):
         return renamed[rows, labels]
 
 
+class WholeSubjects(Labellings):
+    """Decoys by permuting subjects between arms, where each subject has several rows."""
+
+    def __init__(self, study: Study, symmetric: bool) -> None:
+        assert study.of_subjects is not None
+        super().__init__(study.of_subjects, symmetric)
+        self._of_rows = study
+
+    def draw(self, t: int, rng: np.random.Generator) -> PermutationDesign:
+        return PermutationDesign(self._of_rows, self._of_rows.spread_orders(self._draw(t, rng)))
+
+
 def _count_arrangements(codes: Array, adjustment: Adjustment) -> float:
     """In how many ways the codes can be dealt out within their blocks; inf if countless."""
     counts = np.unique(codes * adjustment.n_blocks + adjustment.blocks, return_counts=True)[1]

@@ -1,10 +1,12 @@
 """A study: what is tested, what is adjusted away, and who the samples are."""
 
+import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.stats import rankdata
 
 from .._read.labels import by_appearance, combine, factorize
 from .._read.samples import Samples
@@ -23,6 +25,10 @@ class Study:
     contrasted: Groups | None = None  # the labels of y, where the outcome is a contrast of them
     subjects: Array | None = None  # each sample's subject, as a number
     effect: str | None = None  # in words, where the outcome alone does not say it
+    # Two ways to keep subjects whole: their signs are flipped, or they move as in this other
+    # study, in which each is one sample. Here each then has equally many rows, one after another.
+    flips_subjects: bool = False
+    of_subjects: "Study | None" = None
 
     def describe_effect(self, unit: str = "") -> str:
         covariates = self.adjustment.covariates
@@ -90,13 +96,31 @@ class Study:
         left = self.adjustment.residuals(self.columns)[0]
         return self.columns @ np.linalg.lstsq(left, values, rcond=1e-9)[0]
 
+    def fingerprint(self) -> int:
+        """A checksum of the labels, blocks and covariates, from which none can be read back."""
+        covariates = self.adjustment.covariates
+        columns = [self.outcome.codes, self.adjustment.blocks]
+        columns += (
+            [rankdata(covariates.columns_of(n), axis=0) for n in covariates.given_names]
+            if covariates
+            else []
+        )
+        return zlib.crc32(np.column_stack(columns).astype(float).tobytes())
+
+    def spread_orders(self, orders: Array) -> Array:
+        """Turn samples of `of_subjects`, on the last axis, into all of their rows here."""
+        each = self.n_samples // (self.of_subjects or self).n_samples
+        return (orders[..., None] * each + np.arange(each)).reshape(*orders.shape[:-1], -1)
+
     def subset(self, rows: Array) -> "Study":
+        whole = self.of_subjects
         return replace(
             self,
             outcome=self.outcome.subset(rows),
             adjustment=self.adjustment.subset(rows),
             contrasted=self.contrasted and self.contrasted.subset(rows),
             subjects=None if self.subjects is None else self.subjects[rows],
+            of_subjects=whole and whole.subset(np.unique(rows * whole.n_samples // self.n_samples)),
         )
 
 

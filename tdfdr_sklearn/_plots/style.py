@@ -50,10 +50,7 @@ def log_on_y(ax: "Axes", start: float) -> str:
 
 def root_on_y(ax: "Axes", values: Array) -> str:
     """Spread out the low values, with round ticks all along. Returns words for the label."""
-    ax.set_yscale(
-        "function",
-        functions=(lambda y: np.sign(y) * np.sqrt(np.abs(y)), lambda y: np.sign(y) * np.square(y)),
-    )
+    ax.set_yscale("function", functions=(_signed_root, _signed_square))  # no lambdas, to pickle
     low, high = np.nanmin(values), np.nanmax(values)
     roots = np.linspace(0, np.sqrt(max(-low, high)), 7)[1:]
     ticks = np.array([float(f"{root**2:.0e}") for root in roots])  # to one digit
@@ -61,3 +58,11 @@ def root_on_y(ax: "Axes", values: Array) -> str:
     ax.set_yticks(ticks[(ticks >= min(low, 0)) & (ticks <= high)])
     ax.yaxis.set_major_formatter("{x:,.6g}")
     return " (square-root scale)"
+
+
+def _signed_root(y: Array) -> Array:
+    return np.sign(y) * np.sqrt(np.abs(y))
+
+
+def _signed_square(y: Array) -> Array:
+    return np.sign(y) * np.square(y)

@@ -114,7 +114,16 @@ def check_counts(table: Table, name: str, is_whole_study: bool = True) -> None:
         if values.dtype.kind == "f":
             n_fractions += int(np.count_nonzero(values != np.rint(values)))
             n_seen += int(np.count_nonzero(values))
-    if not is_whole_study or table.n_features < _FEWEST_TO_JUDGE or n_fractions <= n_seen / 2:
+    if not is_whole_study or table.n_features < _FEWEST_TO_JUDGE:
+        return
+    if n_fractions <= n_seen / 2:
+        if n_fractions and 900 < largest < 1000:
+            message = (
+                f"No count reaches 1,000, the largest is {largest:g}, and {n_fractions:,} have "
+                'fractions. If 1.234 stands for 1234, read the file with thousands="." and '
+                'decimal=",".'
+            )
+            report(Finding("thousands_points", message))
         return
     if (has_one_total := _have_one_total(totals)) or largest < _LARGEST_LOG:
         sign = "all samples have the same total" if has_one_total else f"none is over {largest:.3g}"

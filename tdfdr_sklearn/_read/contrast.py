@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.params import is_number, listing
+from .._findings import Finding
 from .._typing import Array, Given, Label
-from .labels import factorize
+from .labels import factorize, is_label
 from .matrix import is_pandas
 
 _FORMS = (
@@ -31,9 +32,7 @@ class Contrast:
 
     def weights_of(self, labels: Array) -> Array:
         """Return shape (n_contrasts, len(labels)), with 0 for a label that it does not name."""
-        by_label = dict(zip(self.labels, self.weights.T, strict=True))
-        zero = np.zeros(len(self.weights))
-        return np.column_stack([by_label.get(label, zero) for label in labels.tolist()])
+        return self.weights @ np.array([is_label(labels, label) for label in self.labels])
 
     def rows(self, y: Array) -> Array:
         """Return the rows whose label has a weight. The others have no part in the test."""
@@ -43,12 +42,24 @@ class Contrast:
                 "leave contrast out."
             )
         levels, codes = factorize(y)
-        if unknown := [label for label in self.labels if label not in set(levels.tolist())]:
+        if unknown := [label for label in self.labels if not is_label(levels, label).any()]:
             raise ValueError(
                 f"contrast names {listing(unknown)}, which is not in y. Use labels among "
                 f"{listing(levels, 20)}."
             )
         return np.flatnonzero(np.abs(self.weights_of(levels)).sum(axis=0)[codes])
+
+    def find_lone_sample(self, y: Array) -> Finding | None:
+        """A mistyped label has no weight, so its sample would leave the test unseen."""
+        levels, codes = factorize(y)
+        is_named = np.any([is_label(levels, label) for label in self.labels], axis=0)
+        if not len(lone := levels[~is_named & (np.bincount(codes) == 1)]):
+            return None
+        return Finding(
+            "lone_sample",
+            f"y has only one sample in {listing(lone)}, which the contrast leaves out. If that "
+            "label is mistyped, correct it.",
+        )
 
     def __str__(self) -> str:
         return "; ".join(_spell(self.labels, row) for row in self.weights)

@@ -153,7 +153,8 @@ def _find_many_categories(
 ) -> Finding | None:
     """Pairs take half the samples and are meant to. A date or an age as text is not."""
     is_measured = not is_category and all(_STARTS_WITH_A_NUMBER.match(str(v)) for v in levels)
-    if len(levels) <= max(5, n_samples / 10 if is_measured else n_samples / 2 + 1):
+    most = min(max(5, n_samples / 10), n_samples / 2) if is_measured else max(5, n_samples / 2 + 1)
+    if len(levels) <= max(most, 2):
         return None
     return Finding(
         "many_categories",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._common.params import listing
+from .._common.params import is_number, listing
 from .._findings import Finding, report
 from .._typing import Array, Given, Label
 from .matrix import is_anndata, is_pandas, shape_of
@@ -114,6 +114,17 @@ def factorize(vector: Array) -> tuple[Array, Array]:
         ordered = sorted(distinct, key=str)
     code_of = {level: code for code, level in enumerate(ordered)}
     return np.fromiter(ordered, dtype=object), np.array([code_of[label] for label in vector])
+
+
+def is_label(values: Array, label: Label) -> Array:
+    """Return which values are this label, which may be a date, or a float of another precision."""
+    if values.dtype.kind in "mM":
+        import pandas as pd
+
+        return np.asarray(pd.Index(values) == label)
+    if values.dtype.kind == "f" and is_number(label):
+        return values == np.array(label, dtype=values.dtype)
+    return np.array([bool(np.all(value == label)) for value in values.tolist()])
 
 
 def by_appearance(codes: Array) -> Array:

@@ -124,9 +124,9 @@ def refuse_infinity(names: Names, infinite: Array) -> None:
 
 def read_matrix(X: Given) -> Matrix:
     """Return X as a numeric 2-D array, or a CSC array without duplicates. Missing is NaN."""
-    names = column_names(X)
+    names, rows = column_names(X), None
     if is_pandas(X) and X.ndim == 2:
-        X = _from_pandas(X)
+        X, rows = _from_pandas(X), X.index
     elif isinstance(X, np.ma.MaskedArray):
         X = np.asarray(np.ma.filled(X.astype(float), np.nan))
     elif not sparse.issparse(X):
@@ -135,7 +135,7 @@ def read_matrix(X: Given) -> Matrix:
         # Shape and complex numbers get scikit-learn's own messages.
         X = check_array(X, accept_sparse="csc", dtype=None, ensure_all_finite=False)
     if not sparse.issparse(X):
-        return X if X.dtype.kind in _NUMERIC_KINDS else _from_objects(X, names)
+        return X if X.dtype.kind in _NUMERIC_KINDS else _from_objects(X, names, rows)
     return canonical_csc(X)
 
 
@@ -190,7 +190,7 @@ def _from_pandas(frame: Given) -> Matrix:
     return frame.to_numpy(dtype=object)
 
 
-def _from_objects(X: Array, names: Names) -> Array:
+def _from_objects(X: Array, names: Names, rows: Names) -> Array:
     """Convert to float with NaN for any missing value, or name the text that prevents it."""
     import pandas as pd
 
@@ -204,22 +204,20 @@ def _from_objects(X: Array, names: Names) -> Array:
     }
     if text_types:
         is_text = np.vectorize(lambda value: type(value) in text_types)(X)
+        # One word makes a reader take its whole column as text, so the word is what to look for.
+        is_word = np.zeros_like(is_text)
+        is_word[is_text] = pd.isna(pd.to_numeric(X[is_text].astype(str), errors="coerce"))
+        is_text = is_word if is_word.any() else is_text
         columns = np.flatnonzero(is_text.any(axis=0))
-        raise _not_numbers(names, columns, _telling(X[is_text[:, columns[0]], columns[0]]))
+        row = int(is_text[:, columns[0]].argmax())
+        where = f" in row {listing([row if rows is None else rows[row]])}"
+        raise _not_numbers(names, columns, X[row, columns[0]], where)
     return X.astype(float)
 
 
-def _telling(texts: Array) -> object:
-    """Pick the value that kept a reader from taking the column as numbers."""
-    for text in texts:
-        try:
-            float(text)
-        except (TypeError, ValueError):
-            return text
-    return texts[0]
-
-
-def _not_numbers(names: Names, columns: Array | Sequence[int], example: object) -> ValueError:
+def _not_numbers(
+    names: Names, columns: Array | Sequence[int], example: object, where: str = ""
+) -> ValueError:
     """Return the error for text in X, with the remedy that the example suggests."""
     if re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?\s*", str(example)):
         remedy = (
@@ -236,5 +234,5 @@ def _not_numbers(names: Names, columns: Array | Sequence[int], example: object) 
         )
     return ValueError(
         f"X must hold numbers, but there is text or dates in {name_columns(names, columns)}, "
-        f"such as {listing([example])}. {remedy}"
+        f"such as {listing([example])}{where}. {remedy}"
     )

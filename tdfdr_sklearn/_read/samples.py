@@ -1,5 +1,6 @@
 """Everything that is known about the samples, apart from X."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,4 +123,10 @@ def _event_and_time(y: Given) -> tuple[str, str]:
             f"y has the fields {listing(names)}. A survival y needs two: a boolean for the event, "
             'and the time. Or name them "event" and "time".'
         )
+    if re.search("censor|alive", flags[0], re.IGNORECASE):
+        message = (
+            f"y[{flags[0]!r}] is read as the event, so True means that it was seen, whatever the "
+            'name says. Make a column "event" that is True for an event, and a column "time".'
+        )
+        report(Finding("censored_field", message))
     return flags[0], names[1 - names.index(flags[0])]

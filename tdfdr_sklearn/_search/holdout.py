@@ -68,13 +68,15 @@ def draw_split(
     rng: np.random.Generator,
 ) -> Split:
     """Draw a split for each feature, or one for all if `shared`."""
-    in_search = _choose_rows(study, size, rng)
+    units = study.of_subjects or study
+    in_search = _choose_rows(units, size, rng)
     n_splits = min(len(varying), _MOST_SPLITS, _MOST_SWAPS // study.n_samples)
     n_splits = 1 if shared else max(1, n_splits)
     turns = np.zeros(n_features, dtype=np.int16)
     turns[varying] = np.arange(len(varying)) % n_splits
-    swaps = PermutationDesign(study, _swap_alike(study, n_splits, rng))
-    return Split(np.flatnonzero(in_search), np.flatnonzero(~in_search), swaps, turns)
+    swaps = PermutationDesign(study, study.spread_orders(_swap_alike(units, n_splits, rng)))
+    search, final = (study.spread_orders(np.flatnonzero(part)) for part in (in_search, ~in_search))
+    return Split(search, final, swaps, turns)
 
 
 def _choose_rows(study: Study, size: int | Auto, rng: np.random.Generator) -> Array:

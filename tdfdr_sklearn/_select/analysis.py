@@ -5,25 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks.power import find_short_list
 from .._checks.run import Inspection, run_checks
 from .._common.arrays import split
 from .._common.parallel import progress
 from .._common.params import draw_seed, make_rng
-from .._compete.qvalues import TARGET, select
 from .._compete.results import Results
+from .._design.decoys import SignFlips
+from .._design.labellings import WholeSubjects
 from .._findings import Finding, report
 from .._read.matrix import read_table
 from .._read.samples import read_samples
 from .._read.sparse import as_float
 from .._typing import Array, Auto, Given
 from ..scorers._resolve import as_score_func
+from .obstacles import find_obstacles
 from .options import Options
 from .plan import Plan, make_plan
 from .prepare import Prepared, prepare
 from .record import FitRecord
 from .scoring import score_table
 
+_COLUMNS_COMPARED = 2000
 _UNITS = {None: "", "median": "", "counts": " (log2 counts)", "relative": " (log2 values)"}
 
 
@@ -56,8 +58,28 @@ class Analysis:
     def inspect(self) -> Inspection:
         """Return what the checks look at."""
         own, o = self.prepared, self.options
-        asked = o.decoys, o.normalize, o.controls is not None, o.min_effect
-        return Inspection(own.table, own.study, own.columns, own.given, o.scorer, *asked)
+        return Inspection(
+            *(own.table, own.study, own.columns, own.given),
+            scorer=o.scorer,
+            decoys=o.decoys,
+            normalize=o.normalize,
+            has_controls=o.controls is not None,
+            min_effect=o.min_effect,
+            keeps_subjects_whole=isinstance(self.plan.decoys, SignFlips | WholeSubjects),
+        )
+
+    def describes(self, record: FitRecord) -> bool:
+        """Whether a fit had this design and, judged by the effects of many features, this table."""
+        table, study = self.prepared.table, self.prepared.study
+        if record.design != study.fingerprint() or len(record.scores) != table.n_features:
+            return False
+        if not len(columns := np.flatnonzero(record.tested)):
+            return True
+        columns = table.sample(columns, _COLUMNS_COMPARED)
+        with np.errstate(all="ignore"):
+            effects = study.outcome.effects(study.adjustment)(as_float(table.take(columns)))
+            gaps, sizes = np.abs(effects - record.main_effects[columns]), np.abs(effects)
+        return not (gaps > 1e-6 * np.nanmax(sizes, initial=0)).any()
 
     def score(self, rng: np.random.Generator, advance: Callable[[int], object]) -> Results:
         """Let each feature compete with its decoys, without checks or q-values."""
@@ -97,12 +119,11 @@ def _record(
     options, plan, outcome = analysis.options, analysis.plan, analysis.plan.study.outcome
     (procedure,), contrast = plan.procedures, options.contrast
     qvalues = procedure.qvalues(results, 0, options.alpha, tie_seed)
-    n_competing = int(results.varies.sum() - results.flat.sum())
-    report(*(obstacles := _find_obstacles(analysis, results, qvalues, n_competing)))
+    report(*(obstacles := find_obstacles(analysis.prepared.table, plan, options, results, qvalues)))
     return FitRecord(
         alpha=options.alpha,
         procedure=procedure.name,
-        n_competing=n_competing,
+        n_competing=int(results.varies.sum() - results.flat.sum()),
         resolution=plan.resolution,
         effect=plan.study.describe_effect(_UNITS[options.normalize]),
         score_name=plan.scorer.score_name(outcome),
@@ -126,34 +147,10 @@ def _record(
         errors=results.errors if outcome.is_signed and options.scorer.as_t() else None,
         effects=_further_effects(analysis),
         on_off=on_off,
+        design=plan.study.fingerprint(),
         checked=tuple(checks),
         findings=tuple(filter(None, [*checks.values(), *obstacles])),
     )
-
-
-def _find_obstacles(
-    analysis: Analysis, results: Results, qvalues: Array, n_competing: int
-) -> list[Finding | None]:
-    """Say why the competition had little or no chance to select."""
-    plan, options, outcomes = analysis.plan, analysis.options, results.outcomes[0]
-    (procedure,), alpha, varies = plan.procedures, options.alpha, results.varies
-    obstacle = procedure.find_obstacle(alpha, n_competing, plan.resolution)
-    if varies.any() and np.isnan(results.scores)[varies].all():
-        obstacle = Finding(
-            "no_discovery_possible",
-            f"No discovery is possible: {plan.scorer.name} gave NaN for every feature. Check the "
-            "scorer, and that each group has enough values that are not missing.",
-        )
-    is_tiny = plan.decoys.total == plan.n_labellings and plan.resolution < 1 / alpha + 1
-    could_rotate = plan.scorer.tags.linear and not (options.min_effect or options.rescore)
-    if is_tiny and could_rotate and not obstacle and not select(outcomes, qvalues, alpha).any():
-        winners = np.flatnonzero(outcomes == TARGET)
-        if len(winners) and (shortest := procedure.shortest_list(alpha)) > 1:
-            winners = winners[np.argsort(-results.scores[winners])]
-            obstacle = find_short_list(
-                analysis.prepared.table, plan.study, varies, winners, shortest
-            )
-    return [obstacle, procedure.find_coarseness(plan.resolution)]
 
 
 def _further_effects(analysis: Analysis) -> dict[str, Array]:

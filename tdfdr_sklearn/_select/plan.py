@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._common.params import MAX_VALUES, is_auto
 from .._compete.procedures import Complete, Pooled, Procedure
 from .._design.decoys import Rotations, SignFlips
-from .._design.labellings import Decoys, Labellings
+from .._design.labellings import Decoys, Labellings, WholeSubjects
 from .._design.outcome import Survival
 from .._design.permutations import suits_ring
 from .._design.study import Study, check_covariates
@@ -56,8 +56,8 @@ def make_plan(
     scorer, rs = _adapt_scorer(options), rs or [options.r]
     scorer.check_study(study)
     check_covariates(study)
-    decoys = _DECOYS[options.decoys](study, scorer.tags.symmetric)
-    kind = options.procedure or _choose_procedure(options, scorer, decoys)
+    decoys = _way_to_make_decoys(options, study)(study, scorer.tags.symmetric)
+    kind = options.procedure or _choose_procedure(options, study, scorer, decoys)
     n_ranks = kind.auto_winning_ranks
     if options.procedure is None and kind.pools and _are_cheap(decoys, scorer, study, n_features):
         n_ranks *= _SPARE_FACTOR  # which steadies the list
@@ -79,6 +79,19 @@ def make_plan(
             f"{MAX_VALUES:,} labels in all. Lower n_decoys."
         )
     return Plan(study, scorer, decoys, count, procedures)
+
+
+def can_flip_subjects(options: Options) -> bool:
+    """Whether the score is made of sums of deviations, whose signs can be flipped."""
+    tags = options.scorer.tags
+    return options.decoys == "permute" and tags.is_cheap and not tags.non_negative
+
+
+def _way_to_make_decoys(options: Options, study: Study) -> type[Decoys]:
+    if study.flips_subjects and can_flip_subjects(options):
+        return SignFlips
+    is_permuted_whole = study.of_subjects is not None and options.decoys == "permute"
+    return WholeSubjects if is_permuted_whole else _DECOYS[options.decoys]
 
 
 def _adapt_scorer(options: Options) -> Scorer:
@@ -118,9 +131,11 @@ def _count_labellings(
     return int(decoys.total if takes_all else min(count, decoys.total))
 
 
-def _choose_procedure(options: Options, scorer: Scorer, decoys: Decoys) -> type[Procedure]:
+def _choose_procedure(
+    options: Options, study: Study, scorer: Scorer, decoys: Decoys
+) -> type[Procedure]:
     """procedure="auto": pooled where there are labellings enough."""
-    if options.rescore or isinstance(scorer, JointScorer):
+    if options.rescore or isinstance(scorer, JointScorer) or pool_may_collapse(decoys, study):
         return Complete
     count = _count_labellings(
         options, Pooled, Pooled.auto_winning_ranks, [options.r], scorer, decoys
@@ -128,6 +143,11 @@ def _choose_procedure(options: Options, scorer: Scorer, decoys: Decoys) -> type[
     return (
         Pooled if Pooled.has_room(options.alpha, _resolution(decoys, count, scorer)) else Complete
     )
+
+
+def pool_may_collapse(decoys: Decoys, study: Study) -> bool:
+    """With so few degrees of freedom, rotations of the true features outscore most targets."""
+    return isinstance(decoys, Rotations) and study.residual_df <= 2
 
 
 def _are_cheap(decoys: Decoys, scorer: Scorer, study: Study, n_features: int) -> bool:

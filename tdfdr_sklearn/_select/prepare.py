@@ -8,15 +8,18 @@ import numpy as np
 from .._common.arrays import membership
 from .._design.columns import Columns, inspect_columns
 from .._design.study import Study, make_study
-from .._prepare.contrasts import Arms, contrast_study
+from .._findings import report
+from .._prepare.contrasts import contrast_study
 from .._prepare.counts import normalise_counts, normalise_relative
 from .._prepare.medians import centre_samples
 from .._prepare.peak import PeakModel
 from .._prepare.scales import check_counts, read_controls
 from .._prepare.subjects import average_rows, merge_samples, rows_to_keep, sum_rows
+from .._prepare.visits import Arms, Summariser, visits_correlate
+from .._read.labels import factorize
 from .._read.samples import Samples
-from .._read.table import RowsTable, Table
-from .._typing import Array, Matrix
+from .._read.table import DerivedTable, RowsTable, Table
+from .._typing import Array
 from .options import Options
 
 
@@ -47,6 +50,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
     The caller's table is never changed. It is returned as it is if nothing is to be done.
     """
     if options.contrast and len(rows := options.contrast.rows(samples.y)) < table.n_samples:
+        report(options.contrast.find_lone_sample(samples.y))
         table, samples = RowsTable(table, rows), samples.take(rows)
     given = table
     if options.normalize == "counts":
@@ -54,10 +58,48 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
         if samples.subjects is not None:  # reads are summed, and the sums are the samples
             samples, unit_of_row = merge_samples(samples)
             table = sum_rows(table, membership(unit_of_row))
-    layout = _lay_out(samples, options)
-    table, done = _normalise(table, samples, layout, options)
-    table, with_nan = layout.merge(table)
-    return Prepared(table, layout.study, given, with_nan, done)
+
+    def prepare_with(arms: Arms | None) -> Prepared:
+        layout = _lay_out(samples, options, arms)
+        normalised, done = _normalise(table, samples, layout, options)
+        merged, with_nan = layout.merge(normalised)
+        return Prepared(merged, layout.study, given, with_nan, done)
+
+    arms = options.contrast and Arms.find(options.contrast, samples)
+    if arms and not _may_move_visits(arms, samples, options):
+        return prepare_with(arms)
+    prepared = prepare_with(None)
+    if not visits_correlate(prepared.table, prepared.study, prepared.columns.varying):
+        return prepared
+    if arms:
+        return prepare_with(arms)
+    table = _DenseTable(prepared.table) if prepared.table.is_sparse else prepared.table
+    return replace(prepared, table=table, study=replace(prepared.study, flips_subjects=True))
+
+
+def _may_move_visits(arms: Arms, samples: Samples, options: Options) -> bool:
+    """Whether arms can also be compared by permuting within subjects, if the visits allow it."""
+    if not (arms.is_within and arms.labels.shape[1] > 2 and options.scorer.tags.linear):
+        return False
+    if samples.covariates is None or samples.subjects is None:
+        return True
+    # Within subjects, their own covariates would drop out, and with them their effect on change.
+    _, firsts, subject = np.unique(
+        factorize(samples.subjects)[1], return_index=True, return_inverse=True
+    )
+    values = samples.covariates.values
+    return bool((values != values[firsts][subject]).any(axis=0).all())
+
+
+class _DenseTable(DerivedTable):
+    """Signs are flipped about each subject's mean, which would fill a sparse table."""
+
+    def __init__(self, source: Table) -> None:
+        super().__init__(source)
+        self.is_sparse, self.stored_per_column = False, self.n_samples
+
+    def take(self, columns: Array) -> Array:
+        return self.source.take(columns).toarray()
 
 
 @dataclass(frozen=True)
@@ -67,7 +109,7 @@ class _Layout:
     kept: Array | None  # the rows that count, if not all do
     unit_of_row: Array  # for those rows
     labelled: Study  # of the units, with y as it was given
-    differences: Matrix | None  # takes the units to whole subjects, where those are compared
+    summarise: Summariser | None  # takes the units to whole subjects, where those are compared
     study: Study
     directions: Array  # the tested columns, for all rows
 
@@ -78,14 +120,13 @@ class _Layout:
             table = RowsTable(table, self.kept)
         if self.labelled.n_samples < table.n_samples:
             table, with_nan = average_rows(table, self.unit_of_row)
-        return table if self.differences is None else sum_rows(table, self.differences), with_nan
+        return self.summarise(table) if self.summarise else table, with_nan
 
 
-def _lay_out(samples: Samples, options: Options) -> _Layout:
+def _lay_out(samples: Samples, options: Options, arms: Arms | None) -> _Layout:
     """Find the units, match their numbers of rows, and state the question as a study."""
-    contrast, differences = options.contrast, None
+    contrast, summarise = options.contrast, None
     pair = contrast and contrast.pair
-    arms = Arms.find(contrast, samples) if contrast else None
 
     def label(units: Samples) -> Study:
         if arms:  # whole subjects will be compared, so their blocks must hide no gap in depth
@@ -101,12 +142,11 @@ def _lay_out(samples: Samples, options: Options) -> _Layout:
     if (kept := rows_to_keep(labelled, unit_of_row, options.random_state)) is not None:
         units, unit_of_row = merge_samples(samples.take(kept))
         study = labelled = label(units)
-    if arms:
-        differences, study = arms.differences(units)
-        study = replace(study, effect=str(contrast))
+    if arms and contrast:
+        summarise, study = arms.summarise(units, contrast)
     elif contrast and not pair:
         study = contrast_study(labelled, contrast)
-    return _Layout(kept, unit_of_row, labelled, differences, study, directions)
+    return _Layout(kept, unit_of_row, labelled, summarise, study, directions)
 
 
 def _normalise(

@@ -12,11 +12,13 @@ from .._compete.qvalues import TARGET, select
 from .._findings import Finding, report
 from .._read.sparse import densify, mean_by_group, stored_values, with_stored
 from .._read.table import Table
-from .._typing import Array, Label, Names
+from .._typing import Array, Estimator, Label, Names
 from ..scorers._resolve import ScoreFunc, resolve_scorer
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FREE_AFTER_FIT = ("alpha", "min_features_to_select", "max_features_to_select", "n_jobs", "verbose")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -42,6 +44,7 @@ class FitRecord:
     contrast: str | None = None
     min_effect: float = 0.0
     min_features: int = 0
+    parameters: Mapping[str, Any] | None = None  # see `plain_parameters`
 
     # Each array has an entry for each feature.
     scores: Array
@@ -60,11 +63,21 @@ class FitRecord:
 
     # What happened on the way.
     n_competing: int
+    design: int | None = None  # see `Study.fingerprint`
     normalization: Mapping[str, list] | None = None  # see `Prepared`
     rescoring: dict[str, float] | None = None
     on_off: Sequence[int] = ()
     checked: Sequence[str] = ()  # the checks of the table that applied
     findings: Sequence[Finding] = ()
+
+    def is_of(self, selector: Estimator) -> bool:
+        """Whether the selector still has the parameters that decide its scores and decoys."""
+        now = plain_parameters(selector)
+        return bool(self.parameters) and all(
+            now.get(name) == value
+            for name, value in (self.parameters or {}).items()
+            if name not in _FREE_AFTER_FIT
+        )
 
     def discoveries(self, alpha: float) -> Array:
         """Return the list at this level, and say so if the fit cannot tell it."""
@@ -139,6 +152,22 @@ class FitRecord:
         if self.min_effect:
             return self.signs * np.maximum(self.scores, 0)
         return resolve_scorer(self.scorer).signed(self.scores, self.signs)
+
+
+def plain_parameters(selector: Estimator) -> dict[str, Any]:
+    """Return the parameters as numbers, text and lists of those, which JSON can hold."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, Mapping):
+            return {str(key): plain(own) for key, own in value.items()}
+        if isinstance(value, list | tuple | range):
+            return [plain(own) for own in value]
+        if value is None or isinstance(value, str | int | float):
+            return value
+        return getattr(value, "__name__", None) or " ".join(repr(value).split(" at 0x")[0].split())
+
+    return {name: plain(value) for name, value in selector.get_params(deep=False).items()}
 
 
 def describe_labels(columns: Names) -> dict[str, Any]:

@@ -6,7 +6,7 @@ is kept.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -29,6 +29,9 @@ from ..scorers._base import JointScorer
 from ..scorers._moments import centred_chunks
 from .plan import Plan
 from .scan import Parts, Scan
+
+# The positions of each part of a chunk, with its results.
+_ByPart: TypeAlias = list[tuple[Array | slice, Results]]
 
 
 class _Contest(NamedTuple):
@@ -98,13 +101,14 @@ def _score_in_chunks(
     scan = Scan(table, columns, plans[0].scorer, design, seeds[0])
     all_results = [_start_results(scan, plan) for plan in plans]
 
-    def job_for(chunk: Array) -> Callable[[Parts], list[Results]]:
+    def job_for(chunk: Array) -> Callable[[Parts], list[_ByPart]]:
         # Drawn here, in column order, so they depend on neither chunks nor workers.
         return partial(_compete, contests, [rng.random((len(chunk), 3)) for rng in rngs])
 
-    def keep(chunk: Array, chunk_results: list[Results]) -> None:
-        for results, new in zip(all_results, chunk_results, strict=True):
-            results.put(as_slice(chunk), new)
+    def keep(chunk: Array, found: list[_ByPart]) -> None:
+        for results, by_part in zip(all_results, found, strict=True):
+            for some, new in by_part:
+                results.put(as_slice(chunk[some]), new)
         advance(len(chunk))
 
     scan.run(job_for, keep, n_jobs)
@@ -128,11 +132,11 @@ def _start_results(scan: Scan, plan: Plan) -> Results:
     return results
 
 
-def _compete(contests: list[_Contest], draws: list[Array], parts: Parts) -> list[Results]:
+def _compete(contests: list[_Contest], draws: list[Array], parts: Parts) -> list[_ByPart]:
     """Each feature has three draws: for its target's ties, for its decoy, and for its slot."""
-    all_results = [Results.unused(len(draws[0]), len(contest.procedures)) for contest in contests]
+    found: list[_ByPart] = [[] for _ in contests]
     for some, scorer, values, summary in parts:
-        for contest, uniform, results in zip(contests, draws, all_results, strict=True):
+        for contest, uniform, results in zip(contests, draws, found, strict=True):
             slots = (uniform[some, 2] * contest.design.n_labellings).astype(np.intp)
             scored = scorer.score(summary, contest.design, slots)
             new = compete_chunk(scored, slots, contest.procedures, uniform[some])
@@ -141,8 +145,8 @@ def _compete(contests: list[_Contest], draws: list[Array], parts: Parts) -> list
                 new.errors = scored.noise * unit_errors
             else:
                 new.effects = contest.effects_of(values)
-            results.put(some, new)
-    return all_results
+            results.append((some, new))
+    return found
 
 
 def _score_jointly(table: Table, columns: Array, plan: Plan, rng: np.random.Generator) -> Results:

@@ -10,7 +10,7 @@ from ..scorers._resolve import resolve_scorer
 from .record import FitRecord
 
 # Pickles from before these parameters lack them.
-_LATER_PARAMS: dict[str, object] = {
+_LATER_PARAMS: dict[str, Any] = {
     "decoys": "permute",
     "rescore": False,
     "min_features_to_select": 0,

@@ -20,6 +20,7 @@ from ._foreign import ForeignScorer, as_scores, blame, function_name, parameters
 
 # Up to this many values (32 MB), the function is also called on all of X, as SelectFdr would.
 _WHOLE_VALUES = 2**22
+_COLUMNS_FOR_SIDES = 64
 
 
 class FunctionScorer(ForeignScorer):
@@ -90,9 +91,14 @@ class FunctionScorer(ForeignScorer):
     def finish(self, scores: Array, table: Table, columns: Array, study: Study) -> None:
         """Report the function's own scores on all of X, and say so if chunks gave others."""
         if not (self._whole or _is_small(table)):
+            if len(columns):
+                X = table.take(table.sample(columns, _COLUMNS_FOR_SIDES))
+                report(self._find_lost_side(*self._scores_and_pvalues(X, study.outcome.y)))
             return
         with np.errstate(all="ignore"):
-            own = self._call(table.take(np.arange(table.n_features)), study.outcome.y)
+            X = table.take(np.arange(table.n_features))
+            own, pvalues = self._scores_and_pvalues(X, study.outcome.y)
+            report(self._find_lost_side(own, pvalues))
             gap = np.fmax.reduce(np.abs(own - scores))
         largest = np.abs(own[np.isfinite(own)]).max(initial=0)
         if gap > max(largest / 2, 1e-9) and "random_state" not in parameters_of(self.function):
@@ -105,8 +111,25 @@ class FunctionScorer(ForeignScorer):
             report(Finding("joint_score", message))
         scores[:] = own
 
+    def _find_lost_side(self, scores: Array, pvalues: Any) -> Finding | None:
+        """A signed statistic with two-sided p-values calls its lowest scores significant too."""
+        if np.shape(pvalues) != scores.shape or (is_low := scores < 0).sum() < 2:
+            return None
+        steps = np.diff(np.asarray(pvalues, dtype=float)[is_low][np.argsort(scores[is_low])])
+        if not (steps > 0).sum() > 4 * (steps < 0).sum():
+            return None
+        return Finding(
+            "one_direction",
+            f"{self.name} gives signed scores, and its p-values are small at both ends. Only large "
+            "scores are significant here, so features that move the other way are never selected. "
+            "Return the absolute value, or for one direction alone return no p-values.",
+        )
+
     def _call(self, X: Matrix, y: Array) -> Array:
-        """Call the function, and return one score per column."""
+        return self._scores_and_pvalues(X, y)[0]
+
+    def _scores_and_pvalues(self, X: Matrix, y: Array) -> tuple[Array, Any]:
+        """Call the function, and return one score per column, with any p-values as they come."""
         # Copies, because a function may write to its arguments.
         X = (
             X.astype(float).sorted_indices()
@@ -120,9 +143,9 @@ class FunctionScorer(ForeignScorer):
         )
         with blame(self.name, remedy):
             result = self.function(X, y.copy(), **seeding)
-        if isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]):
-            result = result[0]
-        return as_scores(result, X.shape[1:], self.name, "one score per column")
+        is_pair = isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0])
+        scores, pvalues = result if is_pair else (result, None)
+        return as_scores(scores, X.shape[1:], self.name, "one score per column"), pvalues
 
 
 def _is_small(table: Table) -> bool:

@@ -157,7 +157,8 @@ class Importance(JointScorer):
             return sparse_with_copies(X, places, study, rng)
         X = own = study.adjustment.level(X)
         if self.keeps_correlation:
-            own = draw_own_parts(X, self.covariance, places.shape[1] - 1, rng)
+            covariance = None if self.covariance is None else _seeded(clone(self.covariance), rng)
+            own = draw_own_parts(X, covariance, places.shape[1] - 1, rng)
         return with_copies(X, own, places, study, rng)
 
     def _importances(self, model: Estimator) -> object:

@@ -79,12 +79,25 @@ class BeyondMinimum(ChunkScorer):
         summary = scorer.summarise(X - shift if upward else X + shift, study.adjustment)
         scored = scorer.score(summary, design, slots)
         own, slots = scored.target_scores(slots), slots if scored.slots is None else scored.slots
-        # Ties go by the row, which is fair as each target's row was drawn at random.
-        keys = np.fmax(scored.keys.T, -np.inf)
-        n_kept = max(1, design.n_labellings // 2)
-        top = np.argpartition(keys, -n_kept, axis=1)[:, -n_kept:]
+        keys, n_kept = np.fmax(scored.keys.T, -np.inf), max(1, design.n_labellings // 2)
+        top = _best_rows(keys, n_kept, scored.tolerance)
         is_target = top == slots[:, None]
         kept = np.take_along_axis(keys, top, axis=1)
         kept[~is_target.any(axis=1)] = np.nan
         own, is_up = np.broadcast_to(own, kept.T.shape), np.broadcast_to(upward, kept.T.shape)
         return replace(scored, keys=kept.T, own=own, is_up=is_up, slots=is_target.argmax(axis=1))
+
+
+def _best_rows(keys: Array, count: int, tolerance: Tolerance) -> Array:
+    """Return the places of each feature's `count` best keys, of shape (n_features, count).
+
+    Ties go by the place, which is fair as each target's place was drawn at random. A partition
+    alone would leave them to the processor.
+    """
+    top = np.argpartition(keys, -count, axis=1)[:, -count:]
+    last = np.take_along_axis(keys, top[:, :1], axis=1)
+    margin = tolerance.of((slice(None), None)).at(last)
+    if len(tied := np.flatnonzero((keys >= last - margin).sum(axis=1) > count)):
+        is_tied = np.abs(keys[tied] - last[tied]) <= margin[tied]
+        top[tied] = np.argsort(-np.where(is_tied, last[tied], keys[tied]), kind="stable")[:, :count]
+    return top

@@ -6,13 +6,14 @@ matrix products, and all systems are solved at once.
 
 import numpy as np
 
-from .._common.arrays import CHUNK_VALUES
+from .._common.arrays import CHUNK_VALUES, SCRATCH_VALUES, slices
+from .._design.adjustment import MANY_COLUMNS
 from .._design.outcome import Groups
 from .._design.permutations import Draws, PermutationDesign
 from .._typing import Array
 
 # Information below this is what rounding leaves of none. Columns of the model are about 1 in size.
-_NO_INFORMATION = 1e-9
+_NO_INFORMATION, _RIDGE = 1e-9, 1e-13
 _MOST_VALUES = 20_000_000
 
 
@@ -35,8 +36,8 @@ def project_with_missing(
         )
         rank = (counts > 0).sum(axis=0) - 1
     else:
-        sums = np.array([design.dot(values, column).T for column in columns]).swapaxes(1, 2)
-        projections, usable = _sweep(_information(observed, columns, design.permutations), sums)
+        solve = _solve_by_gaps if len(columns) >= MANY_COLUMNS else _solve_by_sums
+        projections, usable = solve(values, observed, columns, design)
         if first := basis.shape[1]:
             by_covariates = np.square(projections[:first]).sum(axis=0)
         if len(columns) == first + 1:
@@ -54,6 +55,46 @@ def _project_two_groups(values: Array, observed: Array, in_last: Array, design: 
     projections = design.dot(values * np.sqrt(n), in_last)
     projections /= np.sqrt(information, out=information)
     return projections
+
+
+def _solve_by_sums(
+    values: Array, observed: Array, columns: Array, design: Draws
+) -> tuple[Array, Array]:
+    """Return the projection on what each column adds to those before it, and whether it adds any.
+
+    Both have shape (n_columns, n_labellings, n_features).
+    """
+    sums = np.array([design.dot(values, column).T for column in columns]).swapaxes(1, 2)
+    return _sweep(_information(observed, columns, design.permutations), sums)
+
+
+def _solve_by_gaps(
+    values: Array, observed: Array, columns: Array, design: Draws
+) -> tuple[Array, Array]:
+    """As `_solve_by_sums`, at a cost that follows the missing values, and not all samples.
+
+    In orthonormal columns, a feature's information is the identity less what its gaps take away.
+    With the sums as a further row, the last row of its Cholesky factor holds the projections.
+    """
+    study, orders = design.study, design.permutations.orders
+    model = np.hstack([study.adjustment.basis, study.contrasts.T])
+    sums, size = np.array([design.dot(values, column) for column in model.T]), model.shape[1]
+    usable, diagonal = np.empty(sums.shape, dtype=bool), np.arange(size)
+    for j in range(values.shape[1]):
+        gaps, scale = np.flatnonzero(observed[:, j] == 0), np.linalg.norm(values[:, j]) or 1.0
+        for some in slices(sums.shape[1], max(1, SCRATCH_VALUES // (size * max(len(gaps), size)))):
+            moved = orders[some] if len(orders) > 1 else orders
+            own = sums[:, some, j].T / scale
+            system = np.zeros((len(own), size + 1, size + 1))
+            system[:, :size, :size] = -study.adjustment.lost(
+                model.take(moved[:, gaps], axis=0), gaps
+            )
+            system[:, diagonal, diagonal] += 1 + _RIDGE
+            system[:, size, :size], system[:, size, size] = own, 2  # the squares sum to at most 1
+            factor = np.linalg.cholesky(system)
+            usable[:, some, j] = factor[:, diagonal, diagonal].T ** 2 > _NO_INFORMATION
+            sums[:, some, j] = factor[:, size, :size].T * scale
+    return sums * usable, usable
 
 
 def _information(observed: Array, columns: Array, design: PermutationDesign) -> Array:
@@ -87,11 +128,11 @@ def _information(observed: Array, columns: Array, design: PermutationDesign) -> 
 
 
 def _sweep(information: Array, sums: Array) -> tuple[Array, Array]:
-    """Return the projection on what each column adds to those before it, and whether it adds any.
+    """Solve all systems at once, by eliminating one column after another.
 
     NumPy's stacked solvers refuse singular systems, and its pseudo-inverse is far slower.
     """
-    usable = np.empty_like(sums, dtype=bool)
+    usable = np.empty_like(information[0], dtype=bool)
     for a in range(len(sums)):
         usable[a] = information[a, a] > _NO_INFORMATION
         pivot = np.where(usable[a], information[a, a], np.inf)
@@ -100,7 +141,7 @@ def _sweep(information: Array, sums: Array) -> tuple[Array, Array]:
             sums[b] -= factor * sums[a]
             information[b, b:] -= factor * information[a, b:]
         sums[a] /= np.sqrt(pivot)
-    return sums, usable
+    return sums, np.broadcast_to(usable, sums.shape)
 
 
 def holed_width(design: Draws) -> int:
@@ -115,4 +156,6 @@ def holed_width(design: Draws) -> int:
             f"labellings take {n_values:,} numbers for each feature, past the limit of "
             f"{_MOST_VALUES:,}. Lower n_decoys, merge groups, or impute."
         )
+    if n_columns >= MANY_COLUMNS:  # one feature's systems are held at a time
+        return min(CHUNK_VALUES // study.n_samples, 4 * CHUNK_VALUES // (t * n_columns))
     return min(CHUNK_VALUES // study.n_samples // (1 + n_covariates), CHUNK_VALUES // n_values)

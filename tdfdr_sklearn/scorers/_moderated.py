@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from .._common.params import check_choice, check_flag
 from .._common.scores import ChunkScores
@@ -17,10 +18,13 @@ from ._anova import LinearScorer, fit_anova, unexplained_share
 from ._base import ScorerTags, TScorer
 from ._moments import Centred, centred_chunks
 from ._prior import binned_trend, fit_prior, polynomial_trend
-from ._scale import Df, match_f, match_t
+from ._scale import MOST_DF, Df, match_f, match_t
 
 # Tied values can leave no variance within the groups. It then counts as this share of the median.
 _LEAST_VARIANCE = 1e-5
+# A total variance is outside the prior if it is under this share of the prior's, and the prior
+# would give as low a one in only this share of tables.
+_FAR_BELOW, _RARELY = 0.01, 1e-3
 
 
 class ModeratedT(TScorer, LinearScorer):
@@ -106,6 +110,7 @@ class ModeratedT(TScorer, LinearScorer):
         if not (known := np.isfinite(moments[0]) & (moments[1] > 0)).all():
             moments, columns = moments[:, known], columns[known]
 
+        prepared._rare = _RARELY / max(len(columns), 1)
         prepared._uses = np.zeros(table.n_features, dtype=np.int8)
         parts, trend = [moments], polynomial_trend
         if self.prior == "within":
@@ -127,6 +132,17 @@ class ModeratedT(TScorer, LinearScorer):
         """For each feature that a prepared scorer is meant for."""
         return np.array([prior.df for prior in self._priors])[self._uses]
 
+    def _lies_far_below(self, summary: Centred, log_prior: Array) -> Array:
+        """Whether a feature varies far too little to belong to the prior, as in smaller units.
+
+        Shrinking would drown its effect, so it keeps its own variance. No labelling changes this.
+        """
+        ratio = np.exp(summary.log_squares - np.log(summary.df) - log_prior)
+        if not (is_far := ratio < _FAR_BELOW).any():
+            return is_far
+        tail = special.fdtr(summary.df, np.minimum(self.prior_df, MOST_DF), ratio)
+        return is_far & (tail < self._rare)
+
     def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
         """Divide the effect by the variance `(d0 * s0**2 + residual squares) / (d0 + df)`.
 
@@ -135,6 +151,7 @@ class ModeratedT(TScorer, LinearScorer):
         mean, prior_df = summary.mean * summary.unit, self.prior_df
         curves = [np.interp(mean, prior.means, prior.log_variances) for prior in self._priors]
         log_prior = np.where(self._uses, curves[-1], curves[0])
+        prior_df = np.where(self._lies_far_below(summary, log_prior), 0.0, prior_df)
         # As a share of the feature's own sum of squares, and through logs, so nothing overflows.
         prior_squares = np.exp(np.log(prior_df) + log_prior - summary.log_squares)
         power = 1 if design.study.outcome.is_signed else 2

@@ -5,11 +5,13 @@ are the true ones.
 """
 
 import warnings
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sklearn.feature_selection import chi2, f_regression
 from sklearn.linear_model import Lasso
 from sklearn.preprocessing import quantile_transform
@@ -17,7 +19,7 @@ from sklearn.preprocessing import quantile_transform
 from tdfdr_sklearn import TargetDecoySearchCV, find_markers
 from tdfdr_sklearn import TargetDecoySelector as Selector
 from tdfdr_sklearn._findings import CATEGORIES
-from tdfdr_sklearn.scorers import Importance, ModeratedT, WelchT
+from tdfdr_sklearn.scorers import Importance, ModeratedT, TwoSample, WelchT
 
 from ..helpers import assert_valid, draw_counts, kinds, shifted
 
@@ -225,6 +227,129 @@ def few_cells_in_one_group():
     X = np.random.default_rng(0).poisson(1 + raised(donor >= 6, 3))
     yield Selector().fit(np.log1p(X), donor >= 6, subjects=donor)
     yield Selector(normalize="counts").fit(X, donor >= 6, subjects=donor)
+
+
+def course(n_subjects=12, rho=0.8):
+    """Five visits, of which neighbours correlate. Returns the noise, the visit and the subject."""
+    root = np.linalg.cholesky(rho ** abs(np.subtract.outer(range(5), range(5))))
+    subject, visit = np.divmod(np.arange(5 * n_subjects), 5)
+    return (root @ noise(n_subjects, 5, 200)).reshape(-1, 200), visit, subject
+
+
+@case("correlated_visits")
+def a_time_course_with_rotations():
+    X, visit, subject = course()
+    X += raised(visit, 0.6)
+    yield Selector("auto", decoys="rotate").fit(X, visit, subjects=subject)
+    yield Selector("auto", decoys="permute").fit(X, visit, subjects=subject)
+
+
+@case("unshared_labels")
+def arms_that_are_never_compared():
+    X, visit, subject = course(rho=0)
+    X += raised(subject >= 6, 3)
+    y, average = 5 * (subject >= 6) + visit, {k: (k // 5 - 0.5) / 2.5 for k in range(10)}
+    yield Selector().fit(X, y, subjects=subject)
+    yield Selector(contrast=average).fit(X, y, subjects=subject)
+    yield Selector().fit(X, subject >= 6, subjects=subject)
+
+
+@case("unused_covariate")
+def the_arm_as_a_covariate():
+    subject, y = np.arange(40) // 2, np.arange(40) // 20 * 2 + np.arange(40) % 2
+    X, selector = noise(40, 200) + raised(y == 3, 4), Selector(contrast={0: 1, 1: -1, 2: -1, 3: 1})
+    yield selector.fit(X, y, subjects=subject, covariates=y // 2)
+    yield selector.fit(X, y, subjects=subject)
+
+
+@case("continuous_y")
+def age_in_whole_years():
+    age = np.repeat(np.arange(40, 70), 10)
+    X = noise(300, 200) + raised(age, 0.04)
+    yield Selector("auto", procedure="auto").fit(X, age)
+    yield Selector(f_regression, procedure="auto").fit(X, age)
+
+
+@case("continuous_y")
+def ages_that_look_like_clusters():
+    age = np.repeat(np.arange(1, 16), 10)
+    X = noise(150, 200) + raised(age, 0.15)
+    yield Selector().fit(X, age)
+    yield Selector(f_regression).fit(X, age)
+    clusters = noise(150, 200) + raised(age % 4 == 1, 2)
+    yield Selector().fit(clusters, age)
+    yield Selector().fit(clusters, (age + 100).astype(str))
+
+
+@case("censored_field")
+def a_field_that_says_censored():
+    rng = np.random.default_rng(0)
+    death = rng.exponential(np.exp(-(risk := rng.normal(size=150))))
+    X, time = noise(150, 200) + raised(risk, 1), np.minimum(death, end := rng.exponential(3, 150))
+    yield Selector("cox").fit(X, np.rec.fromarrays([death > end, time], names="censored,days"))
+    yield Selector("cox").fit(X, pd.DataFrame({"event": death <= end, "time": time}))
+
+
+@case("one_direction")
+def a_signed_test():
+    X, y = shifted(effect=-3)
+    yield Selector(lambda X, y: stats.ttest_ind(X[y == 1], X[y == 0])).fit(X, y)
+    yield Selector(lambda X, y: abs(stats.ttest_ind(X[y == 1], X[y == 0])[0])).fit(X, y)
+
+
+@case("thousands_points")
+def counts_with_points():
+    X, y = draw_counts(n_true=20)
+    text = pd.DataFrame(X).map(lambda n: f"{n:,}".replace(",", ".")).to_csv(sep=";", index=False)
+    yield Selector(normalize="counts").fit(pd.read_csv(StringIO(text), sep=";"), y)
+    read = pd.read_csv(StringIO(text), sep=";", thousands=".", decimal=",")
+    yield Selector(normalize="counts").fit(read, y)
+
+
+@case("lone_sample")
+def a_mistyped_label_under_a_contrast():
+    X, y = shifted()
+    yield Selector(contrast=(1, 0)).fit(X, np.r_[7, y[1:]])
+    yield Selector(contrast=(1, 0)).fit(X, y)
+
+
+@case("many_categories")
+def days_as_text_in_a_small_study():
+    (X, y), days = shifted(4, effect=8), pd.Series(["0", "84", "112", "140", "168", "0", "84", "0"])
+    yield Selector().fit(X, y, covariates=days)
+    yield Selector().fit(X, y, covariates=days.astype(float))
+
+
+@case("unequal_spreads")
+def a_noisy_group_in_a_wrapped_test():
+    y = np.repeat([1, 0], [15, 40])
+    X = noise(55, 200) * (1 + 2 * y[:, None]) + raised(y, 7)
+    yield Selector(TwoSample(stats.ttest_ind)).fit(X, y)
+    yield Selector("welch", decoys="flip").fit(X, y)
+
+
+@case("few_labellings")
+def pooled_rotations_of_three_pairs():
+    (X, y), pair = shifted(3, effect=15), np.tile(np.arange(3), 2)
+    yield Selector("auto", procedure="pooled", decoys="rotate").fit(X, y, blocks=pair)
+    yield Selector("auto", procedure="auto", decoys="rotate").fit(X, y, blocks=pair)
+
+
+@case("short_list")
+def a_minimum_on_three_pairs():
+    (X, y), pair = shifted(3, 200, effect=12), np.tile(np.arange(3), 2)
+    yield Selector("auto", procedure="auto", min_effect=1, alpha=0.016).fit(X, y, blocks=pair)
+    yield Selector("auto", procedure="auto").fit(X, y, blocks=pair)
+
+
+@case("short_list")
+def on_off_features_at_three_a_group():
+    y, rng = np.repeat([0, 1], 3), np.random.default_rng(0)
+    X = rng.random((6, 300)) < np.where(np.arange(300) < 20, y[:, None], 0.5)
+    yield Selector("auto", procedure="auto").fit(X, y)
+    y = np.repeat([0, 1], 6)
+    X = rng.random((12, 300)) < np.where(np.arange(300) < 20, y[:, None], 0.5)
+    yield Selector("auto", procedure="auto").fit(X, y)
 
 
 @case("pos_label")
@@ -532,7 +657,7 @@ def test_a_subclass_is_never_bypassed():
 
 
 def test_every_kind_has_a_case_and_a_line_in_the_manual():
-    elsewhere = {"short_list", "skipped_group", "split_subjects", "alpha_past_fit"}
+    elsewhere = {"other_fit", "skipped_group", "split_subjects", "alpha_past_fit"}
     assert {kind for kind, _ in CASES.values()} | elsewhere == set(CATEGORIES)
     if MANUAL.exists():
         assert not [kind for kind in CATEGORIES if f"`{kind}`" not in MANUAL.read_text()]

@@ -12,6 +12,10 @@ from .test_stored import RELEASES
 CORRECTIONS = {
     "Features with few values hid the others": ("0.1.0", r" holed "),
     "Changes that go one way misled normalize": ("0.3.0", r" up \w+ (counts|median)"),
+    "Correlated visits were permuted": ("0.3.0", r"^4 visits 0.8 "),
+    "Arm by visit dropped the subjects' covariates": ("0.3.0", r" arms aged"),
+    "Ties under min_effect went by the processor": ("0.3.0", r" sparse \w+ minimum"),
+    "Pooled rotations collapsed on two degrees of freedom": ("0.3.0", r"^3v3 \w+ subjects rotate"),
 }
 
 

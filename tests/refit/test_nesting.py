@@ -24,7 +24,7 @@ ALL = slice(0, 60)
 
 def tuned(*steps):
     model = make_pipeline(*steps, LogisticRegression())
-    return GridSearchCV(model, {"logisticregression__C": [1, 2]}, cv=2)
+    return GridSearchCV(model, {"logisticregression__tol": [1e-4, 1e-3]}, cv=2)
 
 
 def nestings():

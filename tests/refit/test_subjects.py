@@ -53,7 +53,7 @@ def test_an_inner_search_keeps_subjects_whole_or_says_that_it_does_not():
     def screen(cv):
         model, grid = (
             make_pipeline(Remembering(), LogisticRegression()),
-            {"logisticregression__C": [1]},
+            {"logisticregression__tol": [1e-4]},
         )
         search, params = GridSearchCV(model, grid, cv=cv, scoring=score), {"subjects": donor}
         cross_val_selection(search, pd.DataFrame(X), y, cv=2, params=params, scoring="accuracy")

@@ -1,0 +1,131 @@
+"""Why a competition had little or no chance to select, once its scores are known."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._compete.qvalues import TARGET, select
+from .._compete.results import Results
+from .._design.study import Study
+from .._findings import Finding
+from .._read.matrix import name_columns
+from .._read.table import Table
+from .._typing import Array
+from ..scorers._moderated import ModeratedT
+from .options import Options
+from .plan import Plan, pool_may_collapse
+
+# The chance that any feature of a study of normal noise stands out as far.
+_CHANCE = 0.005
+_MOST_WINNERS, _FEWEST_FOR_A_PRIOR, _MOST_FOR_A_PRIOR = 200, 50, 2000
+_FAR_BEYOND, _MANY, _NEARLY_SELECTED = 5, 5, 0.3  # standard errors; features; a q-value
+
+
+def find_obstacles(
+    table: Table, plan: Plan, options: Options, results: Results, qvalues: Array
+) -> list[Finding | None]:
+    """Return the first reason that the list is empty or short by design, and any coarseness."""
+    (procedure,), alpha, varies = plan.procedures, options.alpha, results.varies
+    if varies.any() and np.isnan(results.scores)[varies].all():
+        return [_explain_no_scores(plan)]
+    obstacle = procedure.find_obstacle(alpha, varies.sum() - results.flat.sum(), plan.resolution)
+    if not obstacle and procedure.pools and pool_may_collapse(plan.decoys, plan.study):
+        obstacle = Finding(
+            "few_labellings",
+            'Power may be lost: in so small a study, procedure="pooled" counts the rotations of '
+            'the true features against them. Use procedure="auto".',
+        )
+    is_as_asked = plan.decoys.total > plan.n_labellings and options.n_decoys != "auto"
+    if not (obstacle or is_as_asked) and plan.resolution < 1 / alpha + 1:
+        selected = select(results.outcomes[0], qvalues, alpha)
+        with np.errstate(all="ignore"):
+            if options.min_effect:
+                obstacle = _find_lost_beyond_minimum(results, selected, options.min_effect)
+            elif not selected.any():
+                obstacle = _find_tied_winners(results, qvalues)
+                obstacle = obstacle or _find_short_list(table, plan, options, results)
+    return [obstacle, procedure.find_coarseness(plan.resolution)]
+
+
+def _explain_no_scores(plan: Plan) -> Finding:
+    cause = (
+        f"{plan.scorer.name} gave NaN for every feature. Check the scorer, and that each group has "
+        "enough values that are not missing."
+    )
+    if plan.study.residual_df < 1:
+        cause = (
+            "the study has no replicates, so noise cannot be told from an effect. Each group needs "
+            "at least two samples, or with subjects= two subjects, and better three."
+        )
+    return Finding("no_discovery_possible", f"No discovery is possible: {cause}")
+
+
+def _find_lost_beyond_minimum(results: Results, selected: Array, minimum: float) -> Finding | None:
+    """A minimum effect halves the labellings, which a tiny study can ill afford."""
+    is_far = (results.scores > _FAR_BEYOND) & (np.abs(results.effects) > minimum)
+    if (n_lost := int((is_far & ~selected).sum())) < max(_MANY, selected.sum() / 4):
+        return None
+    return Finding(
+        "short_list",
+        f"{n_lost:,} features lie over {_FAR_BEYOND} standard errors beyond min_effect, and are "
+        "not selected: so small a study has too few labellings to test a minimum. Leave min_effect "
+        "out, and report each effect with its standard error. The list is then of any change.",
+    )
+
+
+def _find_tied_winners(results: Results, qvalues: Array) -> Finding | None:
+    """An on/off feature can do no better than a perfect split, which decoys reach too."""
+    winners = results.outcomes[0] == TARGET
+    scores, lowest = results.scores[winners], qvalues.min()
+    n_tied = int((scores >= scores.max(initial=0) * (1 - 1e-6)).sum())
+    if n_tied < _MANY or lowest > _NEARLY_SELECTED:
+        return None
+    return Finding(
+        "short_list",
+        f"Nothing is selected, although {n_tied:,} features tie for the best score, as on/off "
+        "features do. With so few samples, too many others split a shuffled labelling as well: the "
+        f"lowest FDR of any list is {lowest:.2g}. Report them as candidates, or add replicates.",
+    )
+
+
+def _find_short_list(
+    table: Table, plan: Plan, options: Options, results: Results
+) -> Finding | None:
+    """A few features stand far out, but they are fewer than the shortest list that r allows."""
+    shortest = plan.procedures[0].shortest_list(options.alpha)
+    winners = np.flatnonzero(results.outcomes[0] == TARGET)
+    is_open = plan.scorer.tags.linear and not options.rescore and shortest > 1 and len(winners)
+    if not is_open or results.varies.sum() < _FEWEST_FOR_A_PRIOR:
+        return None
+    best = winners[np.argsort(-results.scores[winners])[:_MOST_WINNERS]]
+    outstanding = _standing_out(table, plan.study, np.flatnonzero(results.varies), best)
+    if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
+        return None
+    limit = f"no list shorter than {shortest:.0f}, however large the effects."
+    if plan.decoys.total > plan.n_labellings:
+        needed = math.ceil(2 / options.alpha)
+        advice = f"At this alpha, {plan.t - 1:,} decoys allow {limit} Use n_decoys={needed}."
+    elif plan.study.flips_subjects or plan.study.of_subjects:
+        advice = f"So few subjects allow {limit}"
+    else:
+        advice = (
+            f'With so few samples, permutations allow {limit} decoys="rotate" with '
+            'score_func="auto" does, by assuming normal noise. Choose it before you see a list: '
+            "switching after an empty one raises the FDR, and must be reported."
+        )
+    where = name_columns(table.column_names, outstanding)
+    return Finding(
+        "short_list", f"Nothing is selected, although X stands far out in {where}. {advice}"
+    )
+
+
+def _standing_out(table: Table, study: Study, varying: Array, best: Array) -> Array:
+    """Return those of the `best` columns whose moderated F normal noise would hardly reach."""
+    columns = np.union1d(best, table.sample(varying, _MOST_FOR_A_PRIOR))
+    X, scorer = table.take(columns), ModeratedT(trend=True, prior="within")
+    scorer = scorer.prepare(Table(X), np.arange(len(columns)), study, 0)
+    scored = scorer.score_truth(X, study)
+    f = scored.final(scored.keys)[0] ** (2 if study.outcome.is_signed else 1)
+    tails = special.fdtrc(len(study.contrasts), study.residual_df + scorer.prior_df, f)
+    return np.intersect1d(columns[tails < _CHANCE / len(varying)], best)
