@@ -11,8 +11,7 @@ from ._screening import CrossValSelectionResult, cross_val_selection
 from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
 from ._shuffle import ShuffleCheckResult, shuffle_check
-
-__version__ = "0.3.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "CompetitionResult",

@@ -19,6 +19,7 @@ from ._read.matrix import as_numeric_table, header_of, is_anndata, read_table, s
 from ._read.samples import SAMPLE_ARGUMENTS
 from ._select.record import FitRecord
 from ._typing import Array, Estimator, Given, Matrix, TableLike
+from ._version import __version__
 from .scorers._base import ScorerTags
 from .scorers._resolve import resolve_scorer
 
@@ -172,4 +173,5 @@ def fitting(selector: Fitted, X: Given) -> Iterator[Fitted]:
             ) from error
         raise
     yield draft
+    draft._tdfdr_version = __version__  # so that a pickle says which release fitted it
     selector.__dict__ = draft.__dict__

@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from sklearn.exceptions import FitFailedWarning
+
 from ._common.params import listing
 from ._typing import Label
 
@@ -31,9 +33,11 @@ _OF_VALIDITY = (
     "padded_list",
     "pos_label",
     "raw_counts",
+    "repeated_groups",
     "repeated_rows",
     "row_order",
     "sample_shift",
+    "searched_alpha",
     "similar_labels",
     "skewed_flips",
     "skewed_ranks",
@@ -74,7 +78,7 @@ class PowerWarning(UserWarning):
     """The list may be too short. The fit keeps the message in `findings_`."""
 
 
-def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Give a warning at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
@@ -108,7 +112,11 @@ class _Silencer:
 silenced = _Silencer()
 
 
-CATEGORIES = dict.fromkeys(_OF_VALIDITY, ValidityWarning) | dict.fromkeys(_OF_POWER, PowerWarning)
+CATEGORIES: dict[str, type[Warning]] = {
+    **dict.fromkeys(_OF_VALIDITY, ValidityWarning),
+    **dict.fromkeys(_OF_POWER, PowerWarning),
+    "failed_candidate": FitFailedWarning,  # as GridSearchCV gives
+}
 
 
 class Finding(NamedTuple):

@@ -1,8 +1,8 @@
 """Cross-validated screening: which features keep being selected, and do they predict?"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,23 +21,20 @@ from ._plots.curves import draw_frequencies
 from ._plots.style import axes_or_new
 from ._prepare.subjects import merge_samples
 from ._read.covariates import covariate_frame, read_covariates
-from ._read.labels import check_order, read_vector
-from ._read.matrix import column_names, shape_of, take_rows
+from ._read.labels import check_order, combine, factorize, read_vector
 from ._read.samples import SAMPLE_ARGUMENTS, Samples, read_samples
 from ._refit.fitting import (
     NOTHING_SELECTED,
     argument_of,
     check_shape,
-    fit_unless_empty,
     for_workers,
     kinds_of,
     make_splits,
-    selection_of,
     subjects_among,
 )
-from ._refit.names import input_names, names_reaching
-from ._refit.pipelines import Path, find_selector
-from ._select.record import describe_labels, feature_index
+from ._refit.folds import Fold, run_fold, selections_by_name
+from ._refit.pipelines import Path, assay_names, find_selectors
+from ._select.record import feature_index
 from ._typing import Array, Estimator, Given, Label, TableLike
 
 if TYPE_CHECKING:
@@ -59,7 +56,16 @@ class CrossValSelectionResult:
         The index of Nogueira, Sechidis and Brown (2018): 1 for identical selections, about 0 for
         random ones. NaN for one fold, or if every fold selects nothing or everything.
     scores : ndarray of shape (n_folds,), or None without a predictor
-        Held-out scores. NaN where an empty selection left the predictor nothing to fit.
+        Held-out scores. NaN where an empty selection left the predictor nothing to fit. With
+        several metrics it is a DataFrame with a column for each.
+    predictions : DataFrame, or None without a predictor
+        A row for each held-out sample, by name: its `fold`, `y` and `prediction`. A classifier adds
+        `score`, the probability or decision value of the last class, as `roc_curve` takes it; or
+        among more classes `score_<class>` for each.
+    best_params : tuple of dict
+        What any search in the estimator chose in each fold.
+    by_assay : dict, or None with one selector
+        The result of each selector by itself, under the name of its branch.
     findings : tuple of Finding
         Each kind of warning once, with the folds that it concerns.
     """
@@ -68,12 +74,21 @@ class CrossValSelectionResult:
     selections: "pd.DataFrame"
     n_selected: Array
     stability: float
-    scores: Array | None
+    scores: "Array | pd.DataFrame | None"
     findings: tuple[Finding, ...] = ()
+    predictions: "pd.DataFrame | None" = None
+    best_params: tuple[dict[str, Any], ...] = ()
+    by_assay: "dict[str, CrossValSelectionResult] | None" = None
 
     def __repr__(self) -> str:
         counts = self.n_selected
-        score = "" if self.scores is None else f"; mean score {self.scores.mean():.3g}"
+        scores = {"score": self.scores} if isinstance(self.scores, np.ndarray) else self.scores
+        means = (
+            ()
+            if scores is None
+            else (f"; mean {k} {np.mean(np.asarray(v)):.3g}" for k, v in scores.items())
+        )
+        score = "".join(means)
         return (
             f"CrossValSelectionResult({counts.min():,} to {counts.max():,} selected in "
             f"{len(counts)} folds; stability={self.stability:.3g}{score})"
@@ -94,7 +109,7 @@ def cross_val_selection(
     cv: int | BaseCrossValidator | Iterable[tuple[ArrayLike, ArrayLike]] = 5,
     groups: ArrayLike | None = None,
     params: Mapping[str, object] | None = None,
-    scoring: str | Callable[..., float] | None = None,
+    scoring: str | Callable[..., float] | Sequence[str] | Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
 ) -> CrossValSelectionResult:
     """Refit on each training fold, to see which features keep coming back and if they predict.
@@ -104,19 +119,21 @@ def cross_val_selection(
     Parameters
     ----------
     estimator : selector, or Pipeline that holds one
-        The selector may be inside a FeatureUnion, a ColumnTransformer or a search. Of several,
-        the last target-decoy one is reported.
+        The selector may be inside a FeatureUnion, a ColumnTransformer, a search, a calibration or
+        a threshold. The last target-decoy selector of each branch is reported. With
+        `max_features_to_select`, only the kept features count.
     X, y
         As in `TargetDecoySelector.fit`.
     cv : int, splitter or iterable of splits, default=5
         An int gives folds that are stratified unless y is continuous, and keep `groups` whole.
     groups : array-like of shape (n_samples,), default=None
-        For the splitter.
+        Samples to keep in one fold, also in the folds of an inner search. The selector does not
+        see them: repeated samples of a patient also need `params={"subjects": ...}`.
     params : dict, default=None
         Passed to `fit`, cut to each fold if they have one entry per sample. The keys "blocks",
         "covariates" and "subjects" go to the selector, wherever it is. No fold splits a subject,
         nor does a fold of a search inside the estimator.
-    scoring : str or callable, default=None
+    scoring : str, callable, or a list or dict of those, default=None
         For a Pipeline that ends in a predictor; by default its `score` method.
     n_jobs : int, default=None
         Folds to fit at once.
@@ -145,7 +162,7 @@ def cross_val_selection(
     Name: frequency, dtype: float64
     """
     check_execution(n_jobs)
-    path, selector = find_selector(estimator)
+    *_, selector = (selectors := find_selectors(estimator)).values()
     scorer = _held_out_scorer(estimator, scoring)
     check_shape(X)
     params = {name: value for name, value in (params or {}).items() if value is not None}
@@ -157,6 +174,12 @@ def cross_val_selection(
         }
         subjects, samples = subjects_among(params, estimator), read_samples(X, y)
         groups = None if groups is None else read_vector("groups", groups, X)
+        if isinstance(selector, BaseSelector) and groups is not None:
+            report(
+                _find_repeated_groups(
+                    samples.y, groups, {argument_of(n, estimator) for n in params}
+                )
+            )
     with recording(quiet=True):  # the folds will say the same
         outcome = _read_outcome(samples.y, subjects, selector)
     splits = make_splits(cv, X, outcome, groups, subjects)
@@ -165,7 +188,7 @@ def cross_val_selection(
 
     with silenced(NOTHING_SELECTED):
         folds = Parallel(n_jobs)(
-            delayed(_run_fold)(estimator, path, X, samples.y, params, scorer, train, test)
+            delayed(run_fold)(estimator, X, samples.y, params, groups, scorer, train, test)
             for train, test in splits
         )
     if not folds:
@@ -174,18 +197,76 @@ def cross_val_selection(
         k: [own for own in fold.findings if own not in findings] for k, fold in enumerate(folds)
     }
     report(*(merged := once_per_kind(by_fold, "the fold(s)")))
-    selections, scores = _by_name(folds, X), np.array([fold.score for fold in folds])
-    n_selected = selections.to_numpy().sum(axis=1)
-    if not n_selected.all():
+    result = _gather(folds, X, list(selectors), samples, is_scored=scorer is not None)
+    if len(empty := np.flatnonzero(result.n_selected == 0)):
+        has_no_score = scorer and any(fold.predictions is None for fold in folds)
         warn(
-            f"No features were selected in fold(s) {np.flatnonzero(n_selected == 0).tolist()}."
-            + (" Their held-out score is NaN." if scorer and np.isnan(scores).any() else "")
+            f"No features were selected in fold(s) {empty.tolist()}."
+            + (" Their held-out score is NaN." if has_no_score else "")
         )
+    return replace(result, findings=(*findings, *merged))
+
+
+def _find_repeated_groups(y: Array, groups: Array, arguments: set[str]) -> Finding | None:
+    """`groups` is what people type for patients, but only the folds see it."""
+    n_units = combine(factorize(groups)[1], factorize(y)[1]).max() + 1
+    if n_units == len(y) or arguments & {"subjects", "blocks"}:
+        return None
+    return Finding(
+        "repeated_groups",
+        f"groups has {len(y) - n_units:,} row(s) that repeat a label within a group. Only the "
+        "folds see groups, so the selector counts these as independent samples. If the groups are "
+        'patients, noise gets selected: also pass params={"subjects": groups}. If they are sites '
+        'or batches, pass params={"blocks": groups}.',
+    )
+
+
+def _gather(
+    folds: list[Fold], X: Given, paths: list[Path], samples: Samples, is_scored: bool
+) -> CrossValSelectionResult:
+    """Join the folds' selections, scores and predictions."""
+    import pandas as pd
+
+    assays = [selections_by_name([fold.assays[k] for fold in folds], X) for k in range(len(paths))]
+    by_assay, selections = None, assays[0]
+    if len(assays) > 1:
+        by_assay = dict(zip(assay_names(paths), map(_describe, assays), strict=True))
+        if (selections := pd.concat(assays, axis=1)).columns.has_duplicates:
+            prefixed = [f"{name}__{own}" for name in by_assay for own in by_assay[name].selections]
+            selections.columns = feature_index(prefixed)
+    result = _describe(selections)
+    result = replace(
+        result, by_assay=by_assay, best_params=tuple(fold.best_params for fold in folds)
+    )
+    if not is_scored:
+        return result
+    scores = [fold.score for fold in folds]
+    if any(isinstance(score, dict) for score in scores):
+        result = replace(
+            result,
+            scores=pd.DataFrame(
+                [s if isinstance(s, dict) else {} for s in scores], selections.index
+            ),
+        )
+    else:
+        result = replace(result, scores=np.array(scores))
+    names = np.arange(len(samples.y)) if samples.names is None else samples.names
+    parts = [
+        pd.DataFrame(
+            {"fold": k, "y": samples.y[fold.test].tolist(), **fold.predictions}, names[fold.test]
+        )
+        for k, fold in enumerate(folds)
+        if fold.predictions is not None
+    ]
+    return replace(result, predictions=pd.concat(parts) if parts else pd.DataFrame())
+
+
+def _describe(selections: "pd.DataFrame") -> CrossValSelectionResult:
     frequency = selections.mean().rename("frequency").sort_values(ascending=False, kind="stable")
-    stability = _stability(selections.to_numpy())
-    held_out = scores if scorer else None
-    found = (*findings, *merged)
-    return CrossValSelectionResult(frequency, selections, n_selected, stability, held_out, found)
+    masks = selections.to_numpy()
+    return CrossValSelectionResult(
+        frequency, selections, masks.sum(axis=1), _stability(masks), None
+    )
 
 
 def _read_outcome(y: Array, subjects: Array | None, selector: Estimator) -> Outcome:
@@ -196,8 +277,6 @@ def _read_outcome(y: Array, subjects: Array | None, selector: Estimator) -> Outc
 
 
 def _held_out_scorer(estimator: Estimator, scoring: Given) -> Estimator:
-    if isinstance(scoring, list | tuple | set | dict):
-        raise ValueError(f"scoring must be one metric, by name or as a callable; got {scoring!r}.")
     if hasattr(estimator, "predict") and not hasattr(estimator, "get_support"):
         return check_scoring(estimator, scoring)
     if scoring is not None:
@@ -220,75 +299,6 @@ def _read_param(name: str, argument: str, value: Given, X: Given, selector: Esti
         read_covariates(value, X)  # so that a message names the row in the whole table
         return covariate_frame(value, X)
     return value
-
-
-@dataclass(frozen=True)
-class _Fold:
-    names: Array  # of the features that reached the selector
-    selected: Array
-    elsewhere: set[str]  # names that went down another branch
-    score: float
-    findings: list[Finding]
-
-
-def _run_fold(
-    estimator: Estimator,
-    path: Path,
-    X: Given,
-    y: Array,
-    params: dict[str, Given],
-    scorer: Estimator,
-    train: Array,
-    test: Array,
-) -> _Fold:
-    """Fit a copy on the training rows, and score it on the others if it predicts."""
-    train, test = np.arange(len(y))[train], np.arange(len(y))[test]
-    params = {
-        name: take_rows(value, train) if shape_of(value)[:1] == (len(y),) else value
-        for name, value in params.items()
-    }
-    with silenced(NOTHING_SELECTED), recording(quiet=True) as findings:
-        fitted, path, is_whole = fit_unless_empty(
-            estimator, path, take_rows(X, train), y[train], params
-        )
-        score = scorer(fitted, take_rows(X, test), y[test]) if scorer and is_whole else np.nan
-    names, elsewhere = names_reaching(fitted, path, input_names(X))
-    return _Fold(names, selection_of(fitted, path), elsewhere, score, findings)
-
-
-def _by_name(folds: Sequence[_Fold], X: Given) -> "pd.DataFrame":
-    """Return each fold's selection as a row. Earlier steps may give each fold other features."""
-    import pandas as pd
-
-    def keyed(names: Array) -> list[tuple[str, int]]:
-        # Numbered, so that a gene symbol that occurs twice stays two features.
-        repeat = pd.Series(names).groupby(names).cumcount()
-        return list(zip(names, repeat, strict=True))
-
-    supports = [dict(zip(keyed(fold.names), fold.selected, strict=True)) for fold in folds]
-    keys, inputs = dict.fromkeys(key for fold in supports for key in fold), input_names(X)
-    if keys.keys() <= set(keyed(inputs)):  # no step made new features, so list dropped ones too
-        elsewhere = set.intersection(*(fold.elsewhere for fold in folds))
-        keys = dict.fromkeys(key for key in keyed(inputs) if key[0] not in elsewhere)
-    return pd.DataFrame(
-        np.array([[support.get(key, False) for key in keys] for support in supports]),
-        index=pd.RangeIndex(len(folds), name="fold"),
-        columns=_own_labels([name for name, _ in keys], X),
-    )
-
-
-def _own_labels(names: list[str], X: Given) -> "pd.Index":
-    """Turn x0, x1... back into the labels of a frame whose columns are not strings."""
-    described = describe_labels(column_names(X))
-    label_of = dict(zip(input_names(X), described.get("labels", ()), strict=False))
-    if all(name in label_of for name in names):
-        return feature_index([label_of[name] for name in names], described.get("level_names"))
-
-    def relabel(name: str) -> str:
-        step, joint, own = name.rpartition("__")  # as a ColumnTransformer names its output
-        return f"{step}{joint}{label_of.get(own, own)}"
-
-    return feature_index([relabel(name) for name in names])
 
 
 def _stability(selections: Array) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.feature_selection import f_classif
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -14,7 +15,7 @@ from ._design.kinds import read_groups
 from ._findings import Finding, recording, report
 from ._read.matrix import column_names, header_of, read_table
 from ._select.analysis import Analysis
-from ._select.options import check_min_features, read_options
+from ._select.options import read_limits, read_options
 from ._select.record import FitRecord, describe_groups, describe_labels, plain_parameters
 from ._select.stored import upgrade
 from ._typing import Array, Auto, ContrastLike, Features, Given, Label, Seed, TableLike
@@ -92,6 +93,9 @@ class TargetDecoySelector(BaseSelector):
     min_features_to_select : int, default=0
         If the list is shorter, `transform` and `get_support` add the next best features, so that
         the next step of a Pipeline has input. It warns, and they never count as selected.
+    max_features_to_select : int, default=None
+        If the list is longer, `transform` and `get_support` keep only its best features, as for a
+        panel. The FDR is that of the whole list; `bound_false_discoveries` speaks of the kept ones.
     n_jobs : int, default=None
         Workers, through joblib. The result does not depend on it. With None, fast scorers use
         the threads that BLAS may use, up to four.
@@ -189,6 +193,7 @@ class TargetDecoySelector(BaseSelector):
         min_effect: float = 0,
         pos_label: Label = None,
         min_features_to_select: int = 0,
+        max_features_to_select: int | None = None,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -206,6 +211,7 @@ class TargetDecoySelector(BaseSelector):
         self.min_effect = min_effect
         self.pos_label = pos_label
         self.min_features_to_select = min_features_to_select
+        self.max_features_to_select = max_features_to_select
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -280,17 +286,20 @@ class TargetDecoySelector(BaseSelector):
         return self._result().discoveries(check_alpha(self.alpha))
 
     def _get_support_mask(self) -> Array:
-        selected, least = self._discoveries(), check_min_features(self.min_features_to_select)
-        if selected.sum() >= least:
+        selected, (least, most) = self._discoveries(), read_limits(self)
+        if least <= selected.sum() <= (most or len(selected)):
             return selected
         if (self.alpha, least) != (self._record.alpha, self._record.min_features):
             report(_find_padding(least, selected, self.alpha))  # otherwise the fit has warned
-        selected[self._record.best_first(selected)[:least]] = True
-        return selected
+        kept = np.zeros_like(selected)
+        kept[self._record.best_first(selected)[: least if selected.sum() < least else most]] = True
+        return kept
 
     def _tabulate(self, more: dict[str, Array]) -> "pd.DataFrame":
-        kept = self.get_support() if self.min_features_to_select else None
-        return self._result().tabulate(self._discoveries(), kept, more)
+        kept = self.get_support() if any(read_limits(self)) else None
+        table = self._result().tabulate(self._discoveries(), kept, more)
+        table.attrs["settings"] = self._record.settings(self)
+        return table
 
     def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
         """Return the result by feature name, best first.
@@ -311,11 +320,12 @@ class TargetDecoySelector(BaseSelector):
             highest mean minus the lowest; several contrasts add `effect_1`, `effect_2` and so on.
             A feature that could not be tested has no p-value and the outcome 0. The columns
             `contrast` and `min_effect` repeat those parameters, if they are set. With
-            `min_features_to_select`, `kept` says what `transform` keeps.
+            a limit on the features to select, `kept` says what `transform` keeps.
 
             `attrs["effect"]` says what the effect is, `attrs["findings"]` holds `findings_`, and
             `attrs["on_off"]` names the features that are missing throughout one group and seen in
-            another.
+            another. `attrs["settings"]` is a plain dict of what is needed to repeat the fit: the
+            version, the parameters, what "auto" chose, and which design arguments were given.
         """
         wants_means = X is not None or y is not None
         return self._tabulate(_describe_groups(self, X, y) if wants_means else {})

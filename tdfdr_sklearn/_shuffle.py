@@ -1,7 +1,7 @@
 """Could the correlation between features alone give a list this long?"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,12 +22,12 @@ from ._refit.fitting import (
     NOTHING_SELECTED,
     check_shape,
     contrast_of,
-    fit_unless_empty,
+    discoveries_of,
     for_workers,
     kinds_of,
-    selection_of,
+    refit,
 )
-from ._refit.pipelines import Path, find_selector, up_to_selector
+from ._refit.pipelines import assay_names, find_selectors, up_to_selectors
 from ._typing import Array, Estimator, Given, Seed, TableLike
 
 
@@ -45,12 +45,15 @@ class ShuffleCheckResult:
         The share of all fits, the true one included, that selected at least `n_selected`.
     findings : tuple of Finding
         What the fit on the true labels warned of.
+    by_assay : dict, or None with one selector
+        The result of each selector by itself, under the name of its branch. The above are sums.
     """
 
     n_selected: int
     null_counts: Array
     pvalue: float
     findings: tuple[Finding, ...] = ()
+    by_assay: "dict[str, ShuffleCheckResult] | None" = None
 
     def __repr__(self) -> str:
         counts = self.null_counts
@@ -115,7 +118,7 @@ def shuffle_check(
     check_count("n_shuffles", n_shuffles, most=MAX_SHUFFLES)
     check_execution(n_jobs)
     rng = make_rng(random_state, "shuffle")
-    path, selector = find_selector(estimator)
+    *_, selector = (selectors := find_selectors(estimator)).values()
     check_shape(X)
     with recording(quiet=True) as said:
         samples = read_samples(X, y, blocks, covariates, subjects)
@@ -132,11 +135,14 @@ def shuffle_check(
         if covariates is not None:
             raise ValueError(f"{type(selector).__name__} cannot use covariates. Leave them out.")
         params = {}
-    head, X = up_to_selector(estimator, path, keep_searches=True), for_workers(X, n_jobs)
+    head, X = (
+        up_to_selectors(estimator, list(selectors), keep_searches=True),
+        for_workers(X, n_jobs),
+    )
 
     with silenced(NOTHING_SELECTED), recording() as findings:
         report(*said)
-        n_selected = _count(head, path, X, samples.y, params)
+        n_selected = _count(head, X, samples.y, params)
 
     def shuffle_units() -> Array:
         labels, order = samples.y.copy(), shuffle_within(study.adjustment.blocks, 1, rng)[0]
@@ -151,11 +157,21 @@ def shuffle_check(
 
     with silenced():
         counts = Parallel(n_jobs)(
-            delayed(_count_quietly)(head, path, X, shuffled(), params) for _ in range(n_shuffles)
+            delayed(_count_quietly)(head, X, shuffled(), params) for _ in range(n_shuffles)
         )
-    null_counts = np.array(counts)
-    pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + n_shuffles)
-    return ShuffleCheckResult(n_selected, null_counts, pvalue, tuple(findings))
+    null_counts = np.array([np.broadcast_to(own, n_selected.shape) for own in counts])
+    by_assay = dict(
+        zip(assay_names(list(selectors)), map(_compare, n_selected, null_counts.T), strict=True)
+    )
+    total = _compare(n_selected.sum(), null_counts.sum(axis=1))
+    return replace(
+        total, findings=tuple(findings), by_assay=by_assay if len(by_assay) > 1 else None
+    )
+
+
+def _compare(n_selected: int, null_counts: Array) -> ShuffleCheckResult:
+    pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + len(null_counts))
+    return ShuffleCheckResult(int(n_selected), null_counts, pvalue)
 
 
 def _swap_arms(arms: Arms, samples: Samples, rows: Array, rng: np.random.Generator) -> Array:
@@ -170,12 +186,12 @@ def _swap_arms(arms: Arms, samples: Samples, rows: Array, rng: np.random.Generat
     return labels
 
 
-def _count(estimator: Estimator, path: Path, X: Given, y: Array, params: dict[str, Given]) -> int:
-    fitted, path, _ = fit_unless_empty(estimator, path, X, y, params)
-    return int(selection_of(fitted, path).sum())
+def _count(estimator: Estimator, X: Given, y: Array, params: dict[str, Given]) -> Array:
+    """Return the length of each selector's list."""
+    return np.array([discoveries_of(own).sum() for own in refit(estimator, X, y, params).selectors])
 
 
-def _count_quietly(*arguments: Given) -> int:
+def _count_quietly(*arguments: Given) -> Array | int:
     # The true fit has said what matters, and finding nothing is expected here.
     with silenced(), recording(quiet=True):
         try:

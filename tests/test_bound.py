@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sklearn.feature_selection import SelectKBest, VarianceThreshold
 from sklearn.linear_model import Lasso, LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, bound_false_discoveries
+from tdfdr_sklearn import TargetDecoySelector, bound_false_discoveries
 from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import Importance, TwoSample
 
@@ -139,7 +140,7 @@ def test_memory_does_not_grow_with_the_features():
 @pytest.mark.parametrize(
     ("estimator", "options", "message"),
     [
-        (TargetDecoySearchCV(), {}, "a search will not do"),
+        (GridSearchCV(TargetDecoySelector(), {}), {}, "chosen beforehand"),
         (TargetDecoySelector(Importance(Lasso())), {}, "one feature at a time"),
         (TargetDecoySelector(min_effect=1), {}, "Use min_effect=0"),
         (TargetDecoySelector(decoys="rotate"), {}, "loses the correlation"),

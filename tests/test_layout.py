@@ -7,7 +7,7 @@ import tdfdr_sklearn
 
 # Each may import only from itself and from those before it.
 ORDER = [
-    *("_typing", "_common", "_findings", "_read", "_design", "_prepare", "scorers"),
+    *("_version", "_typing", "_common", "_findings", "_read", "_design", "_prepare", "scorers"),
     *("_compete", "_checks", "_select", "_base", "_selector", "_normalizer", "_search"),
     *("_refit", "_plots", "_markers", "_screening", "_shuffle", "_bound", "_display", "datasets"),
     *("__init__", "__main__"),

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
-from sklearn.pipeline import Pipeline
+from sklearn.base import BaseEstimator, clone
 
+from .._base import BaseSelector
 from .._common.parallel import progress
 from .._common.params import (
     MAX_SHUFFLES,
@@ -20,7 +21,17 @@ from .._common.params import (
 )
 from .._findings import Finding, recording, report
 from .._read.labels import check_order
-from .._refit.names import input_names, names_out
+from .._refit.names import input_reaching
+from .._refit.pipelines import (
+    Path,
+    assay_names,
+    find_selectors,
+    fitted_selector,
+    holds_ours,
+    is_search,
+    nested,
+)
+from .._search import TargetDecoySearchCV
 from .._select.analysis import Analysis
 from .._select.options import BOUND_RULES, Options, enforce, read_options
 from .._select.scan import Scan
@@ -35,7 +46,7 @@ _FEWEST_PLACES, _MOST_PLACES = 50, 1000
 
 
 def bound_false_discoveries(
-    estimator: TargetDecoySelector | Pipeline,
+    estimator: BaseEstimator,
     X: TableLike,
     y: ArrayLike,
     *,
@@ -47,7 +58,7 @@ def bound_false_discoveries(
     n_jobs: int | None = None,
     random_state: Seed = 0,
     verbose: int = 0,
-) -> FalseDiscoveryBound:
+) -> Any:
     """Bound the number of false features in this study's list, whatever their correlation.
 
     The FDR is an average over studies. This bound is about the one at hand, and it holds at once
@@ -57,9 +68,10 @@ def bound_false_discoveries(
 
     Parameters
     ----------
-    estimator : TargetDecoySelector, or Pipeline with one as a step
+    estimator : TargetDecoySelector or TargetDecoySearchCV, or a Pipeline that holds one
         If it is fitted, the other arguments must be those of its fit. Its scorer must take one
-        feature at a time. Earlier steps of a Pipeline are fitted once, without y.
+        feature at a time. Earlier steps of a Pipeline are fitted once, without y. A search that
+        chose among several scores shares the chance of failure between them.
     X, y, blocks, covariates, subjects
         As in `TargetDecoySelector.fit`.
     confidence : float in (0, 1), default=0.9
@@ -73,7 +85,9 @@ def bound_false_discoveries(
 
     Returns
     -------
-    FalseDiscoveryBound
+    FalseDiscoveryBound, or a dict of them
+        With a selector in each of several branches, as in a ColumnTransformer, each has a bound
+        under the name of its branch.
 
     See Also
     --------
@@ -99,80 +113,126 @@ def bound_false_discoveries(
     check_execution(n_jobs, verbose)
     if not is_number(confidence) or not 0 < confidence < 1:
         raise ValueError(f"confidence must be a number in (0, 1), such as 0.9; got {confidence!r}.")
-    rng = make_rng(random_state, "bound")
     given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
-    with recording() as findings:
-        check_order(X, y=y, **given)
-        selector, X, names = _reach_selector(estimator, X)
-        options = _check_selector(clone(selector))
-        verbose, n_jobs = verbose or options.verbose, options.n_jobs if n_jobs is None else n_jobs
-        analysis = Analysis.read(X, y, given, replace(options, n_jobs=n_jobs, verbose=0))
-        table, columns, plan = analysis.prepared.table, analysis.prepared.columns, analysis.plan
-        count = int(min(n_shuffles + 1, plan.decoys.total))
-        n_places = int(np.clip(len(columns.varying) // 10, _FEWEST_PLACES, _MOST_PLACES))
-        width = max(4 * n_places, table.n_samples)
-        _check_shuffles(count, plan.decoys.resolution(count), confidence, width)
-        fitted = _list_to_bound(selector, analysis, X, findings)
+    bounds, paths = [], list(_reachable_selectors(estimator))
+    for path in paths:
+        with recording() as findings:
+            check_order(X, y=y, **given)
+            selector, own_X, names = _reach_selector(estimator, path, X)
+            data = _Data(own_X, y, given, n_jobs, findings)
+            has_chosen = isinstance(selector, TargetDecoySearchCV)
+            fitted, analysis = (data.of_search if has_chosen else data.of_selector)(selector)
+        chance = (1 - confidence) / (_count_scores(selector) if has_chosen else 1)
+        shown = verbose or fitted.verbose
+        count, scores, thresholds = _shuffle(
+            analysis, n_shuffles, chance, make_rng(random_state, "bound"), shown
+        )
+        labels = (fitted._result().feature_names if names is None else names).tolist()
+        selected, found = fitted._discoveries(), tuple(findings)
+        bounds.append(
+            FalseDiscoveryBound(confidence, count - 1, selected, labels, scores, thresholds, found)
+        )
+    return dict(zip(assay_names(paths), bounds, strict=True)) if len(bounds) > 1 else bounds[0]
 
+
+def _shuffle(
+    analysis: Analysis, n_shuffles: int, chance: float, rng: np.random.Generator, verbose: int
+) -> tuple[int, Array, Array]:
+    """Return the number of labellings, the true scores, and thresholds that fail with `chance`."""
+    table, columns, plan = analysis.prepared.table, analysis.prepared.columns, analysis.plan
+    count = int(min(n_shuffles + 1, plan.decoys.total))
+    n_places = int(np.clip(len(columns.varying) // 10, _FEWEST_PLACES, _MOST_PLACES))
+    _check_shuffles(
+        count, plan.decoys.resolution(count), 1 - chance, max(4 * n_places, table.n_samples)
+    )
     design, slot = plan.decoys.draw(count, rng), int(rng.integers(count))
     scan = Scan(table, columns, plan.scorer, design, draw_seed(rng))
     with progress(len(columns.varying), "Shuffling", verbose) as advance:
-        scores, top = score_shuffles(scan, design, slot, n_places, n_jobs, advance)
-    n_failures = math.floor((1 - confidence) * count + 1e-9)
-    thresholds = find_thresholds(top, n_places, n_failures, scan.scorer.tags.final_tolerance)
-    labels = (fitted._result().feature_names if names is None else names).tolist()
-    return FalseDiscoveryBound(
-        confidence, count - 1, fitted._discoveries(), labels, scores, thresholds, tuple(findings)
+        scores, top = score_shuffles(scan, design, slot, n_places, analysis.options.n_jobs, advance)
+    n_failures = math.floor(chance * count + 1e-9)
+    return (
+        count,
+        scores,
+        find_thresholds(top, n_places, n_failures, scan.scorer.tags.final_tolerance),
     )
 
 
-def _list_to_bound(
-    selector: TargetDecoySelector, analysis: Analysis, X: Given, findings: list[Finding]
-) -> TargetDecoySelector:
-    """Return the selector if it was fitted to this very study, or else a copy that is."""
-    record = vars(selector).get("_record")
-    if record and record.is_of(selector) and analysis.describes(record):
-        report(*record.findings)
-        return selector
-    refitted = clone(selector)
-    refitted._store(analysis.compete(), X, findings)
-    if record and not np.array_equal(
-        own := selector._discoveries(), new := refitted._discoveries()
-    ):
-        message = (
-            f"The bound is not of the fitted list. That has {own.sum():,} features, and these "
-            f"arguments give another list, of {new.sum():,}. If blocks, covariates or subjects are "
-            "missing here, the bound is invalid: pass all that fit was given. If you do mean "
-            "another study or other settings, pass clone(selector)."
-        )
-        report(Finding("other_fit", message))
-    return refitted
+class _Data(NamedTuple):
+    """The data of a call. The `of_` methods return a selector fitted to them, and its analysis."""
+
+    X: Given
+    y: Given
+    given: dict[str, Given]
+    n_jobs: int | None
+    findings: list[Finding]
+
+    def analyse(self, selector: TargetDecoySelector) -> Analysis:
+        options = _check_selector(clone(selector))
+        options = replace(options, n_jobs=self.n_jobs or options.n_jobs, verbose=0)
+        return Analysis.read(self.X, self.y, self.given, options)
+
+    def of_selector(self, selector: TargetDecoySelector) -> tuple[TargetDecoySelector, Analysis]:
+        analysis, record = self.analyse(selector), vars(selector).get("_record")
+        if record and record.is_of(selector) and analysis.describes(record):
+            report(*record.findings)
+            return selector, analysis
+        refitted = clone(selector)
+        refitted._store(analysis.compete(), self.X, self.findings)
+        report(_find_other_fit(selector, refitted) if record else None)
+        return refitted, analysis
+
+    def of_search(self, search: TargetDecoySearchCV) -> tuple[TargetDecoySelector, Analysis]:
+        refitted = clone(search).fit(self.X, self.y, **self.given)
+        report(_find_other_fit(search, refitted) if hasattr(search, "best_estimator_") else None)
+        return refitted.best_estimator_, self.analyse(refitted.best_estimator_)
 
 
-def _reach_selector(estimator: Estimator, X: Given) -> tuple[Estimator, Given, Array | None]:
-    """Return the selector and its input, with the names of its features if steps came before."""
-    steps = (
-        [step for _, step in estimator.steps] if isinstance(estimator, Pipeline) else [estimator]
+def _find_other_fit(fitted: BaseSelector, refitted: BaseSelector) -> Finding | None:
+    if np.array_equal(own := fitted._discoveries(), new := refitted._discoveries()):
+        return None
+    return Finding(
+        "other_fit",
+        f"The bound is not of the fitted list. That has {own.sum():,} features, and these "
+        f"arguments give another list, of {new.sum():,}. If blocks, covariates or subjects are "
+        "missing here, the bound is invalid: pass all that fit was given. If you do mean another "
+        "study or other settings, pass clone(selector).",
     )
-    places = [k for k, step in enumerate(steps) if isinstance(step, TargetDecoySelector)]
-    if not places:
+
+
+def _count_scores(search: TargetDecoySearchCV) -> int:
+    """The data chose the winner's score, so the bound must hold for each that was tried."""
+    selectors = map(search._selector, search._grid())
+    return len({repr((own.score_func, own.decoys, own.pos_label)) for own in selectors})
+
+
+def _reachable_selectors(estimator: Estimator) -> dict[Path, Estimator]:
+    found = find_selectors(estimator) if holds_ours(estimator) else {}
+    if not found or any(is_search(part) and holds_ours(part) for part in nested(estimator)):
         raise TypeError(
-            f"estimator must be a TargetDecoySelector, or a Pipeline with one as a step; got "
-            f"{estimator!r}. The bound needs one score that was chosen beforehand, so a search "
-            "will not do. For another selector's list, pass TargetDecoySelector(score_func), and "
-            "give that list to max_false."
+            "estimator must be a TargetDecoySelector or TargetDecoySearchCV, or a Pipeline that "
+            f"holds one; got {estimator!r}. The bound needs a score that was chosen beforehand, so "
+            "of a GridSearchCV pass best_estimator_, and only if its grid left the score alone. "
+            "For another selector's list, pass TargetDecoySelector(score_func), and give that list "
+            "to max_false."
         )
-    if places == [0]:
-        return steps[0], X, None
-    earlier = clone(estimator[: places[-1]])
+    return found
+
+
+def _reach_selector(
+    estimator: Estimator, path: Path, X: Given
+) -> tuple[Estimator, Given, Array | None]:
+    """Return the selector, fitted if it is, and its input, with its names if steps came before."""
     try:
-        transformed = earlier.fit_transform(X)
+        X, names = input_reaching(estimator, path, X)
     except (TypeError, ValueError) as error:
         raise ValueError(
             "The steps before the selector are fitted without y, as a step that sees the labels "
             f"would void the bound. Leave out any such step. They raised: {error}"
         ) from error
-    return steps[places[-1]], transformed, names_out(earlier, input_names(X))
+    try:
+        return fitted_selector(estimator, path), X, names
+    except AttributeError:  # a part that keeps fitted copies has none yet
+        return find_selectors(estimator)[path], X, names
 
 
 def _check_selector(selector: TargetDecoySelector) -> Options:

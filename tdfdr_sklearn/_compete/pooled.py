@@ -5,7 +5,8 @@ weighs 1 / (t - h), and its target wins if it is one. The weight of the high sco
 cutoff estimates how many null targets win there.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -58,6 +59,7 @@ class HighScores:
     scores: Array  # (K, n_features); -inf where a feature has fewer
     weights: Array  # (n_features,)
     winners: Array  # (n_features,): the target if it won, else NaN
+    folds: Array  # (n_features,): see `Pool.folds`
 
 
 @dataclass
@@ -67,15 +69,17 @@ class Pool:
     If those are known beforehand, high scores are tallied and dropped as they come.
     """
 
+    folds: Array | None = None  # each feature's fold, if any is to be left out later
     _held: list[HighScores] = field(default_factory=list)
     _cutoffs: Array | None = None
 
     def add(self, high: HighScores) -> None:
         self._held.append(high)
 
-    def absorb(self, other: "Pool") -> None:
-        """Take in the high scores of a chunk."""
-        self._held += other._held
+    def absorb(self, other: "Pool", columns: Array | slice) -> None:
+        """Take in the high scores of a chunk, which holds these columns."""
+        for high in other._held:
+            self.add(high if self.folds is None else replace(high, folds=self.folds[columns]))
         if self._cutoffs is not None and sum(high.scores.size for high in self._held) > HELD_VALUES:
             self._tally()
 
@@ -83,11 +87,14 @@ class Pool:
         """Fix the cutoffs at which high scores are tallied. They must include every winner."""
         targets = np.unique(_finite(targets[targets > -np.inf]))
         self._tolerance, self._cutoffs = tolerance, targets - tolerance.at(targets)
-        # The weight by level of all high scores, and of those whose feature is already selected.
-        self._all, self._selected = np.zeros((2, len(targets) + 1))
+        # The weight by fold and level: of all high scores, and of those already selected.
+        n_folds = 1 if self.folds is None else self.folds.max() + 1
+        self._all, self._selected = np.zeros((2, n_folds, len(targets) + 1))
 
-    def qvalues(self, outcomes: Array, final: Array, alpha: float, tolerance: Tolerance) -> Array:
-        """Return each winner's q-value, and 1 for the other features.
+    def qvalues(
+        self, outcomes: Array, final: Array, alpha: float, tolerance: Tolerance, without: int = -1
+    ) -> Array:
+        """Return each winner's q-value, and 1 for the other features and for the fold `without`.
 
         For the list of the best k winners, the step-up estimate is the weight of all high scores
         that reach its cutoff, over k. The step-down estimate leaves out the features that are
@@ -97,13 +104,17 @@ class Pool:
         if self._cutoffs is None:
             self.set_targets(final[winners], tolerance)
         self._tally()
+        if self.folds is not None:
+            winners = winners[self.folds[winners] != without]
+        kept = np.arange(len(self._all)) != without
+        total, selected = self._all[kept].sum(axis=0), self._selected[kept].sum(axis=0)
         # From the top down. Tied targets share a level, and enter together.
         levels, places, counts = np.unique(
             -self._level(final[winners]), return_inverse=True, return_counts=True
         )
         list_lengths = np.cumsum(counts)
-        step_up = _at_or_above(self._all)[-levels] / list_lengths
-        step_down = _at_or_above(self._all - self._selected)[-levels] / list_lengths
+        step_up = _at_or_above(total)[-levels] / list_lengths
+        step_down = _at_or_above(total - selected)[-levels] / list_lengths
         best = np.minimum(np.minimum.accumulate(step_up[::-1])[::-1], step_down)
         qvalues = np.ones(len(outcomes))
         qvalues[winners] = tidy_qvalues(np.maximum.accumulate(best), alpha)[places]
@@ -118,25 +129,26 @@ class Pool:
         """Add the weights of the high scores that are held to the totals, and drop the scores."""
         if not self._held:
             return
-        scores, weights, winners = (
+        scores, weights, winners, folds = (
             np.hstack(parts) for parts in zip(*(vars(h).values() for h in self._held), strict=True)
         )
         self._held = []
-        self._all += self._weight_by_level(scores, weights)
+        self._all += self._weight_by_level(scores, weights, folds)
         # A winner is already selected at every cutoff below its own score.
         won = ~np.isnan(winners)
         own = _finite(winners[won])
         just_below = np.nextafter(own - 3 * self._tolerance.at(own), -np.inf)
         self._selected += self._weight_by_level(
-            np.minimum(scores[:, won], just_below), weights[won]
+            np.minimum(scores[:, won], just_below), weights[won], folds[won]
         )
 
-    def _weight_by_level(self, scores: Array, weights: Array) -> Array:
-        total = np.zeros(len(self._all))
-        for weight in np.unique(weights):  # few, as they differ only through ties
+    def _weight_by_level(self, scores: Array, weights: Array, folds: Array) -> Array:
+        total = np.zeros(self._all.shape)
+        # The weights are few, as they differ only through ties.
+        for fold, weight in product(range(len(total)), np.unique(weights)):
             # Sorted first, which makes the search many times faster.
-            levels = self._level(np.sort(scores[:, weights == weight], axis=None))
-            total += weight * np.bincount(levels, minlength=len(total))
+            own = np.sort(scores[:, (weights == weight) & (folds == fold)], axis=None)
+            total[fold] += weight * np.bincount(self._level(own), minlength=total.shape[1])
         return total
 
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
@@ -75,6 +75,12 @@ class Procedure(ABC, Generic[Ranked]):
     @abstractmethod
     def qvalues(self, results: Results, row: int, alpha: float, tie_seed: int) -> Array:
         """Return the q-values of all features, from this procedure's row of the results."""
+
+    @abstractmethod
+    def qvalues_without(
+        self, results: Results, row: int, alpha: float, tie_seed: int, folds: Array
+    ) -> Iterable[Array]:
+        """Yield them with each fold of features left out in turn. Those get infinity."""
 
     def find_obstacle(self, alpha: float, n_features: int, resolution: float) -> Finding | None:
         """Say so if no list can pass at `alpha`, when `n_features` compete."""
@@ -158,6 +164,15 @@ class Complete(Procedure[Ranks]):
         keys = order_features(outcomes, final, results.flat, results.tolerance, tie_seed)
         return estimate_qvalues(outcomes, keys, self.r, alpha)
 
+    def qvalues_without(
+        self, results: Results, row: int, alpha: float, tie_seed: int, folds: Array
+    ) -> Iterable[Array]:
+        outcomes, final = results.outcomes[row], results.final_scores[row]
+        keys = order_features(outcomes, final, results.flat, results.tolerance, tie_seed)
+        for fold in range(folds.max() + 1):
+            qvalues = estimate_qvalues(outcomes * (folds != fold), keys, self.r, alpha)
+            yield np.where(folds == fold, np.inf, qvalues)
+
 
 class Standard(Complete):
     """The paper's Algorithm 2. Only a target in the lower half loses; the others are unused."""
@@ -213,12 +228,21 @@ class Pooled(Procedure[Top]):
         best, n_high = scored.final(ranked.best), ranked.is_high.sum(axis=0)
         high = np.where(ranked.is_high & ~np.isnan(best), best, -np.inf)
         weights = 1 / (len(scored.keys) - n_high)
-        results.pool.add(HighScores(high, weights, np.where(ranked.wins, own, np.nan)))
+        winners, folds = np.where(ranked.wins, own, np.nan), np.zeros(len(own), dtype=np.int8)
+        results.pool.add(HighScores(high, weights, winners, folds))
         return np.where(ranked.wins, TARGET, np.where(n_high > 0, DECOY, UNUSED)), own
 
     def qvalues(self, results: Results, row: int, alpha: float, tie_seed: int) -> Array:
         outcomes, final = results.outcomes[row], results.final_scores[row]
         return results.pool.qvalues(outcomes, final, alpha, results.tolerance)
+
+    def qvalues_without(
+        self, results: Results, row: int, alpha: float, tie_seed: int, folds: Array
+    ) -> Iterable[Array]:
+        outcomes, final = results.outcomes[row], results.final_scores[row]
+        for fold in range(folds.max() + 1):
+            qvalues = results.pool.qvalues(outcomes, final, alpha, results.tolerance, fold)
+            yield np.where(folds == fold, np.inf, qvalues)
 
     def find_obstacle(self, alpha: float, n_features: int, resolution: float) -> Finding | None:
         """Say so if a winner's own score, at its weight in the pool, uses up much of `alpha`."""

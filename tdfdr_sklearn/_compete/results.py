@@ -63,7 +63,7 @@ class Results:
         """Copy the results of a chunk into these columns."""
         for name in _PER_FEATURE:
             getattr(self, name)[..., columns] = getattr(chunk, name)
-        self.pool.absorb(chunk.pool)
+        self.pool.absorb(chunk.pool, columns)
         if chunk.tops is not None:
             if self.tops is None:
                 self.tops = np.zeros((*chunk.tops.shape[:2], len(self.scores)))

@@ -53,6 +53,9 @@ class SignFlips(Decoys):
         self._owners = np.arange(study.n_samples)
         if study.flips_subjects and study.subjects is not None:
             self._owners = np.unique(study.subjects, return_inverse=True)[1]
+        self.words = "signs flipped for " + (
+            "whole subjects" if study.flips_subjects else "each sample"
+        )
         n_signs = int(self._owners.max()) + 1
         self.total = 2**n_signs if n_signs <= _MOST_COUNTED else math.inf
         self._distinct = self.total / (2 if symmetric else 1)
@@ -84,6 +87,8 @@ class Rotated(_Unmoved):
 
 class Rotations(Decoys):
     """Normal noise points in a random direction, so it may be turned in any of countless others."""
+
+    words = "rotated residuals, which assume normal noise"
 
     def draw(self, t: int, rng: np.random.Generator) -> Rotated:
         return Rotated(self._study, t)

@@ -39,6 +39,7 @@ class Decoys(ABC):
     """
 
     total = _distinct = math.inf  # with twins, and counting each set of twins once
+    words: str  # for a methods section
 
     def __init__(self, study: Study, symmetric: bool) -> None:
         self._study, self._symmetric = study, symmetric
@@ -62,6 +63,8 @@ class Decoys(ABC):
 
 class Labellings(Decoys):
     """Decoys by permuting the labels within blocks."""
+
+    words = "permuted labels"
 
     def __init__(self, study: Study, symmetric: bool) -> None:
         super().__init__(study, symmetric)
@@ -136,6 +139,8 @@ class Labellings(Decoys):
 
 class WholeSubjects(Labellings):
     """Decoys by permuting subjects between arms, where each subject has several rows."""
+
+    words = "whole subjects permuted between the arms"
 
     def __init__(self, study: Study, symmetric: bool) -> None:
         assert study.of_subjects is not None

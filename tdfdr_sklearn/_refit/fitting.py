@@ -1,11 +1,13 @@
 """Fitting copies of a nested estimator on folds, so that blocks and their kin reach ours."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn import get_config
+from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.feature_selection import f_regression, mutual_info_regression, r_regression
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.pipeline import Pipeline
@@ -22,14 +24,16 @@ from .._read.samples import SAMPLE_ARGUMENTS
 from .._read.table import off_disk
 from .._typing import Array, Estimator, Given
 from .pipelines import (
+    THRESHOLDS,
     Path,
     WithArguments,
-    find_selector,
+    find_selectors,
     fitted_selector,
-    is_search,
+    is_wrapper,
+    nested,
     parts_of,
     selectors_in,
-    up_to_selector,
+    up_to_selectors,
 )
 
 # scikit-learn's warning. Functions that refit report an empty list themselves.
@@ -84,15 +88,22 @@ def kinds_of(selector: Estimator) -> Kinds:
     return (Numbers,) if getattr(selector, "score_func", None) in regressions else ANY_KIND
 
 
-def fit_copy(estimator: Estimator, X: Given, y: Array, params: dict[str, Given]) -> Estimator:
+def fit_copy(
+    estimator: Estimator, X: Given, y: Array, params: dict[str, Given], groups: Array | None
+) -> Estimator:
+    """Fit a clone, whose inner folds keep the groups whole, or else the subjects."""
     estimator = clone(estimator)
-    if (subjects := subjects_among(params, estimator)) is not None and "groups" not in params:
-        keep_subjects_whole(estimator, y, subjects)
-    if not get_config()["enable_metadata_routing"]:
-        ours = {name: params[name] for name in SAMPLE_ARGUMENTS if name in params}
-        others = {name: value for name, value in params.items() if name not in ours}
-        params = others | deliver(estimator, ours)
-    return estimator.fit(X, y, **params)
+    together = subjects_among(params, estimator) if groups is None else groups
+    if together is not None and "groups" not in params:
+        keep_together(estimator, y, together)
+    # Thresholds pass arguments on only by scikit-learn's own routing.
+    needs_routing = params and any(isinstance(part, THRESHOLDS) for part in nested(estimator))
+    if needs_routing or get_config()["enable_metadata_routing"]:
+        with config_context(enable_metadata_routing=True):
+            return estimator.fit(X, y, **params)
+    ours = {name: params[name] for name in SAMPLE_ARGUMENTS if name in params}
+    others = {name: value for name, value in params.items() if name not in ours}
+    return estimator.fit(X, y, **others | deliver(estimator, ours))
 
 
 def deliver(
@@ -105,7 +116,7 @@ def deliver(
     """
     if isinstance(estimator, BaseSelector) or not arguments:
         return arguments
-    if is_search(estimator):
+    if is_wrapper(estimator):
         return deliver(estimator.estimator, arguments, in_search=True)
     params: dict[str, Given] = {}
     for name, part in parts_of(estimator).items():
@@ -122,29 +133,39 @@ def deliver(
     return params
 
 
-def fit_unless_empty(
-    estimator: Estimator, path: Path, X: Given, y: Array, params: dict[str, Given]
-) -> tuple[Estimator, Path, bool]:
-    """Return a fitted copy, the path to its selector, and whether all steps were fitted.
+class Refit(NamedTuple):
+    model: Estimator | None  # None if an empty selection left a later step nothing to fit
+    holder: Estimator  # the model, or its steps up to the selectors
+    paths: list[Path]  # to the selectors in the holder
 
-    An empty selection makes the next step fail. Then only the steps up to the selector are fitted.
-    """
-    try:
-        return fit_copy(estimator, X, y, params), path, True
-    except Exception as error:
-        head = up_to_selector(estimator, path, keep_searches=False)
-        head_path = find_selector(head)[0]
-        known = head.get_params()
-        for_head = {
+    @property
+    def selectors(self) -> list[Estimator]:
+        return [fitted_selector(self.holder, path) for path in self.paths]
+
+
+def refit(
+    estimator: Estimator, X: Given, y: Array, params: dict[str, Given], groups: Array | None = None
+) -> Refit:
+    """Fit a copy. If an empty selection makes the next step fail, fit only up to the selectors."""
+    paths = list(find_selectors(estimator))
+
+    def fit_head(keep_searches: bool) -> Refit:
+        known = (head := up_to_selectors(estimator, paths, keep_searches)).get_params()
+        own = {
             name: value
             for name, value in params.items()
             if name in SAMPLE_ARGUMENTS or name.rpartition("__")[0] in known
         }
+        return Refit(None, fit_copy(head, X, y, own, groups), list(find_selectors(head)))
+
+    try:
+        model = fit_copy(estimator, X, y, params, groups)
+    except Exception as error:
         try:
-            fitted = fit_copy(head, X, y, for_head)
+            head = fit_head(keep_searches=False)
         except Exception:
             raise error from error.__cause__
-        if fitted_selector(fitted, head_path).get_support().any():
+        if all(selector.get_support().any() for selector in head.selectors):
             if "0 feature(s)" not in str(error):
                 raise
             message = (
@@ -152,12 +173,17 @@ def fit_unless_empty(
                 "reported with its own settings, and has no score. Set min_features_to_select."
             )
             report(Finding("empty_search", message))
-        return fitted, head_path, False
+        return head
+    # The members of a calibrated ensemble each saw only some of the samples.
+    if any(
+        isinstance(part, CalibratedClassifierCV) and part.ensemble for part in nested(estimator)
+    ):
+        return fit_head(keep_searches=True)._replace(model=model)
+    return Refit(model, model, paths)
 
 
-def selection_of(fitted: Estimator, path: Path) -> Array:
-    """The selector's list, without features that `min_features_to_select` only keeps."""
-    selector = fitted_selector(fitted, path)
+def discoveries_of(selector: Estimator) -> Array:
+    """A fitted selector's list, whatever the limits on the features to keep."""
     return selector._discoveries() if isinstance(selector, BaseSelector) else selector.get_support()
 
 
@@ -182,26 +208,34 @@ def make_splits(
         yield train, test
 
 
-def keep_subjects_whole(estimator: Estimator, y: Array, subjects: Array) -> None:
-    """Give each search in `estimator` folds that split no subject. This changes it in place."""
-    if not is_search(estimator):
-        for part in parts_of(estimator).values():
-            keep_subjects_whole(part, y, subjects)
+def keep_together(estimator: Estimator, y: Array, groups: Array) -> None:
+    """Give each part of `estimator` that has folds some that split no group, in place."""
+    group = factorize(groups)[1]
+    if (n_groups := group.max() + 1) == len(group):
         return
-    cv: Estimator = 5 if estimator.cv is None else estimator.cv
-    subject = factorize(subjects)[1]
-    if subject.max() + 1 == len(subject):
-        return
-    if is_integer(cv):
-        cv = StratifiedGroupKFold(cv) if is_classifier(estimator) else GroupKFold(cv)
-    if _takes_groups(cv):
-        estimator.set_params(cv=list(cv.split(subject, y, subject)))
-        return
-    message = (
-        f"The folds of the inner search, from {type(cv).__name__}, ignore the subjects, so it "
-        "tunes on subjects that it has trained on. Give it a number of folds as its cv."
-    )
-    report(Finding("split_subjects", message))
+    for part in nested(estimator):
+        if not (is_wrapper(part) and hasattr(part, "cv")):
+            continue
+        cv: Estimator = 5 if part.cv is None else part.cv
+        # Folds within folds see other rows, so their splits cannot be fixed beforehand.
+        is_inner = any(
+            part in nested(own.estimator)
+            for own in nested(estimator)
+            if is_wrapper(own) and hasattr(own, "cv")
+        )
+        if is_integer(cv) and n_groups > 1:
+            cv = (StratifiedGroupKFold if is_classifier(part) else GroupKFold)(min(cv, n_groups))
+        if _takes_groups(cv) and not is_inner:
+            part.set_params(cv=list(cv.split(group, y, group)))
+            continue
+        if isinstance(cv, list | tuple) and not any(set(group[a]) & set(group[b]) for a, b in cv):
+            continue
+        message = (
+            f"The folds of {type(part).__name__}, from {type(cv).__name__}, ignore the subjects or "
+            "groups, so it tunes on some that it has trained on. Give it a number of folds as its "
+            "cv, and do not put it inside another estimator with folds."
+        )
+        report(Finding("split_subjects", message))
 
 
 def _takes_groups(cv: Estimator) -> bool:

@@ -1,12 +1,13 @@
 """Following the names of features through fitted steps, up to the selector."""
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._read.matrix import column_names, shape_of
 from .._typing import Array, Estimator, Given
-from .pipelines import Path, fitted_part, unwrap
+from .pipelines import Path, fitted_part, parts_of, unwrap
 
 
 def input_names(X: Given) -> Array:
@@ -96,3 +97,24 @@ def _columns_by_part(fitted: ColumnTransformer, names: Array) -> dict[str, Array
             picked[name] = np.ravel((places.loc if by_name else places.iloc)[columns])
     picked["remainder"] = np.setdiff1d(places, np.concatenate([[], *picked.values()]))
     return {name: names[columns] for name, columns in picked.items()}
+
+
+def input_reaching(estimator: Estimator, path: Path, X: Given) -> tuple[Given, Array | None]:
+    """Return what reaches the selector if earlier steps are fitted without y, and its names.
+
+    The names are None if that is X itself.
+    """
+    given, names = X, input_names(X)
+    for name in path:
+        if isinstance(estimator, Pipeline) and (place := list(estimator.named_steps).index(name)):
+            X = (earlier := clone(estimator[:place])).fit_transform(X)
+            names = names_out(earlier, names)
+        elif isinstance(estimator, ColumnTransformer):
+            others = dict.fromkeys(parts_of(estimator), "drop")
+            picker = clone(estimator).set_params(
+                **others | {name: "passthrough"}, transformer_weights=None
+            )
+            X = picker.fit_transform(X)
+            names = _columns_by_part(picker, names)[name]
+        estimator = parts_of(estimator)[name]
+    return X, None if X is given else names

@@ -1,10 +1,12 @@
-"""Finding a selector inside Pipelines, unions, ColumnTransformers and searches."""
+"""Finding a selector inside Pipelines, unions, ColumnTransformers, searches and their kin."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 from sklearn.base import BaseEstimator, clone
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from .._base import BaseSelector
@@ -12,6 +14,7 @@ from .._typing import Estimator, Given
 
 # The names of the nested parts that lead to a selector; empty for a bare one.
 Path: TypeAlias = tuple[str, ...]
+THRESHOLDS = (FixedThresholdClassifier, TunedThresholdClassifierCV)
 
 
 class WithArguments(BaseEstimator):
@@ -38,9 +41,15 @@ class WithArguments(BaseEstimator):
         return True  # the transformer checks for itself
 
 
+def is_wrapper(estimator: Estimator) -> bool:
+    """Whether it is a search, a calibration or a threshold around one inner estimator."""
+    return is_search(estimator) or isinstance(estimator, (CalibratedClassifierCV, *THRESHOLDS))
+
+
 def is_search(estimator: Estimator) -> bool:
     """Whether it is GridSearchCV or one of its kin, which share no public base class."""
-    return all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
+    is_alike = all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
+    return is_alike and not isinstance(estimator, THRESHOLDS)
 
 
 def parts_of(estimator: Estimator) -> dict[str, Estimator]:
@@ -52,10 +61,22 @@ def parts_of(estimator: Estimator) -> dict[str, Estimator]:
     if isinstance(estimator, ColumnTransformer):
         named = {name: part for name, part, _ in estimator.transformers}
         return named | {"remainder": estimator.remainder}
-    return {"estimator": estimator.estimator} if is_search(estimator) else {}
+    return {"estimator": estimator.estimator} if is_wrapper(estimator) else {}
+
+
+def nested(estimator: Estimator) -> Iterator[Estimator]:
+    """Yield an unfitted estimator and all of its parts."""
+    yield estimator
+    for part in parts_of(estimator).values():
+        yield from nested(part)
 
 
 def fitted_part(fitted: Estimator, name: str) -> Estimator:
+    """The fitted twin of one of `parts_of`. Of a calibrated ensemble, that is its first member."""
+    if isinstance(fitted, THRESHOLDS):
+        return fitted.estimator_
+    if isinstance(fitted, CalibratedClassifierCV):
+        return fitted.calibrated_classifiers_[0].estimator
     if is_search(fitted):
         if not fitted.refit:
             raise ValueError("The selector is inside a search that keeps no fit. Set refit=True.")
@@ -72,11 +93,11 @@ def unwrap(part: Estimator) -> Estimator:
     return part.transformer if isinstance(part, WithArguments) else part
 
 
-def find_selector(estimator: Estimator) -> tuple[Path, Estimator]:
-    """Return the last target-decoy selector in `estimator`, or else its last selector."""
+def find_selectors(estimator: Estimator) -> dict[Path, Estimator]:
+    """Return each branch's last target-decoy selector, or else the last selector of any kind."""
+    if ours := _last_of_ours(estimator, ()):
+        return ours
     found = list(selectors_in(estimator, ()))
-    if ours := [entry for entry in found if isinstance(entry[1], BaseSelector)]:
-        return ours[-1]
     if holds_ours(estimator):
         raise TypeError(
             "estimator holds a target-decoy selector where it cannot be found after a fit. Make it "
@@ -87,7 +108,30 @@ def find_selector(estimator: Estimator) -> tuple[Path, Estimator]:
             "estimator must be a feature selector, or a Pipeline that holds one; "
             f"got {estimator!r}."
         )
-    return found[-1]
+    return dict(found[-1:])
+
+
+def _last_of_ours(estimator: Estimator, path: Path) -> dict[Path, Estimator]:
+    if isinstance(estimator, BaseSelector):
+        return {path: estimator}
+    found: dict[Path, Estimator] = {}
+    for name, part in parts_of(estimator).items():
+        own = _last_of_ours(part, (*path, name))
+        found = own or found if isinstance(estimator, Pipeline) else found | own
+    return found
+
+
+def assay_names(paths: Sequence[Path]) -> list[str]:
+    """Name each selector by the steps at which its path parts from the others."""
+    names = []
+    for path in paths:
+        forks = [
+            step
+            for depth, step in enumerate(path)
+            if any(other[:depth] == path[:depth] and other[depth] != step for other in paths)
+        ]
+        names.append("__".join(forks))
+    return names
 
 
 def selectors_in(estimator: Estimator, path: Path) -> Iterator[tuple[Path, Estimator]]:
@@ -119,18 +163,21 @@ def fitted_selector(fitted: Estimator, path: Path) -> Estimator:
     return fitted
 
 
-def up_to_selector(estimator: Estimator, path: Path, keep_searches: bool) -> Estimator:
-    """Return a copy without the parts that follow the selector or run beside it.
+def up_to_selectors(estimator: Estimator, paths: Sequence[Path], keep_searches: bool) -> Estimator:
+    """Return a copy without the parts that follow the selectors or run beside them.
 
     A search needs its predictor to choose, so it is kept whole or gives way to its estimator.
     """
-    if not path or (is_search(estimator) and keep_searches):
+    if paths == [()] or (is_search(estimator) and keep_searches):
         return clone(estimator)
-    name, parts = path[0], parts_of(estimator)
-    inner = up_to_selector(parts[name], path[1:], keep_searches)
-    if is_search(estimator):
-        return inner
+    parts = parts_of(estimator)
+    inner = {
+        name: up_to_selectors(parts[name], [p[1:] for p in paths if p[0] == name], keep_searches)
+        for name in dict.fromkeys(path[0] for path in paths)
+    }
+    if is_wrapper(estimator):
+        return inner["estimator"]
     if isinstance(estimator, Pipeline):
-        earlier = clone(estimator).steps[: list(parts).index(name)]
-        return clone(estimator).set_params(steps=[*earlier, (name, inner)])
-    return clone(estimator).set_params(**dict.fromkeys(parts, "drop") | {name: inner})
+        earlier = clone(estimator).steps[: list(parts).index(paths[0][0])]
+        return clone(estimator).set_params(steps=[*earlier, *inner.items()])
+    return clone(estimator).set_params(**dict.fromkeys(parts, "drop") | inner)

@@ -1,144 +1,120 @@
-"""Trying a search's candidates on the samples set aside for it."""
+"""Counting the discoveries of a search's candidates, and picking the winner."""
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
 from .._common.arrays import HELD_VALUES, slices
-from .._common.parallel import progress
 from .._common.params import is_number, make_rng
 from .._compete.qvalues import select
 from .._findings import Finding, report
 from .._select.analysis import Analysis
-from .._select.options import Options
-from .._select.prepare import Prepared
-from .._typing import Auto
-from ..scorers._base import JointScorer
-from .holdout import Split, part_of
+from .._typing import Array
 
 Params = dict[str, Any]
-
-_MOST_LABELLINGS = 1000
-
-
-@dataclass(frozen=True)
-class Candidate:
-    params: Params
-    whole: Analysis  # of all samples
 
 
 @dataclass(frozen=True)
 class Trial:
-    n_selected: int
+    counts: Array  # discoveries on the search part, or with each fold of features left out
     r: float
+    is_coarse: bool  # whether r is too large for the study's labellings
     fit_time: float
     score_time: float
 
 
-def try_candidates(
-    candidates: list[Candidate], split: Split, seed: int, verbose: int
-) -> list[Trial]:
-    """Count each candidate's discoveries. Those that differ only in r share their scores."""
-    n_features = candidates[0].whole.prepared.table.n_features
-    # Each r in a batch keeps an outcome and a final score for every feature.
-    batches = [
-        family[some]
-        for family in _differing_only_in_r(candidates)
-        for some in slices(len(family), max(8, HELD_VALUES // n_features))
-    ]
-    trials: dict[int, Trial] = {}
-    parts: dict[int, Prepared] = {}
-    with progress(len(batches) * n_features, "Searching", verbose) as advance:
-        for batch in batches:
-            rs = [candidates[i].whole.options.r for i in batch]
-            whole = candidates[batch[0]].whole
-            if (key := id(whole.prepared)) not in parts:
-                parts[key] = part_of(whole.prepared, split, split.search_rows)
-            found = _try_batch(parts[key], whole.options, rs, seed, advance)
-            trials.update(zip(batch, found, strict=True))
-    return [trials[index] for index in range(len(candidates))]
+def kind_of(params: Params) -> frozenset:
+    """Equal for candidates that differ only in r."""
+    others = ((name, value) for name, value in params.items() if name != "r")
+    return frozenset((name, value if np.isscalar(value) else id(value)) for name, value in others)
 
 
-def _differing_only_in_r(candidates: list[Candidate]) -> list[list[int]]:
+def batches_of(grid: list[Params], analyses: dict[int, Analysis]) -> list[list[int]]:
     """Group the places of the candidates that can share their scores."""
     families: dict[object, list[int]] = {}
-    for index, candidate in enumerate(candidates):
+    for index, analysis in analyses.items():
         # These keep each feature's high scores, and which are high depends on r.
-        procedure = candidate.whole.options.procedure
-        needs_r = procedure is None or procedure.pools or candidate.whole.options.rescore
-        key = frozenset(
-            (name, value if np.isscalar(value) else id(value))
-            for name, value in candidate.params.items()
-            if name != "r" or needs_r
-        )
-        families.setdefault(key, []).append(index)
-    return list(families.values())
+        options = analysis.options
+        needs_r = options.procedure is None or options.procedure.pools or options.rescore
+        families.setdefault((kind_of(grid[index]), needs_r and options.r), []).append(index)
+    # Each r in a batch keeps an outcome and a final score for every feature.
+    most = max(8, HELD_VALUES // next(iter(analyses.values())).prepared.table.n_features)
+    return [family[some] for family in families.values() for some in slices(len(family), most)]
 
 
-def _try_batch(
-    part: Prepared,
-    options: Options,
-    rs: list[float | Auto],
-    seed: int,
-    advance: Callable[[int], object],
+def try_batch(
+    analysis: Analysis, folds: Array | None, seed: int, advance: Callable[[int], object]
 ) -> list[Trial]:
-    """Score the search part once, and count the discoveries under each r."""
-    started = time.perf_counter()
-    if not isinstance(options.scorer, JointScorer):
-        options = replace(options, n_decoys=_MOST_LABELLINGS - 1)
-    try:
-        analysis = Analysis.of(part, options, rs)
-    except ValueError as error:
-        # Of the same class, so that shuffle_check still knows a shuffle that lands on a covariate.
-        raise type(error)(
-            f"On the samples set aside by search_size: {error} If the whole study does not have "
-            "this fault, raise search_size."
-        ) from error
-    # The same draws for every candidate, so that luck decides less between them.
-    results = analysis.score(make_rng(seed, "search"), advance)
-    fit_time = (time.perf_counter() - started) / len(rs)
-
-    trials = []
-    for row, procedure in enumerate(analysis.plan.procedures):
-        started = time.perf_counter()
-        qvalues = procedure.qvalues(results, row, options.alpha, seed)
-        count = int(select(results.outcomes[row], qvalues, options.alpha).sum())
-        trials.append(Trial(count, procedure.r, fit_time, time.perf_counter() - started))
+    """Score once, and count the discoveries under each r, with each of any folds left out."""
+    started, alpha, plan = time.perf_counter(), analysis.options.alpha, analysis.plan
+    # The same draws for every candidate, so that luck decides less between them. They are not the
+    # final fit's, or the search would pick lucky decoys.
+    results = analysis.score(make_rng(seed, "search"), advance, folds)
+    fit_time, trials = (time.perf_counter() - started) / len(plan.procedures), []
+    for row, procedure in enumerate(plan.procedures):
+        started, outcomes = time.perf_counter(), results.outcomes[row]
+        by_fold = (
+            [procedure.qvalues(results, row, alpha, seed)]
+            if folds is None
+            else procedure.qvalues_without(results, row, alpha, seed, folds)
+        )
+        counts = np.array([select(outcomes, qvalues, alpha).sum() for qvalues in by_fold])
+        is_coarse = procedure.find_coarseness(plan.resolution) is not None
+        trials.append(
+            Trial(counts, procedure.r, is_coarse, fit_time, time.perf_counter() - started)
+        )
     return trials
 
 
-def pick_winner(trials: list[Trial]) -> int:
-    counts, rs = np.array([(trial.n_selected, trial.r) for trial in trials]).T
-    if counts.any():
-        return int(counts.argmax())
+def pick_longest(trials: dict[int, Trial]) -> int:
+    """The paper's rule: the first candidate with the longest list."""
+    if trials[best := max(trials, key=lambda index: trials[index].counts[0])].counts.any():
+        return best
+    best = max(trials, key=lambda index: trials[index].r)
     message = (
-        f"No candidate found anything on the search part, so the largest r ({rs.max():g}) is "
-        "taken, as it can select the shortest list. Try a larger search_size, or "
-        'TargetDecoySelector(r="auto") on all samples.'
+        f"No candidate found anything on the search part, so the largest r ({trials[best].r:g}) is "
+        "taken, as it can select the shortest list. Try a larger search_size, or cv=5, which "
+        "searches on all samples."
     )
     report(Finding("empty_search", message))
-    return int(rs.argmax())
+    return best
 
 
-def tabulate(grid: list[Params], trials: list[Trial]) -> dict[str, Any]:
-    """Return `cv_results_` as GridSearchCV would for a single split."""
-    counts = np.array([trial.n_selected for trial in trials], dtype=float)
-    names = sorted({name for params in grid for name in params})
+def pick_by_folds(grid: list[Params], trials: dict[int, Trial]) -> int:
+    """Another candidate must beat the fallback with every fold left out, so no one feature decides.
+
+    The fallback is the first candidate, with the largest r of its kind that the study can serve.
+    """
+    kin = [index for index in trials if kind_of(grid[index]) == kind_of(grid[min(trials)])]
+    fallback = max(kin, key=lambda index: trials[index].r * (-1 if trials[index].is_coarse else 1))
+    better = [
+        index for index, own in trials.items() if (own.counts > trials[fallback].counts).all()
+    ]
+    return max(better, key=lambda index: trials[index].counts.sum(), default=fallback)
+
+
+def tabulate(grid: list[Params], trials: dict[int, Trial], error_score: float) -> dict[str, Any]:
+    """Return `cv_results_` as GridSearchCV would. A candidate without a trial has failed."""
+    counts = np.full((len(grid), len(next(iter(trials.values())).counts)), float(error_score))
+    times = np.zeros((2, len(grid)))
+    for index, trial in trials.items():
+        counts[index], times[:, index] = trial.counts, (trial.fit_time, trial.score_time)
+    names, means = sorted({name for params in grid for name in params}), counts.mean(axis=1)
     return {
-        "mean_fit_time": np.array([trial.fit_time for trial in trials]),
+        "mean_fit_time": times[0],
         "std_fit_time": np.zeros(len(grid)),
-        "mean_score_time": np.array([trial.score_time for trial in trials]),
+        "mean_score_time": times[1],
         "std_score_time": np.zeros(len(grid)),
         **{f"param_{name}": _param_column(name, grid) for name in names},
         "params": grid,
-        "split0_test_score": counts.copy(),
-        "mean_test_score": counts,
-        "std_test_score": np.zeros(len(grid)),
-        "rank_test_score": rankdata(-counts, method="min").astype(np.int32),
+        **{f"split{k}_test_score": column.copy() for k, column in enumerate(counts.T)},
+        "mean_test_score": means,
+        "std_test_score": counts.std(axis=1),
+        "rank_test_score": rankdata(-np.fmax(means, -np.inf), method="min").astype(np.int32),
     }
 
 

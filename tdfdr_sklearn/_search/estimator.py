@@ -1,8 +1,11 @@
-"""TargetDecoySearchCV: the paper's Algorithm 3, for any grid of settings."""
+"""TargetDecoySearchCV: choosing settings on spare samples, or on folds of features."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from numbers import Real
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +14,16 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import BaseSelector, fitting
-from .._common.params import check_count, check_execution, draw_seed, is_auto, listing, make_rng
+from .._common.parallel import progress
+from .._common.params import (
+    check_count,
+    check_execution,
+    draw_seed,
+    is_auto,
+    is_integer,
+    listing,
+    make_rng,
+)
 from .._findings import Finding, recording, report
 from .._read.matrix import read_table
 from .._read.samples import Samples, read_samples
@@ -19,35 +31,36 @@ from .._read.table import Table
 from .._select.analysis import Analysis
 from .._select.options import read_options
 from .._select.prepare import Prepared, prepare
-from .._select.record import FitRecord
+from .._select.record import FitRecord, plain, plain_parameters
 from .._selector import TargetDecoySelector, has_own_fit
 from .._typing import Array, Auto, Seed, TableLike
 from ..scorers._base import Scorer
-from .candidates import Candidate, Params, pick_winner, tabulate, try_candidates
-from .holdout import Split, draw_split, part_of
+from .candidates import Params, Trial, batches_of, pick_by_folds, pick_longest, tabulate, try_batch
+from .holdout import Split, analyse_part, draw_split, part_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Grid = Mapping[str, Sequence[Any] | Array]
 
+Result = TypeVar("Result")
+
 _DEFAULT_GRID = {"r": [1, 2, 5, 10, 15, 20, 25]}
 _MOST_CANDIDATES = 100_000
 # These say what is asked, not how. The longest list would merely show the easiest question.
-_QUESTION = ("contrast", "min_effect", "normalize", "controls")
+_QUESTION = ("contrast", "min_effect", "normalize", "controls", "alpha")
 
 
 class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
-    """Choose a selector's settings on some of the samples, and select on the others.
+    """Choose a selector's settings from the data, and keep the false discovery rate (FDR).
 
-    For each feature, `search_size` random samples per group are set aside. Every candidate's
-    discoveries are counted on them, with all labellings up to 1,000 (`Importance` keeps its own
-    number of decoys). The winner is then fitted on the other samples alone. Unlike
-    `GridSearchCV` it is never refitted on all samples: that would void the FDR guarantee, as the
-    samples that chose it would vote again.
+    With `cv`, every candidate is fitted once, and its discoveries are counted with each fold of
+    features left out. The winner is refitted on all samples, as in `GridSearchCV`. This spends no
+    samples and works from 3 v 3 up. Its FDR is measured, not proved.
 
-    Use it to choose a scorer from the data. To choose only r, `TargetDecoySelector(r="auto")`
-    usually finds more, as it spends no samples.
+    Without `cv`, it is the paper's Algorithm 3, which is proved, and finds far less. For each
+    feature, `search_size` random samples per group are set aside. Candidates are counted on those,
+    with all labellings up to 1,000, and the winner is fitted on the other samples alone.
 
     Parameters
     ----------
@@ -55,13 +68,19 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         None means `TargetDecoySelector(procedure="standard")`.
     param_grid : dict or list of dicts, default=None
         Anything that `ParameterGrid` takes. None means `{"r": [1, 2, 5, 10, 15, 20, 25]}`.
-        It may not vary `contrast`, `min_effect` or `normalize`, which set the question.
-        Ties go to the first candidate; if none finds anything, the largest r wins, with a warning.
+        It may not vary `alpha`, `contrast`, `min_effect`, `normalize` or `controls`, which set the
+        question.
+    cv : int or None, default=None
+        The number of folds of features. The first candidate, with the largest r of its kind, wins
+        unless another beats it with every fold left out. With None, ties go to the first
+        candidate; if none finds anything, the largest r wins, with a warning.
     search_size : "auto" or int, default="auto"
-        Samples per group to search on, the paper's n2. "auto" is 5, or a quarter of the smallest
-        group if that is more, but at most half of any group. Blocks are set aside whole until
-        the size is reached. A continuous y counts as two groups, its lower and upper half,
-        and a survival y as the events and the censored. With `subjects`, it counts subjects.
+        Without `cv`: samples per group to search on, the paper's n2. "auto" is 5, or a quarter of
+        the smallest group if that is more, but at most half of any group. Blocks are set aside
+        whole. A continuous y counts as two groups, its lower and upper half, and a survival y as
+        the events and the censored. With `subjects`, it counts subjects.
+    error_score : "raise" or float, default=numpy.nan
+        The score of a candidate that the study cannot serve. It warns, and never wins.
     n_jobs : int, default=None
         Workers, through joblib. None means the estimator's.
     random_state : int, RandomState, Generator or None, default=0
@@ -72,19 +91,19 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
     Attributes
     ----------
     cv_results_ : dict
-        As in `GridSearchCV` with one split, so the `std_` keys are 0.
-        `mean_test_score` is the number of discoveries on the search part.
-        Candidates that differ only in r share their scores, and split `mean_fit_time` evenly.
+        As in `GridSearchCV`. `split<k>_test_score` is the number of discoveries with fold k left
+        out, or without `cv` on the search part. With `cv`, the winner need not have rank 1.
     best_estimator_ : TargetDecoySelector
-        The winner, fitted on the other part. It holds `qvalues_` and the like.
+        The fitted winner. Its attributes, such as `scores_`, `qvalues_`, `effects_` and
+        `findings_`, can be read on the search itself.
     best_params_ : dict
-        The winner's settings.
     best_score_ : float
-        Its number of discoveries on the search part.
+        The winner's `mean_test_score`.
     best_index_ : int
         Its place in `cv_results_`.
-    findings_ : list of Finding
-        What the search and the winner's fit warned of.
+    n_splits_ : int
+    refit_time_ : float
+        Seconds that the winner's final fit took.
     n_features_in_ : int
         The number of columns in X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -116,17 +135,31 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         estimator: TargetDecoySelector | None = None,
         param_grid: Grid | Sequence[Grid] | None = None,
         *,
+        cv: int | None = None,
         search_size: int | Auto = "auto",
+        error_score: float | Literal["raise"] = np.nan,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
     ) -> None:
         self.estimator = estimator
         self.param_grid = param_grid
+        self.cv = cv
         self.search_size = search_size
+        self.error_score = error_score
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"cv": None, "error_score": np.nan} | state)  # older pickles
+
+    def set_params(self, **params: Any) -> "TargetDecoySearchCV":
+        """Set parameters. Those such as `estimator__alpha` also reach the default estimator."""
+        is_nested = any(name.startswith("estimator__") for name in params)
+        if is_nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = TargetDecoySelector(procedure="standard")
+        return super().set_params(**params)
 
     def fit(
         self,
@@ -138,27 +171,41 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         subjects: ArrayLike | None = None,
     ) -> "TargetDecoySearchCV":
         """Search, then fit the winner. The arguments are those of `TargetDecoySelector.fit`."""
-        check_count("search_size", self.search_size, auto=True)
-        check_execution(self.n_jobs, self.verbose)
-        rng = make_rng(self.random_state, "split")
-        grid = self._grid()
+        self._check_params()
+        rng, grid = make_rng(self.random_state, "split"), self._grid()
         selectors = [self._selector(params) for params in grid]
+        failures = _Failures(self.error_score == "raise")
         with recording() as findings:
-            report(_find_ignored_fit(selectors[0]))
+            report(_find_ignored_fit(selectors[0]), self._check_question(selectors))
             samples = read_samples(X, y, blocks, covariates, subjects)
-            candidates = self._prepare(grid, selectors, read_table(X), samples)
-            split = _split(candidates, self.search_size, rng)
-            trials = try_candidates(candidates, split, draw_seed(rng), self.verbose)
-            whole = candidates[best := pick_winner(trials)].whole
-            # The checks see the whole table, as the split's swaps would hide repeated rows.
-            part = Analysis.of(part_of(whole.prepared, split, split.final_rows), whole.options)
-            selectors[best]._store(part.compete(whole), X, findings)
+            analyses = self._analyse(selectors, read_table(X), samples, failures)
+            split = None if self.cv else _split(list(analyses.values()), self.search_size, rng)
+            trials = self._try(grid, analyses, split, rng, failures)
+            failures.warn(len(grid))
+            best, started = (
+                pick_longest(trials) if split else pick_by_folds(grid, trials),
+                perf_counter(),
+            )
+            final = whole = analyses[best]
+            if split:
+                final = Analysis.of(part_of(whole.prepared, split, split.final_rows), whole.options)
+            # The checks see the whole table, as a split's swaps would hide repeated rows.
+            record = replace(final.compete(whole), search=self._describe(len(grid), grid[best]))
+            selectors[best]._store(record, X, findings)
         with fitting(self, X) as draft:
             draft.best_estimator_, draft.best_index_ = selectors[best], best
-            draft.best_params_, draft.best_score_ = grid[best], float(trials[best].n_selected)
+            draft.best_params_, draft.best_score_ = grid[best], float(trials[best].counts.mean())
+            draft.n_splits_, draft.refit_time_ = len(trials[best].counts), perf_counter() - started
             draft.n_features_in_ = selectors[best].n_features_in_
-            draft.cv_results_ = tabulate(grid, trials)
+            draft.cv_results_ = tabulate(
+                grid, trials, np.nan if failures.raises else float(self.error_score)
+            )
         return self
+
+    def _describe(self, n_candidates: int, winner: Params) -> dict[str, Any]:
+        """What `summary().attrs["settings"]` says of the search."""
+        own = plain_parameters(self)
+        return own | {"n_candidates": n_candidates, "best_params": plain(winner)}
 
     def _result(self) -> FitRecord:
         check_is_fitted(self)
@@ -168,40 +215,98 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         check_is_fitted(self)
         return self.best_estimator_._discoveries()
 
-    def _prepare(
-        self,
-        grid: list[Params],
-        selectors: list[TargetDecoySelector],
-        table: Table,
-        samples: Samples,
-    ) -> list[Candidate]:
-        """Prepare the table for each way of reading y, and refuse what the final fit would."""
+    def _check_params(self) -> None:
+        """Check the search's own parameters. The candidates' are checked as they are tried."""
+        check_count("search_size", self.search_size, auto=True)
+        check_execution(self.n_jobs, self.verbose)
+        if self.error_score != "raise" and not isinstance(self.error_score, Real):
+            raise ValueError(f'error_score must be "raise" or a number, got {self.error_score!r}.')
+        if self.cv is not None and not (is_integer(self.cv) and self.cv >= 2):
+            raise ValueError(
+                f"cv must be None or a number of at least 2, got {self.cv!r}. Its folds are of "
+                "features, so a splitter of samples does not apply."
+            )
+        if self.cv and not is_auto(self.search_size):
+            raise ValueError("With cv, no samples are set aside. Leave search_size out.")
+
+    def _check_question(self, selectors: list[TargetDecoySelector]) -> Finding | None:
+        """Refuse a grid that varies the question. Without `cv`, one over alpha only warns."""
         for name in _QUESTION:
             if len(values := {repr(getattr(selector, name)) for selector in selectors}) > 1:
-                raise ValueError(
+                message = (
                     f"param_grid varies {name} ({listing(sorted(values))}), which sets the "
                     "question. The longest list would only show the easiest one. Set it on the "
                     "estimator."
                 )
+                if self.cv or name != "alpha":
+                    raise ValueError(message)
+                return Finding("searched_alpha", message)
+        return None
+
+    def _analyse(
+        self,
+        selectors: list[TargetDecoySelector],
+        table: Table,
+        samples: Samples,
+        failures: "_Failures",
+    ) -> dict[int, Analysis]:
+        """Plan each candidate on all samples. The table is prepared once for those that agree."""
         prepared: dict[object, Prepared] = {}
         chosen: dict[object, Scorer] = {}
-        candidates = []
-        for params, selector in zip(grid, selectors, strict=True):
-            options = read_options(selector)
-            if (key := (options.kinds, repr(options.pos_label))) not in prepared:
-                prepared[key] = prepare(table, samples, options)
-            options = replace(
-                options,
-                scorer=chosen.get(key, options.scorer)
-                if is_auto(selector.score_func)
-                else options.scorer,
-                n_jobs=options.n_jobs if self.n_jobs is None else self.n_jobs,
-                verbose=self.verbose or options.verbose,
-            )
-            candidates.append(Candidate(params, whole := Analysis.of(prepared[key], options)))
-            if is_auto(selector.score_func):
-                chosen[key] = whole.options.scorer
-        return candidates
+        analyses = {}
+        for index, selector in enumerate(selectors):
+            with failures.caught():
+                options = read_options(selector)
+                # What `prepare` reads of the options, beyond the question.
+                key = (
+                    options.kinds,
+                    repr(options.pos_label),
+                    options.contrast and options.scorer.tags.linear,
+                )
+                if key not in prepared:
+                    prepared[key] = prepare(table, samples, options)
+                is_ours = is_auto(selector.score_func)
+                options = replace(
+                    options,
+                    scorer=chosen.get(key, options.scorer) if is_ours else options.scorer,
+                    n_jobs=options.n_jobs if self.n_jobs is None else self.n_jobs,
+                    verbose=self.verbose or options.verbose,
+                )
+                analyses[index] = Analysis.of(prepared[key], options)
+                if is_ours:
+                    chosen[key] = analyses[index].options.scorer
+        return failures.unless_all(analyses)
+
+    def _try(
+        self,
+        grid: list[Params],
+        analyses: dict[int, Analysis],
+        split: Split | None,
+        rng: np.random.Generator,
+        failures: "_Failures",
+    ) -> dict[int, Trial]:
+        """Count each candidate's discoveries, on the search part or by folds of features."""
+        n_features, seed = next(iter(analyses.values())).prepared.table.n_features, draw_seed(rng)
+        folds = rng.permutation(n_features) % self.cv if self.cv else None
+        batches, trials, parts = (
+            batches_of(grid, analyses),
+            dict[int, Trial](),
+            dict[int, Prepared](),
+        )
+        with progress(len(batches) * n_features, "Searching", self.verbose) as advance:
+            for batch in batches:
+                whole, rs = analyses[batch[0]], [analyses[index].options.r for index in batch]
+                with failures.caught(len(batch)):
+                    if split is None:
+                        analysis = Analysis.of(whole.prepared, whole.options, rs)
+                    else:
+                        if (key := id(whole.prepared)) not in parts:
+                            parts[key] = part_of(whole.prepared, split, split.search_rows)
+                        analysis = analyse_part(parts[key], whole.options, rs)
+                    trials.update(
+                        zip(batch, try_batch(analysis, folds, seed, advance), strict=True)
+                    )
+        return failures.unless_all(dict(sorted(trials.items())))
 
     def _grid(self) -> list[Params]:
         grid = ParameterGrid(_DEFAULT_GRID if self.param_grid is None else self.param_grid)
@@ -233,17 +338,45 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         return self.best_estimator_.get_support()
 
     def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
-        """Return the winner's `summary()`, which rests on the samples not used to search."""
+        """Return the winner's `summary()`, which without `cv` rests on the samples not searched."""
         check_is_fitted(self)
         return self.best_estimator_.summary(X, y)
 
 
-def _split(candidates: list[Candidate], size: int | Auto, rng: np.random.Generator) -> Split:
+class _Failures:
+    """The errors of candidates that the study cannot serve."""
+
+    def __init__(self, raises: bool) -> None:
+        self.raises = raises
+        self._errors: list[Exception] = []
+
+    @contextmanager
+    def caught(self, n_candidates: int = 1) -> Iterator[None]:
+        try:
+            yield
+        except (TypeError, ValueError) as error:
+            if self.raises:
+                raise
+            self._errors += [error] * n_candidates
+
+    def unless_all(self, served: dict[int, Result]) -> dict[int, Result]:
+        if not served:
+            raise self._errors[0]
+        return served
+
+    def warn(self, n_candidates: int) -> None:
+        if self._errors:
+            causes = " ".join(dict.fromkeys(map(str, self._errors[:20])))
+            message = (
+                f"{len(self._errors)} of {n_candidates} candidates failed, and cannot win. {causes}"
+            )
+            report(Finding("failed_candidate", message))
+
+
+def _split(analyses: list[Analysis], size: int | Auto, rng: np.random.Generator) -> Split:
     """Split by groups if any candidate sees groups."""
-    whole = max(
-        (c.whole.prepared for c in candidates), key=lambda own: own.study.groups is not None
-    )
-    shared = any(candidate.whole.options.scorer.tags.joint for candidate in candidates)
+    whole = max((own.prepared for own in analyses), key=lambda own: own.study.groups is not None)
+    shared = any(own.options.scorer.tags.joint for own in analyses)
     return draw_split(whole.study, size, whole.table.n_features, whole.columns.varying, shared, rng)
 
 
@@ -253,6 +386,6 @@ def _find_ignored_fit(selector: TargetDecoySelector) -> Finding | None:
     return Finding(
         "ignored_subclass",
         f"The search uses the parameters of {type(selector).__name__}, but never calls its own "
-        "fit, as each feature has a split of its own. If that fit changes X, make the change "
+        "fit, as it scores the candidates together. If that fit changes X, make the change "
         "beforehand, and search over a plain TargetDecoySelector.",
     )

@@ -13,15 +13,18 @@ from .._design.study import Study
 from .._findings import Finding, report
 from .._read.labels import by_appearance
 from .._read.table import DerivedTable, Table, join_columns
+from .._select.analysis import Analysis
+from .._select.options import Options
 from .._select.prepare import Prepared
 from .._typing import Array, Auto, Matrix
+from ..scorers._base import JointScorer
 
 _PAPER_SIZE = 5
 # Features take turns at this many splits, if there are more of them. Any splits are valid.
 # Lists depend on it, and on the limit on splits times samples.
 _MOST_SPLITS, _MOST_SWAPS = 4096, 2**20
-_MOST_DRAWS = 100
-_INSTEAD = 'TargetDecoySelector(r="auto") spends no samples on a search'
+_MOST_DRAWS, _MOST_LABELLINGS = 100, 1000
+_INSTEAD = "With cv=5, the search spends no samples"
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,20 @@ def part_of(whole: Prepared, drawn: Split, rows: Array) -> Prepared:
         table = Table(table.take(np.arange(table.n_features)), table.column_names)
         table.rounding = whole.table.rounding
     return replace(whole, table=table, study=whole.study.subset(rows))
+
+
+def analyse_part(part: Prepared, options: Options, rs: list[float | Auto]) -> Analysis:
+    """Plan the search part, with all labellings up to 1,000 unless each is a copy of X."""
+    if not isinstance(options.scorer, JointScorer):
+        options = replace(options, n_decoys=_MOST_LABELLINGS - 1)
+    try:
+        return Analysis.of(part, options, rs)
+    except ValueError as error:
+        # Of the same class, so that shuffle_check still knows a shuffle that lands on a covariate.
+        raise type(error)(
+            f"On the samples set aside by search_size: {error} If the whole study does not have "
+            "this fault, raise search_size."
+        ) from error
 
 
 def draw_split(
@@ -103,7 +120,7 @@ def _choose_rows(study: Study, size: int | Auto, rng: np.random.Generator) -> Ar
     possible = all(_can_score(grouped, np.flatnonzero(part)) for part in (in_search, ~in_search))
     if not possible or (not is_auto(size) and (taken < wanted).any()):
         whole = ", and blocks are kept whole" if has_blocks else ""
-        lower = "" if is_auto(size) else "Lower search_size, or do without: "
+        lower = "" if is_auto(size) else "Lower search_size, or leave it out. "
         raise ValueError(
             f"No split is possible with search_size={size!r}: the smallest group has {smallest} "
             f"sample(s), both parts need replicates and every group{whole}. {lower}{_INSTEAD}."

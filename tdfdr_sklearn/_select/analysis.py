@@ -81,10 +81,14 @@ class Analysis:
             gaps, sizes = np.abs(effects - record.main_effects[columns]), np.abs(effects)
         return not (gaps > 1e-6 * np.nanmax(sizes, initial=0)).any()
 
-    def score(self, rng: np.random.Generator, advance: Callable[[int], object]) -> Results:
+    def score(
+        self, rng: np.random.Generator, advance: Callable[[int], object], folds: Array | None = None
+    ) -> Results:
         """Let each feature compete with its decoys, without checks or q-values."""
         table, columns = self.prepared.table, self.prepared.columns
-        return score_table(table, columns, [self.plan], [rng], self.options.n_jobs, advance)[0]
+        return score_table(table, columns, [self.plan], [rng], self.options.n_jobs, advance, folds)[
+            0
+        ]
 
     def compete(self, whole: "Analysis | None" = None) -> FitRecord:
         """Check, score and select. If this is a part of a study, the checks see the `whole`."""
@@ -147,6 +151,8 @@ def _record(
         errors=results.errors if outcome.is_signed and options.scorer.as_t() else None,
         effects=_further_effects(analysis),
         on_off=on_off,
+        given=analysis.prepared.arguments,
+        decoys=plan.decoys.words,
         design=plan.study.fingerprint(),
         checked=tuple(checks),
         findings=tuple(filter(None, [*checks.values(), *obstacles])),

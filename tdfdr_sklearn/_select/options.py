@@ -59,7 +59,7 @@ def read_options(selector: Estimator) -> Options:
     """Check the parameters. What depends on the study is for `make_plan` to refuse."""
     alpha, procedure = check_alpha(selector.alpha), read_procedure(selector.procedure, selector.r)
     check_count("n_decoys", selector.n_decoys, most=MAX_DECOYS, auto=True)
-    check_min_features(selector.min_features_to_select)
+    read_limits(selector)
     check_execution(selector.n_jobs, selector.verbose)
     check_choice("decoys", selector.decoys, ("permute", "flip", "rotate"))
     check_flag("rescore", selector.rescore)
@@ -83,10 +83,17 @@ def read_options(selector: Estimator) -> Options:
     return options
 
 
-def check_min_features(least: int) -> int:
+def read_limits(selector: Estimator) -> tuple[int, int | None]:
+    """Return the fewest and the most features to keep. They may be changed after a fit."""
+    least, most = selector.min_features_to_select, selector.max_features_to_select
     if not is_integer(least) or least < 0:
         raise ValueError(f"min_features_to_select must be an integer of at least 0, got {least!r}.")
-    return least
+    if most is not None and not (is_integer(most) and most >= max(least, 1)):
+        raise ValueError(
+            "max_features_to_select must be None, or an integer of at least 1 and at least "
+            f"min_features_to_select; got {most!r}."
+        )
+    return least, most
 
 
 Rule: TypeAlias = tuple[Callable[..., object], str]

@@ -17,7 +17,7 @@ from .._prepare.scales import check_counts, read_controls
 from .._prepare.subjects import average_rows, merge_samples, rows_to_keep, sum_rows
 from .._prepare.visits import Arms, Summariser, visits_correlate
 from .._read.labels import factorize
-from .._read.samples import Samples
+from .._read.samples import SAMPLE_ARGUMENTS, Samples
 from .._read.table import DerivedTable, RowsTable, Table
 from .._typing import Array
 from .options import Options
@@ -30,6 +30,7 @@ class Prepared:
     table: Table
     study: Study
     given: Table  # before it was normalised and merged
+    arguments: tuple[str, ...]  # which of blocks, covariates and subjects were given
     with_nan: Array  # columns with missing values that averaging hides, but transform would not
     # What normalize did to each sample, as columns, with their names under "sample".
     normalization: dict[str, list]
@@ -52,7 +53,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
     if options.contrast and len(rows := options.contrast.rows(samples.y)) < table.n_samples:
         report(options.contrast.find_lone_sample(samples.y))
         table, samples = RowsTable(table, rows), samples.take(rows)
-    given = table
+    given, arguments = table, tuple(n for n in SAMPLE_ARGUMENTS if getattr(samples, n) is not None)
     if options.normalize == "counts":
         check_counts(table, 'normalize="counts"')
         if samples.subjects is not None:  # reads are summed, and the sums are the samples
@@ -63,7 +64,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
         layout = _lay_out(samples, options, arms)
         normalised, done = _normalise(table, samples, layout, options)
         merged, with_nan = layout.merge(normalised)
-        return Prepared(merged, layout.study, given, with_nan, done)
+        return Prepared(merged, layout.study, given, arguments, with_nan, done)
 
     arms = options.contrast and Arms.find(options.contrast, samples)
     if arms and not _may_move_visits(arms, samples, options):

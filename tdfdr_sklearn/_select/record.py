@@ -1,5 +1,6 @@
 """The one result of a fit: what it leaves on a selector, and how that is read."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from scipy import sparse
 from .._compete.procedures import PROCEDURES
 from .._compete.qvalues import TARGET, select
 from .._findings import Finding, report
+from .._read.samples import SAMPLE_ARGUMENTS
 from .._read.sparse import densify, mean_by_group, stored_values, with_stored
 from .._read.table import Table
 from .._typing import Array, Estimator, Label, Names
@@ -45,6 +47,9 @@ class FitRecord:
     min_effect: float = 0.0
     min_features: int = 0
     parameters: Mapping[str, Any] | None = None  # see `plain_parameters`
+    search: Mapping[str, Any] | None = None  # those of a search that chose them
+    given: Sequence[str] | None = None  # which of blocks, covariates and subjects
+    decoys: str | None = None  # how they were made, in words
 
     # Each array has an entry for each feature.
     scores: Array
@@ -145,6 +150,22 @@ class FitRecord:
         }
         return table
 
+    def settings(self, selector: Estimator) -> dict[str, Any]:
+        """What a reviewer needs to repeat the fit. What an older release did not note is None."""
+        now = plain_parameters(selector)
+        live = {name: now[name] for name in _FREE_AFTER_FIT if name in now}
+        chosen = {"score_func": self.scorer, "procedure": self.procedure, "r": self.r}
+        return {
+            "version": getattr(selector, "_tdfdr_version", None),
+            "parameters": {**(self.parameters or now), **live},
+            "alpha_at_fit": self.alpha,
+            "chosen": plain(chosen | {"n_decoys": self.n_decoys, "decoys": self.decoys}),
+            "design": None
+            if self.given is None
+            else {name: name in self.given for name in SAMPLE_ARGUMENTS},
+            "search": self.search and dict(self.search),
+        }
+
     def statistic(self) -> Array | None:
         """The score with the sign of the effect, if it has one."""
         if self.signs is None:
@@ -154,20 +175,26 @@ class FitRecord:
         return resolve_scorer(self.scorer).signed(self.scores, self.signs)
 
 
-def plain_parameters(selector: Estimator) -> dict[str, Any]:
-    """Return the parameters as numbers, text and lists of those, which JSON can hold."""
+def plain(value: Any) -> Any:
+    """Return a parameter as numbers, text, and lists and dicts of those, which JSON can hold."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {
+            key if isinstance(key, str) else str(plain(key)): plain(own)
+            for key, own in value.items()
+        }
+    if isinstance(value, list | tuple | range):
+        return [plain(own) for own in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    text = getattr(value, "__name__", None) or repr(value)
+    return re.sub(r" at 0x\w+", "", " ".join(text.split()))
 
-    def plain(value: Any) -> Any:
-        value = value.tolist() if hasattr(value, "tolist") else value
-        if isinstance(value, Mapping):
-            return {str(key): plain(own) for key, own in value.items()}
-        if isinstance(value, list | tuple | range):
-            return [plain(own) for own in value]
-        if value is None or isinstance(value, str | int | float):
-            return value
-        return getattr(value, "__name__", None) or " ".join(repr(value).split(" at 0x")[0].split())
 
-    return {name: plain(value) for name, value in selector.get_params(deep=False).items()}
+def plain_parameters(estimator: Estimator) -> dict[str, Any]:
+    return plain(estimator.get_params(deep=False))
 
 
 def describe_labels(columns: Names) -> dict[str, Any]:

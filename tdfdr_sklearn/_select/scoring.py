@@ -49,6 +49,7 @@ def score_table(
     rngs: list[np.random.Generator],
     n_jobs: int | None,
     advance: Callable[[int], object],
+    folds: Array | None = None,
 ) -> list[Results]:
     """Let the varying columns compete with their decoys, in one pass over the table.
 
@@ -64,6 +65,8 @@ def score_table(
         for each feature. Released lists depend on that order.
     n_jobs, advance
         The number of workers, and a function to call with the number of features done.
+    folds : ndarray of shape (n_features,), or None
+        Each feature's fold, if a search will leave folds out.
 
     Returns
     -------
@@ -76,7 +79,7 @@ def score_table(
         scored = [_score_jointly(table, varying, *pair) for pair in zip(plans, rngs, strict=True)]
         advance(len(varying))
     else:
-        scored = _score_in_chunks(table, columns, plans, rngs, n_jobs, advance)
+        scored = _score_in_chunks(table, columns, plans, rngs, n_jobs, advance, folds)
     for results, plan, rng in zip(scored, plans, rngs, strict=True):
         results.varies[varying] = True
         if plan.procedures[0].rescore:
@@ -93,13 +96,14 @@ def _score_in_chunks(
     rngs: list[np.random.Generator],
     n_jobs: int | None,
     advance: Callable[[int], object],
+    folds: Array | None,
 ) -> list[Results]:
     """Draw each plan's decoys, and let a few features at a time compete under all of them."""
     contests = [_draw_contest(plan, rng) for plan, rng in zip(plans, rngs, strict=True)]
     seeds = [draw_seed(rng) for rng in rngs]
     design = max((contest.design for contest in contests), key=lambda d: d.n_labellings)
     scan = Scan(table, columns, plans[0].scorer, design, seeds[0])
-    all_results = [_start_results(scan, plan) for plan in plans]
+    all_results = [_start_results(scan, plan, folds) for plan in plans]
 
     def job_for(chunk: Array) -> Callable[[Parts], list[_ByPart]]:
         # Drawn here, in column order, so they depend on neither chunks nor workers.
@@ -122,10 +126,11 @@ def _draw_contest(plan: Plan, rng: np.random.Generator) -> _Contest:
     return _Contest(design, plan.procedures, plan.study.outcome.effects(plan.study.adjustment))
 
 
-def _start_results(scan: Scan, plan: Plan) -> Results:
+def _start_results(scan: Scan, plan: Plan, folds: Array | None) -> Results:
     """If a pool's high scores are too many to hold, it is told its cutoffs beforehand."""
     results = Results.unused(scan.table.n_features, len(plan.procedures))
     results.tolerance, procedure = scan.scorer.tags.final_tolerance, plan.procedures[0]
+    results.pool.folds = folds
     n_high = procedure.pools * procedure.n_winning_ranks(plan.t) * len(scan.varying)
     if n_high > HELD_VALUES and scan.scorer.tags.is_cheap:
         results.pool.set_targets(scan.true_scores(plan.study), results.tolerance)

@@ -18,6 +18,7 @@ _LATER_PARAMS: dict[str, Any] = {
     "contrast": None,
     "min_effect": 0,
     "controls": None,
+    "max_features_to_select": None,
 }
 _MOVED = ("scores", "pvalues", "qvalues", "outcomes", "final_scores", "r", "n_decoys", "pos_label")
 

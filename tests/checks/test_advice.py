@@ -560,7 +560,7 @@ def too_large_an_r():
 @case("weak_split")
 def a_search_on_few_samples():
     yield TargetDecoySearchCV().fit(*shifted(8))
-    yield Selector(r="auto").fit(*shifted(8))
+    yield TargetDecoySearchCV(cv=5).fit(*shifted(8))
 
 
 @case("empty_search")
@@ -568,7 +568,20 @@ def a_search_part_too_small():
     X, y = shifted(40, effect=1.7)
     yield TargetDecoySearchCV(search_size=2).fit(X, y)
     yield TargetDecoySearchCV(search_size=15).fit(X, y)
-    yield Selector(r="auto").fit(X, y)
+    yield TargetDecoySearchCV(cv=5).fit(X, y)
+
+
+@case("searched_alpha")
+def a_grid_over_alpha():
+    yield TargetDecoySearchCV(Selector(), {"alpha": [0.01, 0.5]}).fit(*shifted(20))
+    yield TargetDecoySearchCV(Selector(alpha=0.05)).fit(*shifted(20))
+
+
+@case("failed_candidate")
+def a_score_that_cannot_adjust():
+    (X, y), age = shifted(), np.arange(20) % 7
+    yield TargetDecoySearchCV(None, {"score_func": ["welch", "t"]}, cv=5).fit(X, y, covariates=age)
+    yield TargetDecoySearchCV(None, {"score_func": ["t"]}, cv=5).fit(X, y, covariates=age)
 
 
 @case("ignored_subclass")
@@ -657,7 +670,13 @@ def test_a_subclass_is_never_bypassed():
 
 
 def test_every_kind_has_a_case_and_a_line_in_the_manual():
-    elsewhere = {"other_fit", "skipped_group", "split_subjects", "alpha_past_fit"}
+    elsewhere = {
+        "other_fit",
+        "repeated_groups",
+        "skipped_group",
+        "split_subjects",
+        "alpha_past_fit",
+    }
     assert {kind for kind, _ in CASES.values()} | elsewhere == set(CATEGORIES)
     if MANUAL.exists():
         assert not [kind for kind in CATEGORIES if f"`{kind}`" not in MANUAL.read_text()]

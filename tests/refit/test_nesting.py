@@ -66,9 +66,9 @@ def test_an_empty_list_is_counted_not_crashed_on(nesting):
     assert np.isnan(folds.scores[folds.n_selected == 0]).all()
 
 
-def test_other_branches_are_left_out():
+def test_branches_without_a_selector_are_left_out():
     both = ColumnTransformer(
-        [("a", TargetDecoySelector(), slice(3, 60)), ("b", TargetDecoySelector(), [0, 1, 2])]
+        [("a", "passthrough", slice(3, 60)), ("b", TargetDecoySelector(), [0, 1, 2])]
     )
     assert cross_val_selection(both, X, Y).frequency.to_dict() == {"x0": 1, "x1": 1, "x2": 1}
 

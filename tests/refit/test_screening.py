@@ -121,7 +121,7 @@ def test_an_empty_fold_is_reported_and_the_run_goes_on():
 
 def test_other_failures_are_not_hidden():
     model = make_pipeline(TargetDecoySelector(), LogisticRegression(tol=-1))
-    with pytest.raises(ValueError, match="'C' parameter"):
+    with pytest.raises(ValueError, match="'tol' parameter"):
         cross_val_selection(model, *genes())
     with pytest.raises(TypeError, match="feature selector"):
         cross_val_selection(LogisticRegression(), *genes())

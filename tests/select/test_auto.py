@@ -136,6 +136,7 @@ OPTIONS = {
     "contrast: pair": {"contrast": (1, 0)},
     "contrast: weights": {"contrast": {1: 1, 0: -0.5, 2: -0.5}},
     "min_effect": {"min_effect": 0.3},
+    "a panel": {"max_features_to_select": 50},
     "blocks": {"blocks": ROWS // 2 % 2},
     "covariates": {"covariates": np.sin(ROWS)},
     "subjects": {"subjects": ROWS // 2},
@@ -197,6 +198,9 @@ def test_two_options_work_together_or_are_refused(first, second):
             selector.fit(X, y, **given)
         return
     selected = selector.fit(X, y, **given).get_support()
+    if first != "score: function":  # which is slow
+        search = TargetDecoySearchCV(selector, {"verbose": [0]}, cv=2).fit(X, y, **given)
+        np.testing.assert_array_equal(search.get_support(), selected)
     # Ten features that all follow y add little to each other, so a model needs only some of them.
     if first == "score: copies":
         assert np.nanmedian(selector.scores_[:10]) > np.nanquantile(selector.scores_[10:], 0.9)
