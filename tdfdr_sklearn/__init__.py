@@ -7,6 +7,7 @@ from ._display import TargetDecoyDisplay
 from ._findings import PowerWarning, ValidityWarning
 from ._markers import find_markers
 from ._normalizer import CountNormalizer
+from ._report import Report, make_report
 from ._screening import CrossValSelectionResult, cross_val_selection
 from ._search import TargetDecoySearchCV
 from ._selector import TargetDecoySelector
@@ -19,6 +20,7 @@ __all__ = [
     "CrossValSelectionResult",
     "FalseDiscoveryBound",
     "PowerWarning",
+    "Report",
     "ShuffleCheckResult",
     "TargetDecoyDisplay",
     "TargetDecoySearchCV",
@@ -29,6 +31,7 @@ __all__ = [
     "cross_val_selection",
     "datasets",
     "find_markers",
+    "make_report",
     "scorers",
     "shuffle_check",
 ]

@@ -12,10 +12,12 @@ from ._compete.qvalues import TARGET, UNUSED
 from ._plots.competition import draw_competition
 from ._plots.curves import draw_discoveries
 from ._plots.heatmap import draw_heatmap
+from ._plots.samples import draw_components
 from ._plots.style import axes_or_new
-from ._plots.volcano import draw_volcano
+from ._plots.volcano import draw_ma, draw_volcano
 from ._read.matrix import header_of, is_pandas
 from ._search import TargetDecoySearchCV
+from ._select.view import View
 from ._selector import TargetDecoySelector
 from ._typing import Array, Given, Label, TableLike
 
@@ -25,7 +27,8 @@ if TYPE_CHECKING:
 DisplayNames: TypeAlias = Mapping[Label, str] | Sequence[str] | ArrayLike
 _PLAIN = {"competition": draw_competition, "discoveries": draw_discoveries}
 # The plots that name features, and how many by default.
-_N_NAMED = {"volcano": 8, "heatmap": 30}
+_N_NAMED = {"volcano": 8, "ma": 8, "heatmap": 30}
+_WITH_DATA = ("ma", "heatmap", "samples")
 
 
 class TargetDecoyDisplay:
@@ -34,7 +37,7 @@ class TargetDecoyDisplay:
     Parameters
     ----------
     selector : fitted TargetDecoySelector
-    kind : {"competition", "discoveries", "volcano", "heatmap"}, default="competition"
+    kind : {"competition", "discoveries", "volcano", "ma", "heatmap", "samples"}
 
     Attributes
     ----------
@@ -69,42 +72,41 @@ class TargetDecoyDisplay:
         features: int | Iterable[Label] | None = None,
         X: TableLike | None = None,
         y: ArrayLike | None = None,
+        blocks: ArrayLike | None = None,
+        covariates: TableLike | None = None,
+        subjects: ArrayLike | None = None,
     ) -> "TargetDecoyDisplay":
         """Plot a fitted selector or search.
 
         Parameters
         ----------
         selector : fitted TargetDecoySelector or TargetDecoySearchCV
-        kind : {"competition", "discoveries", "volcano", "heatmap"}, default="competition"
+        kind : str, default="competition"
             "competition" shows the final scores of targets near the threshold, and how many of
             them the decoys say are false. "discoveries" shows the number selected against the
             FDR level, as far as this fit can tell. "volcano" shows effect against score, with
-            the top selected features named. "heatmap" shows their values, with the samples sorted
-            by group and normalised as the selector did.
+            the top selected features named, and "ma" effect against mean. "heatmap" shows their
+            values as they were scored, by group and block. "samples" shows the samples' principal
+            components, and names those that the fit found odd.
         ax : matplotlib Axes, default=None
             A new figure is made if None.
         names : dict, Series or sequence, default=None
-            What to call the features in a volcano or heatmap, such as gene symbols: by feature
-            name, or one for each column of X. A feature without an entry keeps its own name.
+            What to call the features in a plot that names them, such as gene symbols: by
+            feature name, or one for each column of X. Others keep their own names.
         features : int or iterable of feature names, default=None
             Which features to label in a volcano, or to show in a heatmap: that many of the best
             selected ones, or these. None means 8 for a volcano and 30 for a heatmap.
-        X, y : as in `fit`, default=None
-            The values and groups for a heatmap.
+        X, y, blocks, covariates, subjects : as in `fit`, default=None
+            The fit's data, for "ma", "heatmap" and "samples".
 
         Returns
         -------
         TargetDecoyDisplay
         """
-        if not isinstance(selector, TargetDecoySelector | TargetDecoySearchCV):
-            raise TypeError(
-                "Expected a fitted TargetDecoySelector or TargetDecoySearchCV, got "
-                f"{type(selector).__name__}. From a Pipeline, pass that step."
-            )
-        check_is_fitted(selector)
-        if isinstance(selector, TargetDecoySearchCV):
-            selector = selector.best_estimator_
-        return cls(selector, kind=kind).plot(ax, names=names, features=features, X=X, y=y)
+        given: dict[str, Given] = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+        return cls(fitted_selector(selector), kind=kind).plot(
+            ax, names=names, features=features, X=X, y=y, **given
+        )
 
     def plot(
         self,
@@ -114,31 +116,63 @@ class TargetDecoyDisplay:
         features: int | Iterable[Label] | None = None,
         X: TableLike | None = None,
         y: ArrayLike | None = None,
+        blocks: ArrayLike | None = None,
+        covariates: TableLike | None = None,
+        subjects: ArrayLike | None = None,
     ) -> "TargetDecoyDisplay":
         """Draw and return the display. The arguments are those of `from_estimator`."""
-        selector, kind = self.selector, self.kind
-        check_choice("kind", kind, [*_PLAIN, *_N_NAMED])
-        if any((given is None) == (kind == "heatmap") for given in (X, y)):
-            raise ValueError('kind="heatmap" needs both X and y, and the other plots take neither.')
+        kind, view = self.kind, None
+        given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+        check_choice("kind", kind, [*_PLAIN, *_N_NAMED, "samples"])
+        if kind in _WITH_DATA and X is not None and y is not None:
+            validate_data(self.selector, header_of(X), reset=False, skip_check_array=True)
+            view = View.of(self.selector, X, y, given)
+        elif kind in _WITH_DATA or any(own is not None for own in (X, y, *given.values())):
+            raise ValueError(
+                f"Each of {listing(_WITH_DATA)} needs both X and y. The others take no data."
+            )
+        if kind not in _N_NAMED and (names is not None or features is not None):
+            raise ValueError(f'kind="{kind}" names no feature. Leave names and features out.')
+        return self._draw(ax, names, features, view)
+
+    def _draw(
+        self, ax: "Axes | None", names: Given, features: Given, view: View | None
+    ) -> "TargetDecoyDisplay":
+        """Draw checked arguments. `view` is there for the kinds that need the data."""
+        selector, kind, record = self.selector, self.kind, self.selector._result()
         selected = selector._discoveries()
+        named = _choose(selector, selected, _N_NAMED.get(kind, 0) if features is None else features)
+        labels, ax = display_names(selector, named, names), axes_or_new(ax)
+        title = f"{selected.sum():,} of {record.tested.sum():,} selected at FDR {selector.alpha:g}"
+        title += "" if selected.any() else f"\n{_why_none(selector)}"
         if kind in _PLAIN:
-            if names is not None or features is not None:
-                raise ValueError(f'kind="{kind}" names no feature. Leave names and features out.')
-            _PLAIN[kind](ax := axes_or_new(ax), selector, selected)
+            _PLAIN[kind](ax, selector, selected)
+        elif view is None or kind == "volcano":
+            draw_volcano(ax, selector, selected, named, labels)
+        elif kind == "ma":
+            draw_ma(ax, selector, selected, named, labels, view.means())
+        elif kind == "heatmap":
+            draw_heatmap(ax, view, named, labels)
+            if selected.any() and 0 < len(named) != selected.sum():
+                title += f"; {len(named):,} shown"
         else:
-            named = _choose(selector, selected, _N_NAMED[kind] if features is None else features)
-            labels = _display_names(selector, named, names)
-            if kind == "volcano":
-                draw_volcano(ax := axes_or_new(ax), selector, selected, named, labels)
-            else:
-                validate_data(selector, header_of(X), reset=False, skip_check_array=True)
-                draw_heatmap(ax := axes_or_new(ax), selector, named, labels, X, y)
-        title = f"{selected.sum():,} of {len(selected):,} selected at FDR {self.selector.alpha:g}"
-        if kind == "heatmap" and len(named) and len(named) != selected.sum():
-            title += f"; {len(named):,} shown"
-        ax.set_title(title if selected.any() else f"{title}\n{_why_none(self.selector)}")
+            odd = view.are_among(record.odd_samples)
+            draw_components(ax, view, odd)
+            title = f"{len(odd):,} samples" + f", {odd.sum():,} of them odd" * bool(odd.any())
+        ax.set_title(title)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def fitted_selector(estimator: object) -> TargetDecoySelector:
+    """Return a fitted selector, or the winner of a search."""
+    if not isinstance(estimator, TargetDecoySelector | TargetDecoySearchCV):
+        raise TypeError(
+            "Expected a fitted TargetDecoySelector or TargetDecoySearchCV, got "
+            f"{type(estimator).__name__}. From a Pipeline, pass that step."
+        )
+    check_is_fitted(estimator)
+    return estimator if isinstance(estimator, TargetDecoySelector) else estimator.best_estimator_
 
 
 def _choose(selector: TargetDecoySelector, selected: Array, features: Given) -> Array:
@@ -158,7 +192,7 @@ def _choose(selector: TargetDecoySelector, selected: Array, features: Given) -> 
     return own.get_indexer_for(wanted)
 
 
-def _display_names(selector: TargetDecoySelector, named: Array, names: Given) -> list[str]:
+def display_names(selector: TargetDecoySelector, named: Array, names: Given) -> list[str]:
     """Return what to call these features, from a mapping by name or a list by column."""
     import pandas as pd
 

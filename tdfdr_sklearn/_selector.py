@@ -12,12 +12,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._base import BaseSelector, fitting
 from ._common.params import check_alpha
 from ._design.kinds import read_groups
-from ._findings import Finding, recording, report
+from ._findings import Finding, recording, report, warn
 from ._read.matrix import column_names, header_of, read_table
 from ._select.analysis import Analysis
 from ._select.options import read_limits, read_options
 from ._select.record import FitRecord, describe_groups, describe_labels, plain_parameters
 from ._select.stored import upgrade
+from ._select.view import View
 from ._typing import Array, Auto, ContrastLike, Features, Given, Label, Seed, TableLike
 from .scorers._resolve import ScoreFunc
 
@@ -301,7 +302,15 @@ class TargetDecoySelector(BaseSelector):
         table.attrs["settings"] = self._record.settings(self)
         return table
 
-    def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
+    def summary(
+        self,
+        X: TableLike | None = None,
+        y: ArrayLike | None = None,
+        *,
+        blocks: ArrayLike | None = None,
+        covariates: TableLike | None = None,
+        subjects: ArrayLike | None = None,
+    ) -> "pd.DataFrame":
         """Return the result by feature name, best first.
 
         Parameters
@@ -309,7 +318,10 @@ class TargetDecoySelector(BaseSelector):
         X, y : as in `fit`, default=None
             Give both to add two columns for each group in y: `mean_<group>`, the plain mean of
             the values that are not missing, and `seen_<group>`, the share of rows in which the
-            feature is neither missing nor 0.
+            feature is neither missing nor 0. With `normalize`, `normalized_<group>` is the mean on
+            the scale of the effect.
+        blocks, covariates, subjects : as in `fit`, default=None
+            For those normalised means. Counts that were summed by subject need `subjects`.
 
         Returns
         -------
@@ -327,16 +339,37 @@ class TargetDecoySelector(BaseSelector):
             another. `attrs["settings"]` is a plain dict of what is needed to repeat the fit: the
             version, the parameters, what "auto" chose, and which design arguments were given.
         """
-        wants_means = X is not None or y is not None
-        return self._tabulate(_describe_groups(self, X, y) if wants_means else {})
+        given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+        wants_means = any(own is not None for own in (X, y, *given.values()))
+        return self._tabulate(_describe_groups(self, X, y, given) if wants_means else {})
 
 
-def _describe_groups(selector: TargetDecoySelector, X: Given, y: Given) -> dict[str, Array]:
+def _describe_groups(
+    selector: TargetDecoySelector, X: Given, y: Given, given: dict[str, Given]
+) -> dict[str, Array]:
+    """Return the columns of `summary()` that describe each group."""
     if X is None or y is None:
         raise ValueError("The groups' means need both X and y: call summary(X, y).")
     table, (groups, codes) = read_table(X), read_groups(y, X)
     validate_data(selector, header_of(X), reset=False, skip_check_array=True)
-    return describe_groups(table, {group: codes == code for code, group in enumerate(groups)})
+    columns = describe_groups(table, {group: codes == code for code, group in enumerate(groups)})
+    if not (record := selector._result()).normalization:
+        return columns
+    if (
+        selector.normalize == "counts"
+        and "subjects" in (record.given or ())
+        and given["subjects"] is None
+    ):
+        warn("The fit summed each subject's counts. For the normalised means, pass subjects= too.")
+        return columns
+    try:
+        means = View.of(selector, X, y, given).group_means()
+    except (TypeError, ValueError) as error:
+        warn(f"There are no normalised means, as this X cannot be normalised: {error}")
+        return columns
+    return columns | {
+        f"normalized_{name}": np.where(record.tested, own, np.nan) for name, own in means.items()
+    }
 
 
 def _find_padding(least: int, selected: Array, alpha: float) -> Finding | None:

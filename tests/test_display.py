@@ -88,7 +88,9 @@ def test_discoveries_follow_the_qvalues(selector):
 def test_volcano_names_the_top_features(selector):
     ax = draw(selector, "volcano")
     assert [text.get_text() for text in ax.texts] == list(selector.summary().index[:8])
-    assert len(ax.collections[1].get_offsets()) == selector.get_support().sum()
+    n_up, n_down = (len(points.get_offsets()) for points in ax.collections[1:3])
+    effects = selector.effects_[selector.get_support()]
+    assert (n_up, n_down) == ((effects > 0).sum(), (effects < 0).sum())
     assert "mean of 1 minus mean of 0" in ax.get_xlabel()
 
 
@@ -207,7 +209,7 @@ def test_frequencies_are_bars():
     ("kind", "options", "message"),
     [
         ("heatmap", {}, "needs both X and y"),
-        ("volcano", {"y": [0, 1]}, "take neither"),
+        ("volcano", {"y": [0, 1]}, "take no data"),
         ("competition", {"features": 3}, "names no feature"),
         ("volcano", {"features": ["TP53"]}, "No feature is called 'TP53'"),
         ("volcano", {"names": {"TP53": "p53"}}, "no entry for any feature"),

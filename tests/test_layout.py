@@ -9,7 +9,17 @@ import tdfdr_sklearn
 ORDER = [
     *("_version", "_typing", "_common", "_findings", "_read", "_design", "_prepare", "scorers"),
     *("_compete", "_checks", "_select", "_base", "_selector", "_normalizer", "_search"),
-    *("_refit", "_plots", "_markers", "_screening", "_shuffle", "_bound", "_display", "datasets"),
+    *(
+        "_refit",
+        "_plots",
+        "_markers",
+        "_screening",
+        "_shuffle",
+        "_bound",
+        "_display",
+        "_report",
+        "datasets",
+    ),
     *("__init__", "__main__"),
 ]
 

@@ -8,16 +8,23 @@ import numpy as np
 from .._common.arrays import CHUNK_VALUES, mean_of_finite, membership
 from .._design.columns import Columns
 from .._design.study import Study
+from .._findings import Finding
 from .._prepare.scales import sample_of, scale_of
 from .._read.sparse import as_float, densify
 from .._read.table import Table
 from .._typing import Array
 from ..scorers._base import Scorer
+from .samples import SampleCheck
 
 # Below this many features, nothing can be said of the table as a whole.
 FEWEST_FEATURES = 20
 _MOST_FEATURES, _MOST_ROWS_PER_GROUP, _MOST_ROWS = 192, 200, 5000
 _LEAST_SKEW = 0.5
+_NAMED_SAMPLES = {
+    "noisy_sample": "noisy",
+    "swapped_labels": "swapped",
+    "near_copies": "near_copies",
+}
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Glimpse:
 
     @classmethod
     def of(cls, table: Table, study: Study, columns: Array) -> "Glimpse":
-        rows = _rows_enough(study)
+        rows = rows_enough(study)
         X = table.dense(rows, table.sample(columns, _MOST_FEATURES))
         part = study if len(rows) == study.n_samples else study.subset(rows)
         return cls(X, part)
@@ -86,7 +93,7 @@ class Glimpse:
         return bool(abs(skews.mean()) > max(_LEAST_SKEW, 5 * scatter / np.sqrt(len(skews))))
 
 
-def _rows_enough(study: Study) -> Array:
+def rows_enough(study: Study) -> Array:
     """Blocks need all of their rows, and count only if they mix the labels."""
     if study.adjustment.has_blocks:
         n_rows = np.cumsum(study.adjustment.block_sizes * study.is_mixed)
@@ -108,6 +115,7 @@ class Inspection:
     study: Study
     columns: Columns
     given: Table  # before it was normalised and merged
+    samples: SampleCheck | None
     scorer: Scorer
     decoys: str
     normalize: str | None
@@ -148,3 +156,11 @@ class Inspection:
             is_off, is_on = (seen == 0) & (sizes > 1), seen >= np.maximum(sizes / 2, 2)
             found.append(is_off.any(axis=0) & is_on.any(axis=0))
         return with_nan[np.concatenate(found)]
+
+    def named(self, done: dict[str, Finding | None]) -> tuple[list[int], list[object]]:
+        """Return the on/off features, and the samples that the findings of these checks name."""
+        kinds, odd = {found.kind for found in done.values() if found}, list[object]()
+        for kind, rows in _NAMED_SAMPLES.items():
+            if kind in kinds and self.samples:
+                odd += self.samples.names[np.ravel(getattr(self.samples, rows))].tolist()
+        return self.on_off.tolist(), list(dict.fromkeys(odd))

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.parallel import single_threaded_blas
 from .._design.outcome import Groups
 from .._findings import Finding, report
 from ..scorers import CoxScore, Importance, RankSum
-from . import copies, power, questions, repeats, shapes, shift, spreads
+from . import copies, power, questions, repeats, samples, shapes, shift, spreads
 from .glimpse import FEWEST_FEATURES, Inspection
 
 
@@ -20,6 +21,10 @@ class Check(NamedTuple):
     find: Callable[[Inspection], Finding | None]
     applies: Callable[[Inspection], object] = lambda i: True
     unless: str = ""  # a check whose finding would be the cause of this one's
+
+
+def _of_samples(find: Callable[[samples.SampleCheck], Finding | None], unless: str = "") -> Check:
+    return Check(lambda i: find(i.samples) if i.samples else None, lambda i: i.samples, unless)
 
 
 def _is_wide(i: Inspection) -> bool:
@@ -51,6 +56,9 @@ CHECKS = {
     "partly paired subjects": Check(power.find_weak_pairing, lambda i: i.study.is_paired.any()),
     "on/off features": Check(power.find_on_off, lambda i: len(i.columns.with_nan)),
     "repeated rows": Check(repeats.find_repeated_rows),
+    "near copies": _of_samples(samples.find_near_copies, unless="repeated rows"),
+    "swapped labels": _of_samples(samples.find_swapped_labels),
+    "noisy samples": _of_samples(samples.find_noisy_sample, unless="swapped labels"),
     "normal features": Check(copies.find_non_normal, lambda i: _has_copies(i, True)),
     "near duplicates": Check(copies.find_near_duplicates, lambda i: _has_copies(i, True)),
     "correlated features": Check(copies.find_correlation, lambda i: _has_copies(i, False)),
@@ -77,7 +85,8 @@ CHECKS = {
 def run_checks(inspection: Inspection) -> dict[str, Finding | None]:
     """Report what could make the list wrong or short. Return the checks that ran, by name."""
     done: dict[str, Finding | None] = {}
-    with np.errstate(all="ignore"):
+    # BLAS threads that a small product wakes keep spinning, and would halve the speed of scoring.
+    with np.errstate(all="ignore"), single_threaded_blas():
         for name, check in CHECKS.items() if len(inspection.columns.varying) else ():
             if check.applies(inspection) and not done.get(check.unless):
                 done[name] = check.find(inspection)

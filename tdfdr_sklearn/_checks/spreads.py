@@ -58,8 +58,7 @@ def _find_noisy_batch(glimpse: Glimpse) -> Finding | None:
     if adjustment.covariates is None:
         return None
     weights = np.square(study.contrasts).sum(axis=0)
-    leverage = weights + np.square(adjustment.basis).sum(axis=1)
-    leverage += 1 / adjustment.block_sizes[adjustment.blocks]
+    leverage = study.leverages
     is_free = glimpse.observed & (leverage < 0.9)[:, None]
     squares = np.where(is_free, glimpse.noise**2 / (1 - leverage[:, None]), np.nan)
     levels = np.nan_to_num(mean_of_finite(squares, axis=1), nan=mean_of_finite(squares).item())

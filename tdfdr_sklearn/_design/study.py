@@ -87,6 +87,12 @@ class Study:
         rows = np.column_stack([self.outcome.codes, self.adjustment.needed.values])
         return factorize(rows)[1]
 
+    @cached_property
+    def leverages(self) -> Array:
+        """How far each sample's own value decides its fitted one, from 0 to 1."""
+        own = np.square(self.contrasts).sum(axis=0) + np.square(self.adjustment.basis).sum(axis=1)
+        return own + 1 / self.adjustment.block_sizes[self.adjustment.blocks]
+
     def without_y(self, residuals: Array) -> Array:
         """Take what y explains out of the adjustment's residuals, (n_samples, n_columns)."""
         return residuals - self.contrasts.T @ (self.contrasts @ residuals)

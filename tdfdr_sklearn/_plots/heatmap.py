@@ -1,21 +1,13 @@
 """The values of the best selected features, with the samples sorted by group."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._common.arrays import mean_of_finite, membership
-from .._design.kinds import read_groups
-from .._findings import recording
-from .._read.matrix import read_table
-from .._read.samples import Samples
 from .._read.sparse import mean_by_group
-from .._select.options import read_options
-from .._select.prepare import prepare
-from .._selector import TargetDecoySelector
-from .._typing import Array, Given
-from ..scorers._sklearn import FClassif
+from .._select.view import View
+from .._typing import Array, Label
 from .style import shortened
 
 if TYPE_CHECKING:
@@ -24,21 +16,20 @@ if TYPE_CHECKING:
 _MOST_SD, _MOST_NAMED = 2.5, 60
 
 
-def draw_heatmap(
-    ax: "Axes", selector: TargetDecoySelector, shown: Array, names: list[str], X: Given, y: Given
-) -> None:
+def draw_heatmap(ax: "Axes", view: View, shown: Array, names: list[str]) -> None:
     """`shown` holds the positions of the features to draw, and `names` their names."""
-    groups, codes = read_groups(y, X)
     if not len(shown):
         ax.set_axis_off()
         return
-    values = _as_scored(selector, X, codes, shown)
+    values, columns = view.values(shown), view.order
+    # Without groups, the lower and the upper half of y stand in.
+    codes = view.numbers if view.groups else 2 * np.argsort(columns) // len(columns)
     with np.errstate(all="ignore"):
         values -= mean_of_finite(values, axis=0)
         values /= np.sqrt(mean_of_finite(values**2, axis=0))
     # Features that peak in the same group stand together, each in the order given.
     peaks = np.nan_to_num(mean_by_group(membership(codes), values), nan=-np.inf).argmax(axis=0)
-    rows, columns = np.argsort(peaks, kind="stable"), np.argsort(codes, kind="stable")
+    rows = np.argsort(peaks, kind="stable")
     ax.set_facecolor("#555555")  # shows through where a value is missing
     image = ax.imshow(
         values[columns][:, rows].T,
@@ -51,22 +42,49 @@ def draw_heatmap(
     missing = " (grey: missing)" if np.isnan(values).any() else ""
     ax.figure.colorbar(image, ax=ax, extend="both", label=f"SDs from the feature's mean{missing}")
 
-    sizes = np.bincount(codes)
+    labels = [shortened(names[row]) for row in rows] if len(rows) <= _MOST_NAMED else []
+    ax.set_yticks(range(len(labels)), labels, fontsize="x-small", parse_math=False)
+    samples = (
+        [shortened(name, 16) for name in view.names[columns]] if len(columns) <= _MOST_NAMED else []
+    )
+    ax.set_xticks(range(len(samples)), samples, fontsize="x-small", rotation=90, parse_math=False)
+    ax.tick_params(length=0)
+    if view.groups:
+        _mark_groups(ax, view.groups, np.bincount(codes))
+    else:
+        ax.set_xlabel(f"Samples, by rising {'time' if view.y.dtype.names else 'y'}")
+    _mark_blocks(ax, view, len(rows))
+
+
+def _mark_groups(ax: "Axes", groups: list[Label], sizes: Array) -> None:
+    """Part the groups by lines, and name them above."""
     ends = np.cumsum(sizes) - 0.5
     for end in ends[:-1]:
         ax.axvline(end, color="black", linewidth=1.5)
-    angle, side = (45, "right") if len(groups) > 3 else (0, "center")
-    ax.set_xticks(
+    top, (angle, side) = (
+        ax.secondary_xaxis("top"),
+        (45, "left") if len(groups) > 3 else (0, "center"),
+    )
+    top.set_xticks(
         ends - sizes / 2, list(map(shortened, groups)), parse_math=False, rotation=angle, ha=side
     )
-    labels = [shortened(names[row]) for row in rows] if len(rows) <= _MOST_NAMED else []
-    ax.set_yticks(range(len(labels)), labels, fontsize="x-small", parse_math=False)
-    ax.tick_params(length=0)
+    top.tick_params(length=0)
 
 
-def _as_scored(selector: TargetDecoySelector, X: Given, codes: Array, shown: Array) -> Array:
-    """Return these columns, dense, and normalised as a fit on these groups would."""
-    options = replace(read_options(selector), scorer=FClassif(), contrast=None, pos_label=None)
-    with recording(quiet=True):
-        table, ascending = prepare(read_table(X), Samples(codes), options).table, np.sort(shown)
-    return table.dense(np.arange(table.n_samples), ascending)[:, np.searchsorted(ascending, shown)]
+def _mark_blocks(ax: "Axes", view: View, n_rows: int) -> None:
+    """Add a strip below the features, with a colour for each block, and its name if it fits."""
+    from matplotlib import colormaps
+
+    blocks, codes = view.blocks_and_codes(most=len(view.y))
+    if not blocks:
+        return
+    codes, height = codes[view.order], max(0.25, n_rows / 25)
+    colours = colormaps["tab20"](np.r_[1:20:2, 0:20:2][codes % 20])
+    ax.bar(range(len(codes)), height, 1, bottom=n_rows - 0.5, color=colours)
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    for start, end in zip(starts, [*starts[1:], len(codes)], strict=True):
+        if len(name := str(blocks[codes[start]])) <= 60 * (end - start) / len(codes):
+            place = (start + end - 1) / 2, n_rows - 0.5 + height / 2
+            ax.text(*place, name, ha="center", va="center", fontsize="x-small", parse_math=False)
+    ax.set(xlim=(-0.5, len(codes) - 0.5), ylim=(n_rows - 0.5 + height, -0.5))
+    ax.set_xlabel(f"{ax.get_xlabel() or 'Samples'}; the strip shows their blocks")

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 
 # From the colour-blind safe palette of Okabe and Ito.
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#999999"
+RED = "#D55E00"
+COLOURS = [BLUE, RED, "#009E73", ORANGE, "#CC79A7", "#56B4E9", "#000000", GREY]
+MARKERS = "os^DvP*X"
 
 
 def axes_or_new(ax: "Axes | None", size: tuple[float, float] | None = None) -> "Axes":

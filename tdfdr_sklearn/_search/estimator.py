@@ -190,7 +190,8 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             if split:
                 final = Analysis.of(part_of(whole.prepared, split, split.final_rows), whole.options)
             # The checks see the whole table, as a split's swaps would hide repeated rows.
-            record = replace(final.compete(whole), search=self._describe(len(grid), grid[best]))
+            design, search = whole.plan.study.fingerprint(), self._describe(len(grid), grid[best])
+            record = replace(final.compete(whole), design=design, search=search)
             selectors[best]._store(record, X, findings)
         with fitting(self, X) as draft:
             draft.best_estimator_, draft.best_index_ = selectors[best], best
@@ -337,10 +338,12 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         check_is_fitted(self)
         return self.best_estimator_.get_support()
 
-    def summary(self, X: TableLike | None = None, y: ArrayLike | None = None) -> "pd.DataFrame":
+    def summary(
+        self, X: TableLike | None = None, y: ArrayLike | None = None, **design: TableLike | None
+    ) -> "pd.DataFrame":
         """Return the winner's `summary()`, which without `cv` rests on the samples not searched."""
         check_is_fitted(self)
-        return self.best_estimator_.summary(X, y)
+        return self.best_estimator_.summary(X, y, **design)
 
 
 class _Failures:

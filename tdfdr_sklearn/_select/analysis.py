@@ -5,13 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._checks.glimpse import FEWEST_FEATURES, rows_enough
 from .._checks.run import Inspection, run_checks
+from .._checks.samples import MOST_SAMPLES, SampleCheck, n_columns_for
 from .._common.arrays import split
 from .._common.parallel import progress
-from .._common.params import draw_seed, make_rng
+from .._common.params import draw_seed, is_integer, make_rng
 from .._compete.results import Results
 from .._design.decoys import SignFlips
 from .._design.labellings import WholeSubjects
+from .._design.outcome import Groups
+from .._design.study import make_study
 from .._findings import Finding, report
 from .._read.matrix import read_table
 from .._read.samples import read_samples
@@ -60,6 +64,7 @@ class Analysis:
         own, o = self.prepared, self.options
         return Inspection(
             *(own.table, own.study, own.columns, own.given),
+            samples=self._check_samples(),
             scorer=o.scorer,
             decoys=o.decoys,
             normalize=o.normalize,
@@ -68,18 +73,39 @@ class Analysis:
             keeps_subjects_whole=isinstance(self.plan.decoys, SignFlips | WholeSubjects),
         )
 
+    def _check_samples(self) -> SampleCheck | None:
+        """Return None for a table too narrow to judge a sample by, or with too many to compare."""
+        own, units = self.prepared, self.prepared.units
+        # Where arms are compared, the study of the units does not yet allow for the subjects.
+        study = units.study if own.study.effect is None else make_study(units.samples, (Groups,))
+        rows = rows_enough(study) if study.n_samples > MOST_SAMPLES else np.arange(study.n_samples)
+        if len(own.columns.varying) < FEWEST_FEATURES or len(rows) > MOST_SAMPLES:
+            return None
+        columns = units.table.sample(own.columns.varying, n_columns_for(len(rows)))
+        values, (depths, word) = units.table.dense(rows, columns), own.depths()
+        study = study if len(rows) == study.n_samples else study.subset(rows)
+        return SampleCheck(values, study, units.names[rows], depths[rows], word)
+
     def describes(self, record: FitRecord) -> bool:
         """Whether a fit had this design and, judged by the effects of many features, this table."""
         table, study = self.prepared.table, self.prepared.study
-        if record.design != study.fingerprint() or len(record.scores) != table.n_features:
+        if (
+            record.design not in (None, study.fingerprint())
+            or len(record.scores) != table.n_features
+        ):
             return False
-        if not len(columns := np.flatnonzero(record.tested)):
+        if not len(columns := np.flatnonzero(record.tested & np.isfinite(record.main_effects))):
             return True
-        columns = table.sample(columns, _COLUMNS_COMPARED)
         with np.errstate(all="ignore"):
-            effects = study.outcome.effects(study.adjustment)(as_float(table.take(columns)))
-            gaps, sizes = np.abs(effects - record.main_effects[columns]), np.abs(effects)
-        return not (gaps > 1e-6 * np.nanmax(sizes, initial=0)).any()
+            effects_of = study.outcome.effects(study.adjustment)
+            columns = table.sample(columns, _COLUMNS_COMPARED)
+            new = np.nan_to_num(np.hstack([effects_of(as_float(X)) for X in table.chunks(columns)]))
+        old = record.main_effects[columns]
+        is_split = record.search is not None and not record.search["cv"]
+        is_drawn = self.prepared.is_random and not is_integer(self.options.random_state)
+        if is_split or is_drawn:  # the fit saw a random part of these values
+            return bool(new @ old > 0.3 * np.linalg.norm(new) * np.linalg.norm(old))
+        return bool(np.abs(new - old).max() <= 1e-5 * np.abs(old).max() + 1e-12)
 
     def score(
         self, rng: np.random.Generator, advance: Callable[[int], object], folds: Array | None = None
@@ -100,16 +126,14 @@ def compete_together(analyses: list[Analysis], whole: Analysis | None = None) ->
     prepared, options = analyses[0].prepared, analyses[0].options
     inspections = [(whole or analysis).inspect() for analysis in analyses]
     checks = [run_checks(inspection) for inspection in inspections]
-    on_offs = [inspection.on_off.tolist() for inspection in inspections]
+    named = [inspection.named(done) for inspection, done in zip(inspections, checks, strict=True)]
     del inspections  # and their samples of the table
 
     rngs = [make_rng(options.random_state, "select") for _ in analyses]
     tie_seeds, plans = [draw_seed(rng) for rng in rngs], [analysis.plan for analysis in analyses]
     with progress(prepared.table.n_features, "Scoring", options.verbose) as advance:
         scored = score_table(prepared.table, prepared.columns, plans, rngs, options.n_jobs, advance)
-    return [
-        _record(*each) for each in zip(analyses, scored, tie_seeds, checks, on_offs, strict=True)
-    ]
+    return [_record(*each) for each in zip(analyses, scored, tie_seeds, checks, named, strict=True)]
 
 
 def _record(
@@ -117,7 +141,7 @@ def _record(
     results: Results,
     tie_seed: int,
     checks: dict[str, Finding | None],
-    on_off: list[int],
+    named: tuple[list[int], list[object]],
 ) -> FitRecord:
     """Turn the results into q-values, and write down all that the fit has learnt."""
     options, plan, outcome = analysis.options, analysis.plan, analysis.plan.study.outcome
@@ -150,7 +174,8 @@ def _record(
         signs=results.signs if outcome.is_signed else None,
         errors=results.errors if outcome.is_signed and options.scorer.as_t() else None,
         effects=_further_effects(analysis),
-        on_off=on_off,
+        on_off=named[0],
+        odd_samples=named[1],
         given=analysis.prepared.arguments,
         decoys=plan.decoys.words,
         design=plan.study.fingerprint(),

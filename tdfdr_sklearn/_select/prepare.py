@@ -24,16 +24,49 @@ from .options import Options
 
 
 @dataclass(frozen=True)
+class Units:
+    """The normalised table, once the rows of each subject and label are one."""
+
+    table: Table
+    samples: Samples
+    study: Study  # with y as it was given
+    unit_of_row: Array  # for the rows that have a part in the contrast; -1 for one left out
+
+    @cached_property
+    def names(self) -> Array:
+        """What to call each unit. A subject with several units is named with the label."""
+        samples = self.samples
+        names = np.arange(len(samples.y)) if samples.names is None else samples.names
+        if samples.subjects is None or len(set(names.tolist())) == len(names):
+            return names
+        return np.array([f"{name} ({label})" for name, label in zip(names, samples.y, strict=True)])
+
+
+@dataclass(frozen=True)
 class Prepared:
     """The table that is scored, its study, and how they came about."""
 
     table: Table
     study: Study
     given: Table  # before it was normalised and merged
+    units: Units
     arguments: tuple[str, ...]  # which of blocks, covariates and subjects were given
     with_nan: Array  # columns with missing values that averaging hides, but transform would not
     # What normalize did to each sample, as columns, with their names under "sample".
     normalization: dict[str, list]
+
+    @property
+    def is_random(self) -> bool:
+        """Whether reads or rows were left out at random."""
+        is_thinned = min(self.normalization.get("reads_kept", [1])) < 1
+        return is_thinned or bool((self.units.unit_of_row < 0).any())
+
+    def depths(self) -> tuple[Array, str]:
+        """How much each unit rests on, and the word for it: its depth, or its number of rows."""
+        sizes, rows = self.normalization.get("size_factor", ()), self.units.unit_of_row
+        if len(sizes) == self.units.table.n_samples:
+            return np.array(sizes), "depth"
+        return np.bincount(rows[rows >= 0]), "number of rows"
 
     @cached_property
     def columns(self) -> Columns:
@@ -54,17 +87,22 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
         report(options.contrast.find_lone_sample(samples.y))
         table, samples = RowsTable(table, rows), samples.take(rows)
     given, arguments = table, tuple(n for n in SAMPLE_ARGUMENTS if getattr(samples, n) is not None)
+    summed = np.arange(table.n_samples)
     if options.normalize == "counts":
         check_counts(table, 'normalize="counts"')
         if samples.subjects is not None:  # reads are summed, and the sums are the samples
-            samples, unit_of_row = merge_samples(samples)
-            table = sum_rows(table, membership(unit_of_row))
+            samples, summed = merge_samples(samples)
+            table = sum_rows(table, membership(summed))
 
     def prepare_with(arms: Arms | None) -> Prepared:
         layout = _lay_out(samples, options, arms)
         normalised, done = _normalise(table, samples, layout, options)
-        merged, with_nan = layout.merge(normalised)
-        return Prepared(merged, layout.study, given, arguments, with_nan, done)
+        averaged, with_nan = layout.average(normalised)
+        unit_of_row = np.full(table.n_samples, -1)
+        unit_of_row[slice(None) if layout.kept is None else layout.kept] = layout.unit_of_row
+        units = Units(averaged, layout.units, layout.labelled, unit_of_row[summed])
+        scored = layout.summarise(averaged) if layout.summarise else averaged
+        return Prepared(scored, layout.study, given, units, arguments, with_nan, done)
 
     arms = options.contrast and Arms.find(options.contrast, samples)
     if arms and not _may_move_visits(arms, samples, options):
@@ -109,19 +147,25 @@ class _Layout:
 
     kept: Array | None  # the rows that count, if not all do
     unit_of_row: Array  # for those rows
+    units: Samples
     labelled: Study  # of the units, with y as it was given
     summarise: Summariser | None  # takes the units to whole subjects, where those are compared
     study: Study
     directions: Array  # the tested columns, for all rows
 
-    def merge(self, table: Table) -> tuple[Table, Array]:
-        """Return the study's table, and the columns whose missing values were averaged away."""
+    def merge(self, table: Table) -> Table:
+        """Take a table with the rows of X all the way to the study's samples."""
+        table = self.average(table)[0]
+        return self.summarise(table) if self.summarise else table
+
+    def average(self, table: Table) -> tuple[Table, Array]:
+        """Return the units' table, and the columns whose missing values were averaged away."""
         with_nan = np.arange(0)
         if self.kept is not None:
             table = RowsTable(table, self.kept)
         if self.labelled.n_samples < table.n_samples:
             table, with_nan = average_rows(table, self.unit_of_row)
-        return self.summarise(table) if self.summarise else table, with_nan
+        return table, with_nan
 
 
 def _lay_out(samples: Samples, options: Options, arms: Arms | None) -> _Layout:
@@ -147,7 +191,7 @@ def _lay_out(samples: Samples, options: Options, arms: Arms | None) -> _Layout:
         summarise, study = arms.summarise(units, contrast)
     elif contrast and not pair:
         study = contrast_study(labelled, contrast)
-    return _Layout(kept, unit_of_row, labelled, summarise, study, directions)
+    return _Layout(kept, unit_of_row, units, labelled, summarise, study, directions)
 
 
 def _normalise(
@@ -157,7 +201,7 @@ def _normalise(
     if options.normalize is None:
         return table, {}
     controls, names = read_controls(options.controls, table), samples.names
-    model = PeakModel(layout.study, lambda rows: layout.merge(rows)[0], layout.directions)
+    model = PeakModel(layout.study, layout.merge, layout.directions)
     if options.normalize == "counts":
         seed = options.random_state
         table, done = normalise_counts(table, controls, model, layout.labelled, names, seed)

@@ -72,6 +72,7 @@ class FitRecord:
     normalization: Mapping[str, list] | None = None  # see `Prepared`
     rescoring: dict[str, float] | None = None
     on_off: Sequence[int] = ()
+    odd_samples: Sequence[object] = ()  # the names of those that a finding speaks of
     checked: Sequence[str] = ()  # the checks of the table that applied
     findings: Sequence[Finding] = ()
 
@@ -171,7 +172,9 @@ class FitRecord:
         if self.signs is None:
             return None
         if self.min_effect:
-            return self.signs * np.maximum(self.scores, 0)
+            # The score is of the excess over the minimum, which most features lack.
+            with np.errstate(all="ignore"):
+                return None if self.errors is None else self.main_effects / self.errors
         return resolve_scorer(self.scorer).signed(self.scores, self.signs)
 
 

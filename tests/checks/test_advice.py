@@ -396,6 +396,31 @@ def copies_of_rows():
     yield Selector().fit(X, y)
 
 
+@case("near_copies")
+def technical_replicates():
+    (X, y), source = shifted(6, effect=5), np.repeat(np.arange(12), 2)
+    X = X[source] + 0.05 * noise(24, 200)
+    yield Selector().fit(X, y[source])
+    yield Selector().fit(X[::2], y)
+    yield Selector().fit(X, y[source], subjects=source)
+
+
+@case("noisy_sample")
+def a_failed_library():
+    X, y = draw_counts(n_true=20)
+    X[0] = np.random.default_rng(0).binomial(X[0], 0.02)
+    yield (selector := Selector("auto", normalize="counts").fit(X, y))
+    assert "of the typical depth. It is safe to drop" in selector.findings_[0].message
+    yield Selector("auto", normalize="counts").fit(X[1:], y[1:])
+
+
+@case("swapped_labels")
+def two_samples_with_each_others_labels():
+    X, y = shifted(6, effect=6)
+    yield Selector().fit(X, np.r_[1, y[1:-1], 0])
+    yield Selector().fit(X, y)
+
+
 @case("skewed_flips")
 def flips_of_skewed_values():
     X, y = shifted(20)

@@ -31,7 +31,9 @@ def test_rows_that_differ_outside_the_sample_of_features_are_no_copies():
     X, y = shifted(10, 3000)
     X[1] = X[0]
     X[1, 7] += 1
-    assert TargetDecoySelector().fit(X, y).get_support().any()
+    with pytest.warns(UserWarning, match="near copies"):
+        fitted = TargetDecoySelector().fit(X, y)
+    assert [finding.kind for finding in fitted.findings_] == ["near_copies"]
 
 
 @pytest.mark.filterwarnings("ignore:The spread")

@@ -125,6 +125,7 @@ def test_a_null_targets_rank_is_uniform_with_heavy_ties(monkeypatch, score_func,
     assert stats.binomtest(int((selector.outcomes_ == 1).sum()), len(ranks), 1 / 5).pvalue > 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*near copies")  # the table is one feature, many times
 def test_each_feature_has_decoys_of_its_own():
     X = np.tile(np.random.default_rng(0).normal(size=(20, 1)), 200)
     assert len(set(TargetDecoySelector().fit(X, np.arange(20) % 2).pvalues_)) > 5

@@ -181,6 +181,8 @@ def test_arm_by_visit_is_the_test_of_the_subjects_differences():
     arms = {"a": 1, "b": 1, "c": -1, "d": -1}
     with pytest.raises(ValueError, match="cannot be estimated.*give y that label alone"):
         TargetDecoySelector(contrast=arms).fit(X, y, blocks=person)
+    X = np.random.default_rng(2).normal(size=(48, 200))  # the arms no longer differ everywhere
+    X = X[:32] + 5 * X[32:][person]
     X[16:, :20] += 30
     assert_valid(TargetDecoySelector(contrast=arms).fit(X, y, subjects=person), 20)
     assert (

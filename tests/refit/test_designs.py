@@ -1,5 +1,7 @@
 """Covariates, subjects and survival together, in everything that fits a selector."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,7 +49,8 @@ def assert_right(selected):
 @pytest.mark.filterwarnings("ignore:Whole samples shift")
 def test_the_search_and_the_plots(kind):
     X, y, arguments = trial(kind)
-    assert TargetDecoySelector(kind).fit(X, y).get_support()[10:].mean() > 0.9
+    with pytest.warns(UserWarning, match="near copies") if kind == "t" else nullcontext():
+        assert TargetDecoySelector(kind).fit(X, y).get_support()[10:].mean() > 0.9
     del arguments["blocks"]  # three are too few to set some aside
     search = TargetDecoySearchCV(TargetDecoySelector(kind), {"r": [5, 20]}, search_size=8)
     assert_right(search.fit(X, y, **arguments).get_support())

@@ -34,6 +34,8 @@ from tdfdr_sklearn.scorers._prior import fit_prior, polynomial_trend
 
 from ..helpers import assert_same_result, small_study
 
+# `counts` raises the last group of Y3, so under Y2 two samples do look mislabelled.
+pytestmark = pytest.mark.filterwarnings("ignore:The samples fall into two clear clusters")
 Y2, Y3 = np.repeat([0, 1], [14, 10]), np.repeat([0, 1, 2], [7, 9, 8])
 BATCHES = np.array([*np.arange(21) % 3, 3, 4, 4])  # unequal, with a block of one and a pure one
 

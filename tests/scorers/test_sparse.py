@@ -49,4 +49,4 @@ def test_only_a_sample_of_columns_is_made_dense(score_func, n_blocks, monkeypatc
     wide = sparse.csc_array(np.tile(X, 100))
     selector = TargetDecoySelector(score_func).fit(wide, y, blocks=np.arange(60) % n_blocks)
     assert selector.get_support().sum() >= 900
-    assert sum(widths) < 400
+    assert sum(widths) < 600  # two samples of under 200 columns, and a smaller one
