@@ -1,7 +1,4 @@
-"""Tables 1 to 5 of He et al. (arXiv:1804.08222), ours beside the printed values.
-
-python -m benchmarks.paper [--quick] [--figure FILE]
-"""
+"""The tables of docs/results/paper.md: Tables 1 to 5 of He et al. (arXiv:1804.08222)."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -17,9 +14,9 @@ from tdfdr_sklearn._typing import Array
 from tdfdr_sklearn.datasets import make_case_control
 from tdfdr_sklearn.scorers import RankSum, StudentT
 
-from .baselines import baseline_levels, one_sided_pvalues
-from .common import Row, false_share, make_parser, print_table, repeat, standard_error
-from .figures import fdr_against_power
+from .pages import Row
+from .paper_baselines import baseline_levels, one_sided_pvalues
+from .running import Run, repeat, standard_error
 
 ALPHAS = (0.05, 0.10)
 SMALL_STUDY_ALPHAS = np.arange(1, 11) / 100
@@ -34,7 +31,7 @@ Results = dict[str, Array]
 
 def tally(selections: dict[str, list[Array]], truth: Array) -> dict[str, list[Any]]:
     return {
-        method: [(false_share(selected, truth), selected.sum()) for selected in by_alpha]
+        method: [((found & ~truth).sum() / max(found.sum(), 1), found.sum()) for found in by_alpha]
         for method, by_alpha in selections.items()
     }
 
@@ -83,6 +80,9 @@ def small_study(seed: int) -> dict[str, list[Any]]:
         standard = select(alpha=alpha, procedure="standard", n_decoys=49)
         return TargetDecoySearchCV(standard, search_size=5, random_state=seed)
 
+    def on_folds(alpha: float) -> TargetDecoySearchCV:
+        return TargetDecoySearchCV(select(alpha=alpha), cv=5, random_state=seed)
+
     def refits(make: Any) -> list[Array]:
         return [make(alpha=alpha).fit(X, y).get_support() for alpha in SMALL_STUDY_ALPHAS]
 
@@ -90,6 +90,7 @@ def small_study(seed: int) -> dict[str, list[Any]]:
     selections = {
         "Simplified": at_levels(simplified, SMALL_STUDY_ALPHAS),
         "Adaptive": refits(adaptive),
+        "The search with `cv=5`": refits(on_folds),
         "Our defaults": refits(partial(TargetDecoySelector, random_state=seed)),
         "SelectFdr": refits(SelectFdr),
     }
@@ -98,10 +99,10 @@ def small_study(seed: int) -> dict[str, list[Any]]:
 
 def collect(trials: list[Any], n_repetitions: int) -> Results:
     """Run each trial on batches of seeds, and put their columns side by side."""
-    size = min(n_repetitions, 25)
+    size = n_repetitions // 2
 
     def run_all(trial: Any) -> list[Any]:
-        batches = repeat(lambda k: trial(range(k * size, (k + 1) * size)), n_repetitions // size)
+        batches = repeat(lambda k: trial(range(k * size, (k + 1) * size)), 2)
         return [result for batch in batches for result in batch]
 
     runs = [run_all(trial) for trial in trials]
@@ -111,61 +112,66 @@ def collect(trials: list[Any], n_repetitions: int) -> Results:
     }
 
 
-def printed_cell(values: Array, printed: str, measure: int) -> str:
-    """Bold if it disagrees with our values."""
+def printed(table: str, method: str) -> list[str]:
+    """The paper's row, if it has one. Both readings of its pooled p-values share a row."""
+    path = Path(__file__).with_name("paper_tables.csv")
+    rows = pd.read_csv(path, comment="#", dtype=str).set_index(["table", "method"])["values"]
+    return rows.get((table, method.replace("with replacement", "permutations")), "").split()
+
+
+def agrees(values: Array, theirs: str, measure: int) -> bool:
     # The printed value has a Monte Carlo error too, from 1,000 repetitions, and is rounded.
     error = standard_error(values) * np.sqrt(1 + len(values) / 1000)
-    allowed = 3 * error + (0.0005 if measure == FDR else 0.5)
-    return printed if abs(values.mean() - float(printed)) <= allowed else f"**{printed}**"
+    return abs(values.mean() - float(theirs)) <= 3 * error + (0.0005 if measure == FDR else 0.5)
 
 
-def rows(table: str, results: Results, columns: list[str], measure: int) -> Iterator[Row]:
-    path = Path(__file__).with_name("paper_tables.csv")
-    printed = pd.read_csv(path, comment="#", dtype=str).set_index(["table", "method"])["values"]
+def cell(values: Array, theirs: str | None, measure: int) -> str:
+    """Our mean, with the paper's in brackets, in bold if it disagrees."""
+    ours = f"{values.mean():.{3 if measure == FDR else 0}f}"
+    if theirs is None:
+        return ours
+    return f"{ours} ({theirs})" if agrees(values, theirs, measure) else f"{ours} (**{theirs}**)"
+
+
+def paper_large(run: Run) -> Iterator[Row]:
+    independent, dependent = (
+        collect(
+            [
+                partial(large_studies, *model, share)
+                for model in models.values()
+                for share in (1, 10)
+            ],
+            run.times(40),
+        )
+        for models in (INDEPENDENT, DEPENDENT)
+    )
+    tables = {"1": (independent, FDR), "2": (independent, SELECTED)}
+    tables |= {"3": (dependent, FDR), "4": (dependent, SELECTED)}
+    for method, values in independent.items():
+        row: Row = {"Method": method}
+        for name, column in (("Normal", 2), ("Gamma", 6)):  # a tenth differ, and alpha is 0.05
+            for table, measure, title in (("1", FDR, "FDR"), ("2", SELECTED, "selected")):
+                theirs = printed(table, method)
+                shown = theirs[column] if theirs else None
+                row[f"{name}: {title}"] = cell(values[:, column, measure], shown, measure)
+        verdicts = [
+            agrees(results[method][:, column, measure], value, measure)
+            for table, (results, measure) in tables.items()
+            for column, value in enumerate(printed(table, method))
+        ]
+        yield row | {"Agree, of 40": sum(verdicts) if verdicts else ""}
+
+
+def paper_small(run: Run) -> Iterator[Row]:
+    results = collect([lambda seeds: list(map(small_study, seeds))], run.times(100))
     for method, values in results.items():
-        ours = dict(zip(columns, values[:, :, measure].T, strict=True))
-        digits = 3 if measure == FDR else 0
-        yield {"Method": method} | {name: f"{v.mean():.{digits}f}" for name, v in ours.items()}
-        if theirs := printed.get(
-            (table, method.replace("with replacement", "permutations")), ""
-        ).split():
-            cells = map(printed_cell, ours.values(), theirs, [measure] * len(columns))
-            yield {"Method": "*in the paper*"} | dict(zip(columns, cells, strict=True))
+        row: Row = {"Selected at `alpha` =": method}
+        for column in (0, 1, 4, 9):
+            theirs = printed("5 selected", method)
+            shown = cell(values[:, column, SELECTED], theirs[column] if theirs else None, SELECTED)
+            row[f"{SMALL_STUDY_ALPHAS[column]:.2f}"] = shown
+        theirs = printed("5 FDR", method)
+        yield row | {"FDR at 0.05": cell(values[:, 4, FDR], theirs[4] if theirs else None, FDR)}
 
 
-def draw(results: Results, columns: list[str], path: Path) -> None:
-    peers = ["Storey, t-test", "Storey, rank sum", "SelectFdr"]
-    shown = ["Target-decoy, t, 49", "Target-decoy, rank sum, 49", "Our defaults", *peers]
-    means = {method: results[method].mean(axis=0) for method in shown if method in results}
-    panels = {
-        name: {method: (100 * m[j, FDR], m[j, SELECTED]) for method, m in means.items()}
-        for j, name in enumerate(columns)
-        if name.endswith("0.05")
-    }
-    labels = ("False discovery rate, % (the line is the level asked for)", "Features selected")
-    fdr_against_power(panels, set(peers), labels, path, n_columns=2)
-
-
-def main() -> None:
-    arguments = make_parser(__doc__, with_figure=True).parse_args()
-    n_repetitions = 2 if arguments.quick else 100
-    for first, kind, models in ((1, "independent", INDEPENDENT), (3, "dependent", DEPENDENT)):
-        settings = [(name, percent) for name in models for percent in (1, 10)]
-        trials = [partial(large_studies, *models[name], percent) for name, percent in settings]
-        results = collect(trials, n_repetitions)
-        columns = [f"{name}, {p}%, {alpha:.2f}" for name, p in settings for alpha in ALPHAS]
-        for measure, title in ((FDR, "FDR"), (SELECTED, "number selected")):
-            table = str(first + measure)
-            title = f"Table {table}: {title}, {kind} features"
-            print_table(title, rows(table, results, columns, measure))
-        if arguments.figure and models is INDEPENDENT:
-            draw(results, columns, arguments.figure)
-
-    results = collect([lambda seeds: list(map(small_study, seeds))], n_repetitions)
-    columns = [f"{alpha:.2f}" for alpha in SMALL_STUDY_ALPHAS]
-    print_table("Table 5: FDR by alpha", rows("5 FDR", results, columns, FDR))
-    print_table("Table 5: number selected by alpha", rows("5 selected", results, columns, SELECTED))
-
-
-if __name__ == "__main__":
-    main()
+TABLES = (paper_large, paper_small)

@@ -1,4 +1,5 @@
-# Rscript peers.R METHOD IN OUT SETTING, where METHOD names a function by_METHOD below.
+# Each line of the input is METHOD, IN, OUT and SETTING, between tabs, and is answered by "done".
+# METHOD names a function by_METHOD below.
 # IN holds doubles. For each data set: three sizes, then X and the design, column by column.
 # The design starts with the tested columns, or with time and event. SETTING is the number of
 # tested columns, the minimum effect for treat, or locfdr's nulltype.
@@ -7,8 +8,6 @@ suppressMessages({
   library(limma)
   library(survival)
 })
-arguments <- commandArgs(trailingOnly = TRUE)
-setting <- as.numeric(arguments[4])
 
 moderated <- function(fit) {
   topTable(eBayes(fit), coef = 1 + seq_len(setting), number = Inf, sort.by = "none")$adj.P.Val
@@ -16,9 +15,17 @@ moderated <- function(fit) {
 
 by_limma <- function(X, design) moderated(lmFit(t(X), cbind(1, design)))
 
-by_limma_trend <- function(X, design) {
-  p.adjust(eBayes(lmFit(t(X), cbind(1, design)), trend = TRUE)$p.value[, 2], "BH")
+by_limma_median <- function(X, design) by_limma(X - apply(X, 1, median, na.rm = TRUE), design)
+
+# The design's last column holds the subjects.
+blocked <- function(values, design) {
+  subjects <- design[, ncol(design)]
+  design <- cbind(1, design[, -ncol(design)])
+  alike <- duplicateCorrelation(values, design, block = subjects)$consensus.correlation
+  moderated(lmFit(values, design, block = subjects, correlation = alike))
 }
+
+by_limma_blocked <- function(X, design) blocked(t(X), design)
 
 by_treat <- function(X, design) {
   fit <- suppressWarnings(lmFit(t(X), cbind(1, design)))
@@ -44,6 +51,17 @@ by_voom <- function(X, design) {
   })
 }
 
+by_voom_blocked <- function(X, design) {
+  fixed <- design[, -ncol(design), drop = FALSE]
+  on_counts(X, fixed, function(counts, model) blocked(voom(with_tmm(counts), model), design))
+}
+
+by_voom_treat <- function(X, design) {
+  on_counts(X, design, function(counts, design) {
+    p.adjust(treat(lmFit(voom(with_tmm(counts), design), design), lfc = setting)$p.value[, 2], "BH")
+  })
+}
+
 by_edger <- function(X, design) {
   on_counts(X, design, function(counts, design) {
     fit <- edgeR::glmQLFit(edgeR::estimateDisp(with_tmm(counts), design), design)
@@ -63,13 +81,6 @@ by_deseq2 <- function(X, design) {
     reduced <- design[, -(1 + seq_len(setting)), drop = FALSE]
     DESeq2::results(run(test = "LRT", full = design, reduced = reduced), alpha = 0.05)$padj
   })
-}
-
-by_qvalue <- function(X, design) {
-  fit <- lmFit(t(X), cbind(1, design))
-  t <- fit$coefficients[, 2] / fit$stdev.unscaled[, 2] / fit$sigma
-  # qvalue stops when no p-value is near 1.
-  tryCatch(qvalue::qvalue(2 * pt(-abs(t), fit$df.residual))$qvalues, error = function(e) rep(NA, ncol(X)))
 }
 
 # The score test of each feature beside the covariates, with Efron's rule for ties.
@@ -108,13 +119,20 @@ by_efron <- function(X, design) {
   })
 }
 
-method <- get(paste0("by_", arguments[1]))
-given <- file(arguments[2], "rb")
-returned <- file(arguments[3], "wb")
-while (length(sizes <- readBin(given, "double", 3))) {
-  X <- matrix(readBin(given, "double", sizes[1] * sizes[2]), sizes[1])
-  design <- matrix(readBin(given, "double", sizes[1] * sizes[3]), sizes[1])
-  writeBin(as.double(method(X, design)), returned)
+requests <- file("stdin", "r")
+while (length(line <- readLines(requests, 1))) {
+  arguments <- strsplit(line, "\t")[[1]]
+  setting <- as.numeric(arguments[4])
+  method <- get(paste0("by_", arguments[1]))
+  given <- file(arguments[2], "rb")
+  returned <- file(arguments[3], "wb")
+  while (length(sizes <- readBin(given, "double", 3))) {
+    X <- matrix(readBin(given, "double", sizes[1] * sizes[2]), sizes[1])
+    design <- matrix(readBin(given, "double", sizes[1] * sizes[3]), sizes[1])
+    writeBin(as.double(method(X, design)), returned)
+  }
+  close(given)
+  close(returned)
+  cat("done\n")
+  flush(stdout())
 }
-close(given)
-close(returned)

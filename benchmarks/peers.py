@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,18 +12,31 @@ import numpy as np
 
 from tdfdr_sklearn._typing import Array
 
-_PACKAGES = ("limma", "qvalue", "survival", "edgeR", "DESeq2")
+from .running import UnavailableError
 
 
 @cache
-def has_r(packages: tuple[str, ...] = _PACKAGES) -> bool:
-    """docs/development.md says where the packages come from."""
-    check = f"stopifnot(c{(*packages, 'base')} %in% .packages(all.available = TRUE))"
-    command = ["Rscript", "-e", check]
-    if shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode:
-        return True
-    print(f"Skipping the peers in R, which need {', '.join(packages)}.\n")
-    return False
+def _start_r() -> "subprocess.Popen[str]":
+    """One R for each Python process, as loading its packages takes longer than most studies."""
+    if not shutil.which("Rscript"):
+        raise UnavailableError("R")
+    pipe, command = subprocess.PIPE, ["Rscript", str(Path(__file__).with_name("peers.R"))]
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, text=True)
+
+
+def _ask_r(*request: object) -> None:
+    process, said = _start_r(), ""
+    assert process.stdin and process.stdout
+    with suppress(BrokenPipeError):  # R has stopped, and its output says why
+        print(*request, sep="\t", file=process.stdin, flush=True)
+    for line in process.stdout:
+        if line == "done\n":
+            return
+        said += line
+    _start_r.cache_clear()
+    if "no package called" in said:
+        raise UnavailableError("the R packages that benchmarks/README.md lists")
+    raise RuntimeError(f"R failed in {request[0]}:\n{said}")
 
 
 def r_qvalues(method: str, data_sets: Sequence[tuple[Array, Array]], setting: float = 1) -> Array:
@@ -36,9 +50,5 @@ def r_qvalues(method: str, data_sets: Sequence[tuple[Array, Array]], setting: fl
             for X, design in data_sets:
                 for part in ([*X.shape, design.shape[1]], X.T, design.T):
                     np.asarray(part, dtype=float).tofile(file)
-        script = Path(__file__).with_name("peers.R")
-        command = ["Rscript", script, method, given, returned, setting]
-        run = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-        if run.returncode:
-            raise SystemExit(f"R failed in {method}:\n{run.stderr}")
+        _ask_r(method, given, returned, setting)
         return np.fromfile(returned).reshape(len(data_sets), -1)

@@ -11,8 +11,8 @@ from tdfdr_sklearn._typing import Array
 from tdfdr_sklearn.datasets import make_case_control
 
 N_FEATURES = 1000
-SPLIT_SIZE = 10
 INTERACTION = {0: 1, 1: -1, 2: -1, 3: 1}  # of the cells of a 2 x 2 study
+IN_SMALL_ASSAY = np.arange(2050) >= 2000  # of the features of `two_assays`
 
 
 @dataclass(frozen=True)
@@ -58,29 +58,19 @@ def normal(n: int, n_different: int, rng: np.random.Generator, **options: Any) -
 
 
 def unequal_spreads(
-    sizes: tuple[int, int], spread: float, law: str, n_different: int, rng: np.random.Generator
+    sizes: tuple[int, int], spread: float, law: str, rng: np.random.Generator
 ) -> Data:
-    raised, y, truth = _layout(sizes, n_different)
+    raised, y, truth = _layout(sizes, 100)
     sd = np.where(y == 1, spread, 1.0)[:, None]
     return Data(2 * sd.max() * raised + sd * _noise(law, raised.shape, rng), y, truth)
 
 
-def unequal_variances(n: int, share_up: float, rng: np.random.Generator) -> Data:
+def unequal_variances(n: int, rng: np.random.Generator) -> Data:
     """Variances follow limma's model. Effects are of one size, whatever a feature's variance."""
     raised, y, truth = _layout((n, n), 100)
-    signs = np.where(rng.random(N_FEATURES) < share_up, 1, -1)
+    signs = rng.choice([-1, 1], N_FEATURES)
     spreads = _spreads(rng)
     return Data(spreads * rng.normal(size=raised.shape) + 6 / n**0.5 * signs * raised, y, truth)
-
-
-def random_split(group: Array, share_different: float, rng: np.random.Generator) -> Data:
-    """Two sets of samples from one real group, with a shift of two SDs in some features."""
-    X = rng.choice(group, 2 * SPLIT_SIZE, replace=False)
-    n_features = X.shape[1]
-    n_different = int(share_different * n_features)
-    raised, y, truth = _layout((SPLIT_SIZE, SPLIT_SIZE), n_different, n_features)
-    order = rng.permutation(n_features)
-    return Data(X + 2 * group.std(axis=0, ddof=1) * raised[:, order], y, truth[order])
 
 
 def confounded(sizes: tuple[int, int], law: str, effect: float, rng: np.random.Generator) -> Data:
@@ -92,14 +82,6 @@ def confounded(sizes: tuple[int, int], law: str, effect: float, rng: np.random.G
     return Data((X + effect * raised) * spreads, y, truth, {"covariates": covariates})
 
 
-def repeated(n_different: int, rng: np.random.Generator) -> Data:
-    """Six subjects a group, with two to eight rows each. Subjects vary as much as rows do."""
-    raised, y, truth = _layout((6, 6), n_different)
-    subjects = np.repeat(np.arange(12), rng.integers(2, 9, 12))
-    X = (3 * raised + rng.normal(size=raised.shape))[subjects]
-    return Data(X + rng.normal(size=X.shape), y[subjects], truth, {"subjects": subjects})
-
-
 def survival(law: str, n_different: int, with_age: bool, rng: np.random.Generator) -> Data:
     """Eighty patients, about a third censored. True features follow the risk of death."""
     (risk, age), truth = rng.normal(size=(2, 80)), np.arange(N_FEATURES) < n_different
@@ -109,25 +91,12 @@ def survival(law: str, n_different: int, with_age: bool, rng: np.random.Generato
     return Data(X, y, truth, {"covariates": age[:, None]} if with_age else {})
 
 
-def correlated_predictors(rho: float, rng: np.random.Generator) -> Data:
-    """Two groups of 50 and 60 features on three factors, of which six features differ."""
-    return normal(50, 6, rng, n_features=60, effects=[1.0], rho=rho, n_factors=3)
-
-
-def rare_carriers(ratio: float, rng: np.random.Generator) -> Data:
-    """Three hundred patients and 200 mutations, each in 4% of them. Five change the hazard."""
-    X, truth = (rng.random((300, 200)) < 0.04).astype(float), np.arange(200) < 5 * (ratio != 1)
-    death, censoring = rng.exponential(ratio ** -X[:, :5].sum(axis=1)), rng.exponential(1.5, 300)
+def rare_carriers(rng: np.random.Generator) -> Data:
+    """300 patients and 200 mutations, each in 4% of them. Five raise the hazard fivefold."""
+    X, truth = (rng.random((300, 200)) < 0.04).astype(float), np.arange(200) < 5
+    death, censoring = rng.exponential(5.0 ** -X[:, :5].sum(axis=1)), rng.exponential(1.5, 300)
     y = pd.DataFrame({"time": np.minimum(death, censoring), "event": death < censoring})
     return Data(X, y, truth)
-
-
-def survival_with_holes(n_different: int, rng: np.random.Generator) -> Data:
-    """Skewed features with a tenth missing, age as a covariate, and two strata."""
-    data, strata = survival("lognormal", n_different, True, rng), np.arange(80) % 2
-    X = np.where(rng.random(data.X.shape) < 0.1, np.nan, data.X + strata[:, None])
-    y = data.y.assign(time=data.y["time"] * (1 + strata))
-    return Data(X, y, data.truth, data.arguments | {"blocks": strata})
 
 
 def _spreads(rng: np.random.Generator) -> Array:
@@ -155,11 +124,11 @@ def interaction(
     return Data(X * _spreads(rng), y, truth, {}, {"contrast": INTERACTION}, design)
 
 
-def arm_by_visit(law: str, rng: np.random.Generator) -> Data:
+def arm_by_visit(rng: np.random.Generator) -> Data:
     """Four and eight subjects, each seen twice. Every feature changes with the visit."""
     subjects, y = np.tile(np.arange(12), 2), np.repeat(np.arange(4), [4, 8, 4, 8])
     truth, visit = np.arange(N_FEATURES) < 100, y // 2
-    X = 2 * rng.normal(size=(12, N_FEATURES))[subjects] + _noise(law, (24, N_FEATURES), rng)
+    X = 2 * rng.normal(size=(12, N_FEATURES))[subjects] + rng.normal(size=(24, N_FEATURES))
     X += np.outer(visit, rng.normal(0, 3, N_FEATURES)) + 4 * np.outer(y == 3, truth)
     design = np.column_stack([y == 3, visit, np.eye(12)[subjects][:, 1:]])
     return Data(
@@ -171,7 +140,7 @@ def _tied_noise(law: str, n_samples: int, rng: np.random.Generator) -> Array:
     shape = (n_samples, N_FEATURES)
     if law == "binary":
         return rng.integers(2, size=shape).astype(float)
-    return rng.poisson({"rare counts": 0.3, "counts": 20}[law], shape).astype(float)
+    return rng.poisson(0.3, shape).astype(float)
 
 
 def tied_interaction(law: str, n_per_cell: int, rng: np.random.Generator) -> Data:
@@ -188,28 +157,14 @@ def tied_with_covariate(law: str, size: int, covariate: str, rng: np.random.Gene
     return Data(_tied_noise(law, len(y), rng), y, truth, {"covariates": values})
 
 
-def at_the_minimum(
-    sizes: tuple[int, int], law: str, spread_out: bool, rng: np.random.Generator
-) -> Data:
-    """The minimum is 1. Either 300 effects are exactly that and 100 are 3, or 400 are 0 to 3."""
+def at_the_minimum(sizes: tuple[int, int], law: str, rng: np.random.Generator) -> Data:
+    """The minimum is 1. 300 effects are exactly that, and 100 are 3."""
     y, effects = np.repeat([1, 0], sizes), np.zeros(N_FEATURES)
-    effects[:400] = rng.uniform(0, 3, 400) if spread_out else np.repeat([3, 1], [100, 300])
+    effects[:400] = np.repeat([3, 1], [100, 300])
     X = _noise(law, (len(y), N_FEATURES), rng) + np.outer(
         y, effects * rng.choice([-1, 1], N_FEATURES)
     )
     return Data(X, y, effects > 1, {}, {"min_effect": 1})
-
-
-def few_in_a_tiny_study(
-    noise: str | Array, size: int, n_different: int, effect: float, rng: np.random.Generator
-) -> Data:
-    """`noise` names a law, or is a real group from which samples and 1,000 features are drawn."""
-    raised, y, truth = _layout((size, size), n_different)
-    if isinstance(noise, str):
-        return Data((_noise(noise, raised.shape, rng) + effect * raised) * _spreads(rng), y, truth)
-    group = noise[:, rng.choice(noise.shape[1], N_FEATURES, replace=False)]
-    X = rng.choice(group, 2 * size, replace=False)
-    return Data(X + effect * group.std(axis=0, ddof=1) * raised, y, truth)
 
 
 def bright_genes_differ(rng: np.random.Generator) -> Data:
@@ -219,3 +174,54 @@ def bright_genes_differ(rng: np.random.Generator) -> Data:
     sd = (0.1 + 0.5 * np.exp((4 - level) / 3)) * np.sqrt(6 / rng.chisquare(6, 3000))
     effects = truth * rng.uniform(0.3, 2, 3000) * rng.choice([-1, 1], 3000)
     return Data(level + sd * rng.normal(size=(6, 3000)) + np.outer(y, effects), y, truth)
+
+
+def time_course(rho: float, two_arms: bool, rng: np.random.Generator) -> Data:
+    """Twelve subjects at four visits, and 500 features of which 50 have a trend.
+
+    Neighbouring visits correlate by `rho`, where 1 stands for a random walk. With two arms, the
+    trend is in one of them.
+    """
+    noise, truth = rng.normal(size=(4, 12, 500)), np.arange(500) < 50
+    for visit in range(1, 4):
+        noise[visit] = rho * noise[visit - 1] + (np.sqrt(1 - rho**2) or 1) * noise[visit]
+    visits, subjects = np.divmod(np.arange(48), 12)
+    arm = subjects % 2 if two_arms else np.ones(48, dtype=int)
+    X = noise.reshape(48, -1) + rng.normal(size=(12, 500))[subjects]
+    X += (1 if two_arms else 0.5) * np.outer(visits * arm, truth)
+    y, trend = visits + 4 * arm, {4 + visit: visit - 1.5 for visit in range(4)}
+    design = np.column_stack([visits, subjects])
+    if two_arms:
+        trend |= {visit: 1.5 - visit for visit in range(4)}
+        design = np.column_stack([visits * arm, arm, design])
+    return Data(X, y, truth, {"subjects": subjects}, {"contrast": trend}, design)
+
+
+def unequal_cells(rng: np.random.Generator) -> Data:
+    """Six donors of 200 cells against six of 10. Of 500 genes, 25 are three times as high."""
+    donor, truth = np.repeat(np.arange(12), [200] * 6 + [10] * 6), np.arange(500) < 25
+    means = np.exp(rng.normal(-1.5, 1.2, 500) + rng.normal(0, 0.15, (12, 500)))
+    means[6:, truth] *= 3
+    return Data(rng.poisson(means[donor]).astype(np.int16), donor // 6, truth, {"subjects": donor})
+
+
+def six_predictors(X: Array, rng: np.random.Generator) -> Data:
+    """y is the sum of six random columns of X with random signs, plus noise of SD 1."""
+    truth = np.isin(np.arange(X.shape[1]), rng.choice(X.shape[1], 6, replace=False))
+    return Data(X, X[:, truth] @ rng.choice([-1, 1], 6) + rng.normal(size=len(X)), truth)
+
+
+def two_sites(rng: np.random.Generator) -> Data:
+    """30 v 30 at each site. 50 features differ at both, and 50 more at each site alone."""
+    y, site, kind = np.arange(120) % 2, np.arange(120) // 60, np.arange(N_FEATURES) // 50
+    differs = (kind == 0) | (kind == 1 + site[:, None])
+    X = rng.normal(size=differs.shape) + 1.2 * y[:, None] * differs * rng.choice([-1, 1], len(kind))
+    return Data(X, y, kind == 0, {"blocks": site})
+
+
+def two_assays(rng: np.random.Generator) -> Data:
+    """20 v 20. Half of 2,000 genes differ, and 2 of 50 proteins. The truth is the proteins'."""
+    y, places = np.repeat([0, 1], 20), np.arange(len(IN_SMALL_ASSAY))
+    differs = (places < 1000) | (places >= 2048)
+    X = rng.normal(size=(40, len(places))) + 1.5 * np.outer(y, differs)
+    return Data(X, y, differs & IN_SMALL_ASSAY)

@@ -10,20 +10,27 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.linear_model import Lasso
 
-from tdfdr_sklearn import TargetDecoySelector
+from tdfdr_sklearn import TargetDecoyDisplay, TargetDecoySelector
 from tdfdr_sklearn.scorers import Importance
 
 DOCS = Path(__file__).resolve().parent
 
 
 def tutorial():
-    """Run the page's own code, and keep the figure that it saves."""
+    """Run the page's own code, and draw three plots of its report."""
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         shutil.copytree(DOCS / "examples", "docs/examples")
-        exec(doctest.script_from_examples((DOCS / "tutorial.md").read_text()), {})
-        shutil.copy("figures.png", DOCS / "tutorial.png")
+        made = {}
+        exec(doctest.script_from_examples((DOCS / "tutorial.md").read_text()), made)
         os.chdir(DOCS)
+    figure = Figure((13, 4.5), layout="constrained")
+    data = {"X": made["counts"], "y": made["y"], "blocks": made["batch"]}
+    names = {"names": made["genes"]["symbol"]}
+    options = {"samples": data, "volcano": names, "heatmap": data | names}
+    for ax, (kind, given) in zip(figure.subplots(1, 3), options.items(), strict=True):
+        TargetDecoyDisplay.from_estimator(made["selector"], kind, ax, **given)
+    figure.savefig(DOCS / "tutorial.png", dpi=100)
 
 
 def panel():

@@ -6,7 +6,7 @@ and the offsets are moved until that peak lies at zero. docs/method.md has the r
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _LEAST_IMBALANCE = 0.05  # the sum of the cubed weights of the samples; 0 for eq
 _N_STARTS, _N_STEPS, _N_ROUNDS = 40, 30, 2
 # In standard errors. A shift of a fifth raises the FDR by about a tenth of itself.
 _HARMLESS = 0.2
+_BEYOND_CHANCE, _N_SHUFFLES = 2, 16  # in SDs of the peak, and the shuffles that measure them
 # A peak is unclear if it holds under this share of the witnesses, or if another, this many
 # standard errors away, is nearly as high.
 _LEAST_SHARE, _APART, _NEARLY_AS_HIGH = 0.15, 3, 0.8
@@ -79,7 +80,10 @@ class PeakModel:
             if is_first:
                 doubt = None if is_clear else _doubt("no one effect is clearly the commonest")
                 by_skew = witnesses.peak_by_skew(self.study)
-                if np.linalg.norm(peak - by_skew) < _HARMLESS * np.median(errors):
+                size = np.linalg.norm(peak - by_skew)
+                if size < _HARMLESS * np.median(errors):
+                    break
+                if size < _BEYOND_CHANCE * witnesses.scatter_of_peak(self.study):
                     break
             correction += self.directions @ np.linalg.lstsq(response, peak - by_skew, rcond=1e-9)[0]
         return correction - correction.mean(), doubt
@@ -126,14 +130,31 @@ class _Witnesses:
         That is not 0 for skewed values in unequal groups: a small group mostly lacks the few high
         values, so it mostly seems lower.
         """
-        if np.abs((study.contrasts**3).sum(axis=1)).max() < _LEAST_IMBALANCE:
+        if _is_balanced(study):
             return np.zeros(len(study.contrasts))
         copies = np.tile(np.arange(len(self.df)), max(1, _MOST_WITNESSES // len(self.df)))
         noise = np.sort(study.without_y(self.residuals), axis=0)[:, copies]
         np.random.default_rng(0).permuted(noise, axis=0, out=noise)
-        return find_peak(*_Witnesses(noise, self.df[copies], self.follows[copies]).effects(study))[
-            0
-        ]
+        return _Witnesses(noise, self.df[copies], self.follows[copies]).peak(study)
+
+    def scatter_of_peak(self, study: Study) -> float:
+        """Return the SD of the peak in unequal groups, from shuffles of whole samples.
+
+        With few witnesses, skew and a small group, the peak jumps about, and following it would
+        do more harm than the shift. In equal groups the skew cancels, and this is taken as 0.
+        """
+        if _is_balanced(study):
+            return 0.0
+        noise, rng = study.without_y(self.residuals), np.random.default_rng(0)
+        shuffled = (replace(self, residuals=rng.permutation(noise)) for _ in range(_N_SHUFFLES))
+        return float(np.sqrt(np.var([own.peak(study) for own in shuffled], axis=0, ddof=1).sum()))
+
+    def peak(self, study: Study) -> Array:
+        return find_peak(*self.effects(study))[0]
+
+
+def _is_balanced(study: Study) -> bool:
+    return bool(np.abs((study.contrasts**3).sum(axis=1)).max() < _LEAST_IMBALANCE)
 
 
 def find_peak(effects: Array, errors: Array) -> tuple[Array, bool]:

@@ -39,6 +39,9 @@ def estimators(X, y):
         TargetDecoySelector(scorers.ModeratedT(prior="within"), decoys="rotate"),
         TargetDecoySelector(contrast={1: 2, 0: -2}, min_effect=0.5),
         TargetDecoySelector(scorers.Importance(DecisionTreeClassifier(), copies="correlated")),
+        TargetDecoySearchCV(cv=3),
+        TargetDecoySelector(normalize="median", controls=list(range(12, 24))),
+        TargetDecoySelector(max_features_to_select=2),
     ]
     return [(refit(e, X, y), e.get_support(indices=True).tolist()) for e in made]
 

@@ -14,7 +14,7 @@ from ..helpers import draw_counts, small_study
 from . import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0", "0.4.0"]
 
 
 def load(name):
@@ -32,7 +32,8 @@ def test_estimators_load_with_the_same_selection(release):
         assert selected
         assert estimator.get_support(indices=True).tolist() == selected
         assert (estimator.transform(X) == X[:, selected]).all()
-        assert estimator.summary()["selected"].sum() == len(selected)
+        table = estimator.summary()
+        assert table.get("kept", table["selected"]).sum() == len(selected)
         inner = getattr(estimator, "best_estimator_", estimator)
         assert inner.procedure_ and inner.scorer_ and isinstance(estimator.findings_, list)
         # A parameter added since would be missing. scikit-learn's own models may miss some.

@@ -15,7 +15,7 @@ from tdfdr_sklearn._prepare.peak import find_peak
 from tdfdr_sklearn.datasets import load_golub
 from tdfdr_sklearn.scorers import Importance
 
-from ..helpers import assert_fdr_held, assert_valid, kinds, peak_mb, tally
+from ..helpers import assert_fdr_held, assert_valid, binomial_margin, kinds, peak_mb, tally
 
 select = partial(td.TargetDecoySelector, "auto", procedure="auto")
 FORMS = {
@@ -228,3 +228,22 @@ def test_centring_needs_under_half_of_X():
     X = np.random.default_rng(0).standard_normal((500, 50_000), dtype=np.float32)
     selector = td.TargetDecoySelector(normalize="median", n_jobs=1)
     assert peak_mb(lambda: selector.fit(X, np.arange(500) % 2)) < X.nbytes / 2e6
+
+
+def test_a_small_group_follows_a_true_shift_but_not_a_peak_that_jumps_by_chance():
+    def is_shifted(X):
+        selector = td.TargetDecoySelector(normalize="median")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return selector.fit(X, y).normalization_["peak_shift"].any()
+
+    y, n_runs, by_chance, by_change = np.repeat([0, 1], [6, 40]), 40, [], []
+    for seed in range(n_runs):
+        rng = np.random.default_rng(seed)
+        factors = rng.lognormal(size=(46, 4)) @ rng.exponential(size=(4, 60))
+        by_chance.append(is_shifted(factors + rng.lognormal(size=(46, 60))))
+        by_change.append(
+            is_shifted(rng.normal(size=(46, 300)) + 3 * np.outer(y, np.arange(300) < 90))
+        )
+    assert np.mean(by_chance) <= 0.1 + binomial_margin(0.1, n_runs)
+    assert all(by_change)

@@ -8,9 +8,11 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def beside_the_examples(monkeypatch, tmp_path):
+def beside_the_examples(request, monkeypatch, tmp_path):
+    if request.node.path.suffix != ".md":
+        return
     # A copy, as the tutorial writes files.
-    shutil.copytree(Path(__file__).with_name("examples"), tmp_path / "docs" / "examples")
+    shutil.copytree(Path(__file__).with_name("docs") / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     # The pages show these on purpose. Any other warning fails the example.

@@ -5,7 +5,7 @@ from scipy import stats
 
 from tdfdr_sklearn._typing import Array
 
-from .peers import has_r, r_qvalues
+from .peers import r_qvalues
 
 _POOLED_DRAWS = 10
 _EMPIRICAL_NULL = 1  # locfdr's default
@@ -36,9 +36,8 @@ def baseline_levels(data_sets: list[dict[str, Array]]) -> dict[str, Array]:
     """From each data set's p-values, by method: the lowest level that selects each feature."""
     given = [(np.array(list(found.values())), np.empty((len(found), 0))) for found in data_sets]
     levels: dict[str, Array] = {}
-    for name, package in (("Storey", "qvalue"), ("Efron", "locfdr")):
-        if has_r(("limma", package)):
-            found = r_qvalues(name.lower(), given, _EMPIRICAL_NULL)
-            by_test = found.reshape(len(given), len(data_sets[0]), -1).swapaxes(0, 1)
-            levels |= {f"{name}, {test}": v for test, v in zip(data_sets[0], by_test, strict=True)}
+    for name in ("Storey", "Efron"):
+        found = r_qvalues(name.lower(), given, _EMPIRICAL_NULL)
+        by_test = found.reshape(len(given), len(data_sets[0]), -1).swapaxes(0, 1)
+        levels |= {f"{name}, {test}": v for test, v in zip(data_sets[0], by_test, strict=True)}
     return levels

@@ -1,0 +1,22 @@
+"""The tables of docs/results/calibration.md, in the page's order."""
+
+from .designs import contrasts, other_options, rotations, tied_values, time_courses
+from .groups import counts, one_call_rates, one_way_changes, unequal_spreads
+from .workflows import bound_beside_sanssouci, bound_failures, panels, search, validation
+
+TABLES = (
+    one_call_rates,
+    unequal_spreads,
+    one_way_changes,
+    counts,
+    contrasts,
+    time_courses,
+    tied_values,
+    rotations,
+    other_options,
+    search,
+    bound_failures,
+    bound_beside_sanssouci,
+    panels,
+    validation,
+)

@@ -1,0 +1,131 @@
+"""Two groups: skew, correlation, unequal spreads and normalising."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import scenarios as make
+from .. import splits
+from ..figures import paired_rates
+from ..methods import in_r, one_call, ours, select_fdr, welch_test
+from ..pages import Row
+from ..running import Run
+from ..scenarios import Scenario
+
+_COUNT_MODELS = ("edgeR", "DESeq2")
+
+
+def beside_peer(run: Run, name: str, scenario: Scenario, peer: str, setting: float = 1) -> Row:
+    """The one call beside a peer in R. The FDR varies most where few features or none differ."""
+    n_different = scenario(np.random.default_rng(0)).truth.sum()
+    own = run.rates(scenario, one_call(), 200 if n_different > 10 else 1000)
+    theirs = run.rates(scenario, in_r(peer, setting), 40 if peer == "coxph" else 200)
+    return {
+        "Data": name,
+        "FDR": own.our_fdr,
+        "Peer's FDR": theirs.fdr,
+        "Found": own.found,
+        "Peer found": theirs.found,
+    }
+
+
+def one_call_rates(run: Run) -> Iterator[Row]:
+    factor: dict[str, Any] = {"rho": 0.8, "n_factors": 1}
+    studies: dict[str, Scenario] = {
+        "Lognormal, 5 v 40, none differ": partial(make.lognormal, 1, 0),
+        "Rare counts, 5 v 40, none differ": partial(make.sparse_counts, 0),
+        "Lognormal, 5 v 40": partial(make.lognormal, 1, 100),
+        "Very skewed, 5 v 40": partial(make.lognormal, 2, 100),
+        "Normal, 10 v 10": partial(make.normal, 10, 100),
+        "Unequal variances, 4 v 4": partial(make.unequal_variances, 4),
+        "Normal, 3 v 3, ten differ": partial(make.normal, 3, 10, effects=[10]),
+        "Normal, 3 v 3, one differs": partial(make.normal, 3, 1, effects=[30]),
+        "A shared factor, 10 v 10": partial(make.normal, 10, 100, **factor),
+        "A shared factor, 3 v 3, none differ": partial(make.normal, 3, 0, **factor),
+        "Splits of Golub, 10 v 10": partial(splits.shifted, splits.pool(run, "Golub"), 10, 0.1, 2),
+        "Confounded, 6 v 6": partial(make.confounded, (6, 6), "normal", 4),
+        "Confounded, lognormal, none differ": partial(make.confounded, (8, 30), "lognormal", 0),
+        "Survival": partial(make.survival, "normal", 100, False),
+        "Survival, lognormal, with age": partial(make.survival, "lognormal", 100, True),
+    }
+    rows = [
+        beside_peer(run, name, scenario, "coxph" if "Survival" in name else "limma")
+        for name, scenario in studies.items()
+    ]
+    if not run.quick:
+        paired_rates(rows)
+    yield from rows
+
+
+def unequal_spreads(run: Run) -> Iterator[Row]:
+    own = {
+        "Default": ours(),
+        '`"welch"`': ours("welch"),
+        "With flips": ours("welch", decoys="flip"),
+    }
+    peers = {"`SelectFdr`": select_fdr, "Welch's test": welch_test}
+    for (a, b), sd, law in (
+        ((10, 10), 3, "normal"),
+        ((5, 40), 3, "normal"),
+        ((5, 40), 1, "lognormal"),
+        ((10, 10), 3, "lognormal"),
+    ):
+        rates = partial(run.rates, partial(make.unequal_spreads, (a, b), sd, law), n_studies=200)
+        row = {"FDR": f"{a} v {b}, SD {sd} v 1, {law}"}
+        row |= {name: rates(method).our_fdr for name, method in own.items()}
+        yield row | {name: rates(method).fdr for name, method in peers.items()}
+
+
+def _count_models(run: Run, scenario: Scenario) -> Row:
+    """Their FDRs, on only six studies as they are slow."""
+    rates = {peer: run.rates(scenario, in_r(peer.lower()), 6) for peer in _COUNT_MODELS}
+    return {peer: f"{own.false_percent.mean():.0f}" for peer, own in rates.items()}
+
+
+def one_way_changes(run: Run) -> Iterator[Row]:
+    """The peers meet the first studies in which 30% rise."""
+    for name, sizes, width in (
+        ("Arrays", (3, 3), 1000),
+        ("Arrays", (20, 20), 1000),
+        ("Arrays", (12, 12), 50),
+        ("Tumour RNA-seq", (3, 3), 1000),
+        ("Tumour RNA-seq", (20, 20), 1000),
+        ("Tumour RNA-seq", (12, 12), 90),
+        ("Stool", (8, 60), 1000),
+        ("Stool", (50, 50), 1000),
+        ("Gut", (100, 100), 130),
+    ):
+        study = partial(splits.one_way, splits.pool(run, name), sizes, width)
+        panel = f", {width} features" * (width < 1000)
+        row = {"Data": f"{name}, {sizes[0]} v {sizes[1]}{panel}"}
+        for share, count in ((0, 600), (0.1, 200), (0.3, 200)):
+            own = run.rates(partial(study, share), one_call(), count)
+            row[f"FDR, {share:.0%} rise"] = own.our_fdr
+        is_counts, hardest = name != "Arrays", partial(study, 0.3)
+        limma = run.rates(hardest, in_r("voom" if is_counts else "limma_median"), 20)
+        row["limma"] = f"{limma.false_percent.mean():.0f}"
+        row |= _count_models(run, hardest) if is_counts else dict.fromkeys(_COUNT_MODELS, "")
+        yield row | {"Found": own.found, "limma found": limma.found}
+
+
+def counts(run: Run) -> Iterator[Row]:
+    for name, size, depth_ratio, kept in (
+        ("Yeast", 5, 5, 0.5),
+        ("Gut", 18, 5, 0.2),
+        ("Throat", 30, 1, 0.2),
+        ("Throat", 30, 5, 0.2),
+    ):
+        samples = splits.pool(run, name)[:, :2000]
+        null, planted = (
+            partial(splits.both_ways, samples, size, depth_ratio, share) for share in (1, kept)
+        )
+        own, voom = run.rates(planted, one_call(), 300), run.rates(planted, in_r("voom"), 20)
+        row = {
+            "Data": f"{name}, {size} v {size}, depths {depth_ratio}:1",
+            "FDR, none differ": run.rates(null, one_call(), 600).our_fdr,
+            "FDR": own.our_fdr,
+            "voom": f"{voom.false_percent.mean():.0f}",
+        }
+        yield row | _count_models(run, planted) | {"Found": own.found, "voom found": voom.found}
