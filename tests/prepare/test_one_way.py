@@ -241,7 +241,7 @@ def test_a_small_group_follows_a_true_shift_but_not_a_peak_that_jumps_by_chance(
     for seed in range(n_runs):
         rng = np.random.default_rng(seed)
         factors = rng.lognormal(size=(46, 4)) @ rng.exponential(size=(4, 60))
-        by_chance.append(is_shifted(factors + rng.lognormal(size=(46, 60))))
+        by_chance.append(is_shifted(np.sqrt(factors + rng.lognormal(size=(46, 60)))))
         by_change.append(
             is_shifted(rng.normal(size=(46, 300)) + 3 * np.outer(y, np.arange(300) < 90))
         )
