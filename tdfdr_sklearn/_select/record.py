@@ -192,7 +192,10 @@ def plain(value: Any) -> Any:
         return str(value)
     if value is None or isinstance(value, str | int | float):
         return value
-    text = getattr(value, "__name__", None) or repr(value)
+    try:
+        text = getattr(value, "__name__", None) or repr(value)
+    except AttributeError:  # it holds a model that was pickled by another scikit-learn
+        text = type(value).__name__
     return re.sub(r" at 0x\w+", "", " ".join(text.split()))
 
 
