@@ -243,7 +243,7 @@ class TargetDecoySelector(BaseSelector):
         subjects : array-like of shape (n_samples,), default=None
             Who each row came from. Rows with the same subject and label are averaged, or summed if
             they are counts. Their covariates are averaged. A subject seen under several labels is
-            a block. Where the numbers of rows follow y, alike many are kept of each.
+            a block. Where the numbers of rows follow y, they are evened out.
 
         Returns
         -------
