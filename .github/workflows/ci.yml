@@ -26,6 +26,5 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.x"
-          check-latest: true
+          python-version: "3.14" # as in .ci/run
       - run: .ci/newest python
