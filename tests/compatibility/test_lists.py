@@ -4,6 +4,8 @@ import json
 import re
 
 import pytest
+from sklearn.linear_model import Ridge
+from sklearn.utils import get_tags
 
 from . import grid
 from .test_stored import RELEASES
@@ -26,6 +28,10 @@ def is_corrected(release, name):
 @pytest.mark.parametrize("start", [*grid.SIZES, "2 visits", "4 visits"])
 def test_lists_change_only_where_they_were_corrected(start):
     calls = {name: call for name, call in grid.calls().items() if name.startswith(f"{start} ")}
+    if not get_tags(Ridge()).input_tags.sparse:  # scikit-learn 1.6.0 does not say that it takes it
+        calls = {
+            name: c for name, c in calls.items() if not re.search("sparse .* importance", name)
+        }
     today, changed, n_compared = {name: grid.digest(call) for name, call in calls.items()}, [], 0
     for release in RELEASES:
         stored = json.loads((grid.FOLDER / f"{release}.lists.json").read_text())
