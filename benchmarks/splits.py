@@ -84,3 +84,33 @@ def time_reversed(X: Array, subjects: Array, times: Array, rng: np.random.Genera
         {"subjects": subjects},
         {"normalize": "counts", "contrast": trend},
     )
+
+
+def unequal_depths(
+    samples: Array, sizes: tuple[int, int], design: str, share: float, rng: np.random.Generator
+) -> Data:
+    """The first group is sequenced a fifth as deeply as the second, in one of several designs.
+
+    A share of the commoner half of the features keep 30% of their reads in one of the groups.
+    """
+    X, y = _draw(samples, sizes, 1500, rng).astype(np.int64), np.repeat([0, 1], sizes)
+    rows, means = np.arange(len(y)), X.mean(axis=0)
+    axis = rows / rows.max() if design == "a measurement" else y
+    truth = (means > np.median(means)) & (rng.random(len(means)) < share)
+    is_falling = rng.random(len(means)) < 0.5
+    chances = np.where(truth, 0.3 ** np.abs(axis[:, None] - ~is_falling), 1)
+    counts = rng.binomial(X, chances * 5.0 ** (axis[:, None] - 1))
+    counts[counts.sum(axis=1) == 0, 0] = 1  # a sample without reads would be refused
+    given: dict[str, Array] = {}
+    options: dict[str, object] = {"normalize": "counts"}
+    if design == "blocks":
+        given["blocks"] = rows % min(sizes)
+    elif design == "a covariate":
+        given["covariates"] = y + rng.normal(size=len(y))
+    elif design == "a contrast":
+        axis, options["contrast"] = 2 * y + rows % 2, {0: -0.5, 1: -0.5, 2: 0.5, 3: 0.5}
+    elif design == "subjects":
+        half = rng.binomial(counts, 0.5)
+        counts, axis = np.vstack([half, counts - half]), np.tile(y, 2)
+        given["subjects"] = np.tile(rows, 2)
+    return Data(counts, axis, truth, given, options)

@@ -1,7 +1,7 @@
 """The tables of docs/results/calibration.md, in the page's order."""
 
 from .designs import contrasts, other_options, rotations, tied_values, time_courses
-from .groups import counts, one_call_rates, one_way_changes, unequal_spreads
+from .groups import counts, one_call_rates, one_way_changes, unequal_depths, unequal_spreads
 from .workflows import bound_beside_sanssouci, bound_failures, panels, search, validation
 
 TABLES = (
@@ -9,6 +9,7 @@ TABLES = (
     unequal_spreads,
     one_way_changes,
     counts,
+    unequal_depths,
     contrasts,
     time_courses,
     tied_values,

@@ -129,3 +129,30 @@ def counts(run: Run) -> Iterator[Row]:
             "voom": f"{voom.false_percent.mean():.0f}",
         }
         yield row | _count_models(run, planted) | {"Found": own.found, "voom found": voom.found}
+
+
+def unequal_depths(run: Run) -> Iterator[Row]:
+    for name, sizes, design in (
+        ("Yeast", (3, 3), ""),
+        ("Yeast", (3, 12), ""),
+        ("Yeast", (12, 3), ""),
+        ("Tumour RNA-seq", (5, 30), ""),
+        ("Gut", (6, 30), ""),
+        ("Gut", (30, 6), ""),
+        ("Throat", (10, 45), ""),
+        ("Throat", (30, 30), ""),
+        ("Yeast", (6, 6), "blocks"),
+        ("Gut", (8, 30), "a covariate"),
+        ("Yeast", (6, 12), "a contrast"),
+        ("Gut", (20, 20), "a measurement"),
+        ("Gut", (8, 30), "subjects"),
+    ):
+        study = partial(splits.unequal_depths, splits.pool(run, name), sizes, design)
+        null, planted = (run.rates(partial(study, share), one_call(), 300) for share in (0, 0.2))
+        yield {
+            "Shallow v deep": f"{name}, {sizes[0]} v {sizes[1]}"
+            + f", with {design}" * bool(design),
+            "FDR, none differ": null.our_fdr,
+            "FDR": planted.our_fdr,
+            "Found": planted.found,
+        }

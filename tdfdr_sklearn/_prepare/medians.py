@@ -7,7 +7,7 @@ from .._findings import report
 from .._read.matrix import refuse_infinity
 from .._read.table import ROUNDING, DerivedTable, Table
 from .._typing import Array
-from .peak import PeakModel, choose_witnesses, shift_logs
+from .peak import PeakModel, choose_witnesses, find_large_correction, shift_logs
 from .scales import check_logs, refuse_empty_samples
 
 # A median needs whole rows, so X is read in this many bands of rows, unless it is small.
@@ -63,7 +63,7 @@ def centre_samples(
         witnesses = choose_witnesses(share_seen, means, table.n_samples)
         logs = shift_logs(table.dense(np.arange(table.n_samples), witnesses), offsets, floor)
         correction, doubt = model.correct(logs, floor)
-        report(doubt)
+        report(doubt or find_large_correction(correction))
     is_kept = varies if controls is None else varies & ~controls
     centred = CentredTable(table, offsets + correction, floor, is_kept)
     return centred, {"offset": offsets + correction, "peak_shift": correction}

@@ -21,13 +21,17 @@ _FEWEST_WITNESSES, _WANTED_WITNESSES, _MOST_WITNESSES, _WITNESS_VALUES = 15, 50,
 _SEEN_IN, _AT_LEAST_SEEN_IN = 0.5, 0.01  # shares of the samples
 _PRIOR_DF = 4  # how far a witness's variance is shrunk toward the median one
 _LEAST_IMBALANCE = 0.05  # the sum of the cubed weights of the samples; 0 for equal groups
-_N_STARTS, _N_STEPS, _N_ROUNDS = 40, 30, 2
-# In standard errors. A shift of a fifth raises the FDR by about a tenth of itself.
+_N_STARTS, _N_STEPS = 40, 30
+# An offset of 0.2 standard errors raises an FDR of 5% to about 5.5%.
 _HARMLESS = 0.2
 _BEYOND_CHANCE, _N_SHUFFLES = 2, 16  # in SDs of the peak, and the shuffles that measure them
 # A peak is unclear if it holds under this share of the witnesses, or if another, this many
 # standard errors away, is nearly as high.
 _LEAST_SHARE, _APART, _NEARLY_AS_HIGH = 0.15, 3, 0.8
+# A correction is large if it moves two samples more than twofold apart. It then needs witnesses at
+# the peak whose logs follow at least three quarters of an offset, as those of rare counts do not.
+_LARGE, _LEAST_FOLLOWING = 1.0, 0.75
+_REMEDY = "Name features that are known not to change, such as spike-ins, in controls=."
 
 
 def shift_logs(logs: Array, offsets: Array, floor: float) -> Array:
@@ -57,36 +61,50 @@ class PeakModel:
     study: Study
     merge: Callable[[Table], Table]  # linear: from the rows that are normalised to the study's
     directions: Array  # (n_rows, n_columns): the tested columns, for the rows that are normalised
+    # Whether samples and witnesses are sorted before they are shuffled, so that their order in X
+    # cannot matter. Released lists of tables that are not thinned were made without that.
+    ignores_order: bool = False
 
     def correct(self, logs: Array, floor: float) -> tuple[Array, Finding | None]:
         """Return what to add to each row's offset, and any doubt about it.
 
         `logs`, of shape (n_rows, n_witnesses), is normalised already. The correction is 0 if it is
-        too small to matter.
+        too small to matter, and if the witnesses cannot support it.
         """
-        correction, doubt = np.zeros(len(logs)), None
-        if self.study.residual_df < 1 or not logs.size:
-            return correction, None
-        # What a unit of each direction does to the effects.
-        response = self.study.contrasts @ self._merged(self.directions)
-        for is_first in np.arange(_N_ROUNDS) == 0:
-            witnesses = self._measure(
-                logs if is_first else shift_logs(logs, correction, floor), floor
+        study, nothing = self.study, np.zeros(len(logs))
+        if study.residual_df < 1 or not logs.size:
+            return nothing, None
+        witnesses = self._measure(logs, floor)
+        if (count := len(witnesses.df)) < _FEWEST_WITNESSES:
+            return nothing, _doubt(f"only {count} vary and are well seen")
+        effects, errors = witnesses.effects(study)
+        peak, is_clear = find_peak(effects, errors)
+        if not is_clear:
+            return nothing, _doubt("no one effect is clearly the commonest")
+        by_skew = witnesses.peak_by_skew(study)
+        size = np.linalg.norm(peak - by_skew)
+        if size < _HARMLESS * np.median(errors):
+            return nothing, None
+        if size < _BEYOND_CHANCE * witnesses.scatter_of_peak(study):
+            return nothing, None
+
+        correction = self._offsets_for(peak - by_skew)
+        closeness = np.exp(-np.square(effects - peak).sum(axis=1) / errors**2 / 2)
+        following = np.average(witnesses.follows, weights=closeness)
+        if np.ptp(correction) > _LARGE and following < _LEAST_FOLLOWING:
+            return nothing, _doubt(
+                f"that would be a {_fold(correction)} change, among features that are often zero "
+                "or missing, and those cannot tell a sample's size"
             )
-            if (count := len(witnesses.df)) < _FEWEST_WITNESSES:
-                return correction, _doubt(f"only {count} vary and are well seen")
-            effects, errors = witnesses.effects(self.study)
-            peak, is_clear = find_peak(effects, errors)
-            if is_first:
-                doubt = None if is_clear else _doubt("no one effect is clearly the commonest")
-                by_skew = witnesses.peak_by_skew(self.study)
-                size = np.linalg.norm(peak - by_skew)
-                if size < _HARMLESS * np.median(errors):
-                    break
-                if size < _BEYOND_CHANCE * witnesses.scatter_of_peak(self.study):
-                    break
-            correction += self.directions @ np.linalg.lstsq(response, peak - by_skew, rcond=1e-9)[0]
-        return correction - correction.mean(), doubt
+        # Values near the floor follow an offset only in part, so a second round mends the first.
+        witnesses = self._measure(shift_logs(logs, correction, floor), floor)
+        correction += self._offsets_for(witnesses.peak(study) - by_skew)
+        return correction - correction.mean(), None
+
+    def _offsets_for(self, peak: Array) -> Array:
+        """Return the offset of each row that would move the effects by this much."""
+        response = self.study.contrasts @ self._merged(self.directions)
+        return self.directions @ np.linalg.lstsq(response, peak, rcond=1e-9)[0]
 
     def _merged(self, X: Array) -> Array:
         return densify(self.merge(Table(X)).take(np.arange(X.shape[1])))
@@ -101,7 +119,12 @@ class PeakModel:
         follows = observed.mean(axis=0)[known]
         if floor > -np.inf:
             follows *= 1 - np.nanmean(np.exp2(floor - logs[:, known]), axis=0)
-        return _Witnesses(left[:, known], df[known], follows)
+        left, df, order = left[:, known], df[known], np.arange(len(left))
+        if self.ignores_order:
+            columns = np.argsort(np.square(left).sum(axis=0))
+            left, df, follows = left[:, columns], df[columns], follows[columns]
+            order = np.argsort(np.square(left).sum(axis=1))
+        return _Witnesses(left, df, follows, order)
 
 
 @dataclass(frozen=True)
@@ -109,6 +132,7 @@ class _Witnesses:
     residuals: Array  # (n_samples, n_witnesses): what the study's adjustment leaves
     df: Array  # left after y too
     follows: Array  # how far each one's mean moves for a unit of offset
+    order: Array  # the samples, in the order in which shuffles deal values to them
 
     def effects(self, study: Study) -> tuple[Array, Array]:
         """Return the offsets that would explain each witness's effect, and their standard errors.
@@ -135,7 +159,8 @@ class _Witnesses:
         copies = np.tile(np.arange(len(self.df)), max(1, _MOST_WITNESSES // len(self.df)))
         noise = np.sort(study.without_y(self.residuals), axis=0)[:, copies]
         np.random.default_rng(0).permuted(noise, axis=0, out=noise)
-        return _Witnesses(noise, self.df[copies], self.follows[copies]).peak(study)
+        dealt = noise[np.argsort(self.order)]
+        return _Witnesses(dealt, self.df[copies], self.follows[copies], self.order).peak(study)
 
     def scatter_of_peak(self, study: Study) -> float:
         """Return the SD of the peak in unequal groups, from shuffles of whole samples.
@@ -145,9 +170,10 @@ class _Witnesses:
         """
         if _is_balanced(study):
             return 0.0
-        noise, rng = study.without_y(self.residuals), np.random.default_rng(0)
-        shuffled = (replace(self, residuals=rng.permutation(noise)) for _ in range(_N_SHUFFLES))
-        return float(np.sqrt(np.var([own.peak(study) for own in shuffled], axis=0, ddof=1).sum()))
+        noise, rng = study.without_y(self.residuals)[self.order], np.random.default_rng(0)
+        shuffles = (rng.permutation(noise)[np.argsort(self.order)] for _ in range(_N_SHUFFLES))
+        peaks = [replace(self, residuals=shuffled).peak(study) for shuffled in shuffles]
+        return float(np.sqrt(np.var(peaks, axis=0, ddof=1).sum()))
 
     def peak(self, study: Study) -> Array:
         return find_peak(*self.effects(study))[0]
@@ -185,10 +211,27 @@ def find_peak(effects: Array, errors: Array) -> tuple[Array, bool]:
     return peak, bool(height >= _LEAST_SHARE * if_none_changed and not has_rival)
 
 
+def find_large_correction(correction: Array) -> Finding | None:
+    """A correction is large only if very many features change, which is worth knowing."""
+    if np.ptp(correction) <= _LARGE:
+        return None
+    return Finding(
+        "unclear_peak",
+        "normalize takes the commonest change among the features for no change. Here that was a "
+        f"{_fold(correction)} change, and every effect was corrected by it. If the features that "
+        f"share it do change, the effects are all off by that much. {_REMEDY}",
+    )
+
+
+def _fold(correction: Array) -> str:
+    return f"{2 ** np.ptp(correction):,.3g}-fold"
+
+
 def _doubt(cause: str) -> Finding:
     return Finding(
         "unclear_peak",
-        f"normalize takes the commonest change among the features for no change, but {cause}. "
+        f"normalize takes the commonest change among the features for no change, but {cause}. So "
+        "each sample keeps its plain size, and the effects are relative to the sample as a whole. "
         "If most features change, or the changes go one way, unchanged ones may be selected. "
-        "Name features that are known not to change, such as spike-ins, in controls=.",
+        + _REMEDY,
     )

@@ -80,19 +80,21 @@ def _dispersions(X: Matrix, totals: Array) -> Array:
     return ((X * X).T @ (1 / shares) / np.where(sums > 0, sums, 1) - sums) / len(totals)
 
 
-def is_well_seen(X: Matrix, sizes: Array) -> Array:
+def is_well_seen(X: Matrix, sizes: Array, n_seen: Array | None = None) -> Array:
     """Whether each feature has reads enough to be worth testing.
 
     It must be seen in two samples, and in 2% of them. It needs ten reads in all, and on average
-    half a read in each million, or five a sample if that is less.
+    half a read in each million, or five a sample if that is less. `n_seen` is the number of
+    samples that show each feature, if X holds expected counts and so cannot tell.
     """
     means = X.T @ (1 / sizes / len(sizes))
     least = max(_FEWEST_READS / len(sizes), min(5, _READS_PER_MILLION * means.sum() / 1e6))
-    return (means >= least) & is_often_seen(X)
+    n_seen = (X > 0).sum(axis=0) if n_seen is None else n_seen
+    return (means >= least) & is_often_seen(n_seen, len(sizes))
 
 
-def is_often_seen(X: Matrix) -> Array:
-    return (X > 0).sum(axis=0) >= max(2, min(0.02 * X.shape[0], 10))
+def is_often_seen(n_seen: Array, n_samples: int) -> Array:
+    return n_seen >= max(2, min(0.02 * n_samples, 10))
 
 
 def log_counts(X: Matrix, sizes: Array) -> Matrix:

@@ -47,7 +47,7 @@ def _normalising(record: FitRecord, analysis: Analysis) -> Iterator[str]:
     elif options.normalize:
         what = "Counts" if options.normalize == "counts" else "Relative values"
         is_thinned = min(done.get("reads_kept", [1])) < 1
-        thinned = " thinned at random so that depth did not follow the outcome," * is_thinned
+        thinned = " evened out for a depth that followed the outcome," * is_thinned
         yield f"{what} were{thinned} divided by size factors and logged."
     if options.controls is not None:
         yield "This rested on control features alone, which were not tested."

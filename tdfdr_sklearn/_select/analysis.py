@@ -103,6 +103,7 @@ class Analysis:
         old = record.main_effects[columns]
         is_split = record.search is not None and not record.search["cv"]
         is_drawn = self.prepared.is_random and not is_integer(self.options.random_state)
+        is_drawn |= record.format < 5 and bool(record.normalization)  # reads were thinned by lot
         if is_split or is_drawn:  # the fit saw a random part of these values
             return bool(new @ old > 0.3 * np.linalg.norm(new) * np.linalg.norm(old))
         return bool(np.abs(new - old).max() <= 1e-5 * np.abs(old).max() + 1e-12)
@@ -149,6 +150,7 @@ def _record(
     qvalues = procedure.qvalues(results, 0, options.alpha, tie_seed)
     report(*(obstacles := find_obstacles(analysis.prepared.table, plan, options, results, qvalues)))
     return FitRecord(
+        format=5,
         alpha=options.alpha,
         procedure=procedure.name,
         n_competing=int(results.varies.sum() - results.flat.sum()),

@@ -57,9 +57,8 @@ class Prepared:
 
     @property
     def is_random(self) -> bool:
-        """Whether reads or rows were left out at random."""
-        is_thinned = min(self.normalization.get("reads_kept", [1])) < 1
-        return is_thinned or bool((self.units.unit_of_row < 0).any())
+        """Whether rows were left out at random."""
+        return bool((self.units.unit_of_row < 0).any())
 
     def depths(self) -> tuple[Array, str]:
         """How much each unit rests on, and the word for it: its depth, or its number of rows."""
@@ -203,8 +202,7 @@ def _normalise(
     controls, names = read_controls(options.controls, table), samples.names
     model = PeakModel(layout.study, layout.merge, layout.directions)
     if options.normalize == "counts":
-        seed = options.random_state
-        table, done = normalise_counts(table, controls, model, layout.labelled, names, seed)
+        table, done = normalise_counts(table, controls, model, layout.labelled, names)
     else:
         method = centre_samples if options.normalize == "median" else normalise_relative
         table, done = method(table, controls, model, names)

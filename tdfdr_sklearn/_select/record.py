@@ -32,6 +32,8 @@ class FitRecord:
     read its old pickles, and no copy of X or of the covariates.
     """
 
+    format: int = 4  # of the release that made it: 5 is 0.5.0, and 4 is any before
+
     # What was asked, and what "auto" made of it.
     alpha: float
     procedure: str

@@ -18,6 +18,7 @@ CORRECTIONS = {
     "Arm by visit dropped the subjects' covariates": ("0.3.0", r" arms aged"),
     "Ties under min_effect went by the processor": ("0.3.0", r" sparse \w+ minimum"),
     "Pooled rotations collapsed on two degrees of freedom": ("0.3.0", r"^3v3 \w+ subjects rotate"),
+    "Thinning was drawn": ("0.4.0", r" deeper \w+ counts"),
 }
 
 

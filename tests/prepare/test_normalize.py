@@ -4,21 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, stats
+from scipy import sparse
 from sklearn.feature_selection import chi2, f_regression
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from tdfdr_sklearn import CountNormalizer, TargetDecoySelector, cross_val_selection
-from tdfdr_sklearn._prepare.counts import thin
 from tdfdr_sklearn.datasets import make_case_control
 
 from ..helpers import (
     assert_fdr_held,
     assert_same_result,
     assert_valid,
-    binomial_margin,
     draw_counts,
     peak_mb,
     shifted,
@@ -57,24 +55,6 @@ def test_like_depths_are_not_thinned_and_need_no_seed():
     fits = [on_counts(procedure="pooled", random_state=seed).fit(X, y) for seed in (0, 1)]
     assert (fits[0].normalization_["reads_kept"] == 1).all()
     assert_same_result(*fits)
-
-
-def test_thinning_is_binomial_and_keeps_the_mean_of_fractions():
-    X = np.tile([[30.0], [2.5], [7.0]], 20_000)
-    kept = thin(X, np.array([0.2, 0.5, 1]), np.random.default_rng(0))
-    assert_allclose(kept.mean(axis=1), [6, 1.25, 7], rtol=0.02)
-    assert_allclose(kept[0].var(), stats.binom(30, 0.2).var(), rtol=0.05)
-    assert (X[0] == 30).all()
-
-
-@pytest.mark.parametrize(("count", "chance"), [(100, 0.5), (2600, 0.01), (10**6, 0.8)])
-def test_large_counts_are_thinned_by_nearly_the_binomial_law(count, chance):
-    n_draws, rng = 400_000, np.random.default_rng(0)
-    kept = thin(np.full((1, n_draws), float(count)), np.array([chance]), rng)
-    values, times = np.unique(kept, return_counts=True)
-    gaps = np.cumsum(times) / n_draws - stats.binom.cdf(values, count, chance)
-    assert (values % 1 == 0).all()
-    assert abs(gaps).max() < 0.014 + binomial_margin(0.5, n_draws)
 
 
 @pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_matrix, pd.DataFrame, np.float32])
