@@ -16,6 +16,7 @@ from ._plots.samples import draw_components
 from ._plots.style import axes_or_new
 from ._plots.volcano import draw_ma, draw_volcano
 from ._read.matrix import header_of, is_pandas
+from ._read.samples import SampleArguments
 from ._search import TargetDecoySearchCV
 from ._select.view import View
 from ._selector import TargetDecoySelector
@@ -103,9 +104,9 @@ class TargetDecoyDisplay:
         -------
         TargetDecoyDisplay
         """
-        given: dict[str, Given] = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+        given = SampleArguments(blocks, covariates, subjects)
         return cls(fitted_selector(selector), kind=kind).plot(
-            ax, names=names, features=features, X=X, y=y, **given
+            ax, names=names, features=features, X=X, y=y, **given.passed()
         )
 
     def plot(
@@ -122,12 +123,12 @@ class TargetDecoyDisplay:
     ) -> "TargetDecoyDisplay":
         """Draw and return the display. The arguments are those of `from_estimator`."""
         kind, view = self.kind, None
-        given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+        given = SampleArguments(blocks, covariates, subjects)
         check_choice("kind", kind, [*_PLAIN, *_N_NAMED, "samples"])
         if kind in _WITH_DATA and X is not None and y is not None:
             validate_data(self.selector, header_of(X), reset=False, skip_check_array=True)
             view = View.of(self.selector, X, y, given)
-        elif kind in _WITH_DATA or any(own is not None for own in (X, y, *given.values())):
+        elif kind in _WITH_DATA or any(own is not None for own in (X, y, *given)):
             raise ValueError(
                 f"Each of {listing(_WITH_DATA)} needs both X and y. The others take no data."
             )

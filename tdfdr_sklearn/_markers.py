@@ -15,7 +15,7 @@ from ._findings import Finding, once_per_kind, recording, report
 from ._read.covariates import covariate_frame
 from ._read.labels import check_order
 from ._read.matrix import read_table, shape_of, take_rows
-from ._read.samples import Samples, read_samples
+from ._read.samples import SampleArguments, Samples, read_samples
 from ._refit.fitting import check_shape
 from ._search import TargetDecoySearchCV
 from ._select.analysis import Analysis, compete_together
@@ -119,8 +119,9 @@ def find_markers(
     check_shape(X)
     with recording() as findings:
         groups, codes = read_groups(y, X)
-        check_order(X, y=y, blocks=blocks, covariates=covariates, subjects=subjects)
-        samples = read_samples(X, codes, blocks, covariates, subjects)
+        arguments = SampleArguments(blocks, covariates, subjects)
+        check_order(X, y=y, **arguments.passed())
+        samples = read_samples(X, codes, arguments)
     comparisons, verbose = _comparisons(groups, reference), verbose or is_verbose
     sides = {f"group {k}": codes == own.group for k, own in enumerate(comparisons)}
     sides |= {f"reference {k}": np.isin(codes, own.others) for k, own in enumerate(comparisons)}
@@ -220,14 +221,13 @@ def _fit_in_turn(
     verbose: int,
 ) -> list[Selector | ValueError]:
     """Return a fitted copy for each group, or the reason that there is none."""
-    given = {"blocks": samples.blocks, "subjects": samples.subjects}
-    if covariates is not None:
-        given["covariates"] = covariate_frame(covariates, X)
+    frame = None if covariates is None else covariate_frame(covariates, X)
+    given = SampleArguments(samples.blocks, frame, samples.subjects).passed()
     fits: list[Selector | ValueError] = []
     with progress(len(comparisons), "Markers", verbose, unit="groups") as advance:
         for comparison in comparisons:
             rows = np.flatnonzero(np.isin(samples.y, [comparison.group, *comparison.others]))
-            own = {name: _cut(values, rows) for name, values in given.items() if values is not None}
+            own = {name: _cut(values, rows) for name, values in given.items()}
             y = (samples.y[rows] == comparison.group).astype(int)
             try:
                 fits.append(clone(estimator).fit(_cut(X, rows), y, **own))
@@ -250,7 +250,7 @@ def _fit_together(
     options = replace(read_options(estimator), verbose=verbose)
     scorer, is_against_rest = options.scorer, len(comparisons) > samples.y.max()
     is_one_table = is_against_rest and samples.subjects is None and options.normalize is None
-    if not (is_one_table and scorer.tags.is_cheap) or scorer.tags.reads_labels:
+    if not (is_one_table and scorer.tags.is_fast) or scorer.tags.reads_labels:
         return []
     table, analyses, seen = read_table(X), {}, dict[bytes, Prepared]()
     fits: dict[int, Selector | ValueError] = {}

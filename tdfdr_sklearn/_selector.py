@@ -14,6 +14,7 @@ from ._common.params import check_alpha
 from ._design.kinds import read_groups
 from ._findings import Finding, recording, report, warn
 from ._read.matrix import column_names, header_of, read_table
+from ._read.samples import SampleArguments
 from ._select.analysis import Analysis
 from ._select.options import read_limits, read_options
 from ._select.record import FitRecord, describe_groups, describe_labels, plain_parameters
@@ -249,7 +250,7 @@ class TargetDecoySelector(BaseSelector):
         -------
         self
         """
-        given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+        given = SampleArguments(blocks, covariates, subjects)
         with recording() as findings:
             record = Analysis.read(X, y, given, read_options(self)).compete()
             self._store(record, X, findings)
@@ -339,13 +340,13 @@ class TargetDecoySelector(BaseSelector):
             another. `attrs["settings"]` is a plain dict of what is needed to repeat the fit: the
             version, the parameters, what "auto" chose, and which design arguments were given.
         """
-        given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
-        wants_means = any(own is not None for own in (X, y, *given.values()))
+        given = SampleArguments(blocks, covariates, subjects)
+        wants_means = any(own is not None for own in (X, y, *given))
         return self._tabulate(_describe_groups(self, X, y, given) if wants_means else {})
 
 
 def _describe_groups(
-    selector: TargetDecoySelector, X: Given, y: Given, given: dict[str, Given]
+    selector: TargetDecoySelector, X: Given, y: Given, given: SampleArguments
 ) -> dict[str, Array]:
     """Return the columns of `summary()` that describe each group."""
     if X is None or y is None:
@@ -358,7 +359,7 @@ def _describe_groups(
     if (
         selector.normalize == "counts"
         and "subjects" in (record.given or ())
-        and given["subjects"] is None
+        and given.subjects is None
     ):
         warn("The fit summed each subject's counts. For the normalised means, pass subjects= too.")
         return columns

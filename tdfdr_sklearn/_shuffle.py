@@ -1,8 +1,6 @@
 """Could the correlation between features alone give a list this long?"""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +9,11 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
 from ._common.params import MAX_SHUFFLES, check_count, check_execution, make_rng
-from ._design.labellings import shuffle_within
 from ._design.study import ConfoundedError, make_study
 from ._findings import Finding, recording, report, silenced
 from ._prepare.subjects import merge_samples
 from ._prepare.visits import Arms
-from ._read.labels import factorize
-from ._read.samples import Samples, read_samples
+from ._read.samples import SampleArguments, read_samples
 from ._refit.fitting import (
     NOTHING_SELECTED,
     check_shape,
@@ -121,16 +117,15 @@ def shuffle_check(
     *_, selector = (selectors := find_selectors(estimator)).values()
     check_shape(X)
     with recording(quiet=True) as said:
-        samples = read_samples(X, y, blocks, covariates, subjects)
+        samples = read_samples(X, y, SampleArguments(blocks, covariates, subjects))
     contrast = contrast_of(selector)
     rows = contrast.rows(samples.y) if contrast else np.arange(len(samples.y))
     units, unit_of_row = merge_samples(samples.take(rows))
+    arms = contrast and Arms.find(contrast, units)
     with recording(quiet=True):  # the true fit will say the same
         study = make_study(units, kinds_of(selector))
-    given = {"blocks": samples.blocks, "covariates": covariates, "subjects": samples.subjects}
-    params = {
-        name: for_workers(value, n_jobs) for name, value in given.items() if value is not None
-    }
+    given = SampleArguments(samples.blocks, covariates, samples.subjects).passed()
+    params = {name: for_workers(value, n_jobs) for name, value in given.items()}
     if not isinstance(selector, BaseSelector):
         if covariates is not None:
             raise ValueError(f"{type(selector).__name__} cannot use covariates. Leave them out.")
@@ -144,16 +139,16 @@ def shuffle_check(
         report(*said)
         n_selected = _count(head, X, samples.y, params)
 
-    def shuffle_units() -> Array:
-        labels, order = samples.y.copy(), shuffle_within(study.adjustment.blocks, 1, rng)[0]
-        labels[rows] = units.y[order][unit_of_row]
+    def shuffled() -> Array:
+        labels = samples.y.copy()
+        # Two visits can swap places. More cannot, and no swap of visits changes a subject's mean.
+        if arms and not (arms.is_within and arms.labels.shape[1] == 2):
+            labels[rows] = arms.shuffled(samples.take(rows), rng)
+        else:
+            labels[rows] = units.y[study.moves.draw(study.adjustment.blocks, 1, rng)[0]][
+                unit_of_row
+            ]
         return labels
-
-    shuffled: Callable[[], Array] = shuffle_units
-    arms = contrast and Arms.find(contrast, units)
-    # Two visits can swap places. More cannot, and no swap of visits changes a subject's mean.
-    if arms and not (arms.is_within and arms.labels.shape[1] == 2):
-        shuffled = partial(_swap_arms, arms, samples, rows, rng)
 
     with silenced():
         counts = Parallel(n_jobs)(
@@ -172,18 +167,6 @@ def shuffle_check(
 def _compare(n_selected: int, null_counts: Array) -> ShuffleCheckResult:
     pvalue = (1 + int((null_counts >= n_selected).sum())) / (1 + len(null_counts))
     return ShuffleCheckResult(int(n_selected), null_counts, pvalue)
-
-
-def _swap_arms(arms: Arms, samples: Samples, rows: Array, rng: np.random.Generator) -> Array:
-    """Return y with whole subjects moved between the arms. Only `rows` take part."""
-    own, labels = samples.take(rows), samples.y.copy()
-    assert own.subjects is not None
-    subject, (arm, visit) = factorize(own.subjects)[1], arms.places(own.y)
-    firsts = np.unique(subject, return_index=True)[1]
-    blocks = np.zeros_like(firsts) if own.blocks is None else factorize(own.blocks[firsts])[1]
-    new_arm = arm[firsts][shuffle_within(blocks, 1, rng)[0]]
-    labels[rows] = factorize(own.y)[0][arms.labels[new_arm[subject], visit]]
-    return labels
 
 
 def _count(estimator: Estimator, X: Given, y: Array, params: dict[str, Given]) -> Array:

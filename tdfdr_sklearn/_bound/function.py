@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from .._common.params import (
 )
 from .._findings import Finding, recording, report
 from .._read.labels import check_order
+from .._read.samples import SampleArguments
 from .._refit.names import input_reaching
 from .._refit.pipelines import (
     Path,
@@ -33,7 +34,8 @@ from .._refit.pipelines import (
 )
 from .._search import TargetDecoySearchCV
 from .._select.analysis import Analysis
-from .._select.options import BOUND_RULES, Options, enforce, read_options
+from .._select.options import BOUND_RULES, enforce, read_options
+from .._select.recall import recall
 from .._select.scan import Scan
 from .._selector import TargetDecoySelector, has_own_fit
 from .._typing import Array, Estimator, Given, Seed, TableLike
@@ -113,32 +115,35 @@ def bound_false_discoveries(
     check_execution(n_jobs, verbose)
     if not is_number(confidence) or not 0 < confidence < 1:
         raise ValueError(f"confidence must be a number in (0, 1), such as 0.9; got {confidence!r}.")
-    given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+    given = SampleArguments(blocks, covariates, subjects)
     bounds, paths = [], list(_reachable_selectors(estimator))
     for path in paths:
         with recording() as findings:
-            check_order(X, y=y, **given)
+            check_order(X, y=y, **given.passed())
             selector, own_X, names = _reach_selector(estimator, path, X)
-            data = _Data(own_X, y, given, n_jobs, findings)
-            has_chosen = isinstance(selector, TargetDecoySearchCV)
-            fitted, analysis = (data.of_search if has_chosen else data.of_selector)(selector)
-        chance = (1 - confidence) / (_count_scores(selector) if has_chosen else 1)
-        shown = verbose or fitted.verbose
-        count, scores, thresholds = _shuffle(
-            analysis, n_shuffles, chance, make_rng(random_state, "bound"), shown
+            fitted, analysis = _fit_of(selector, own_X, y, given, findings)
+        options = replace(
+            analysis.options, n_jobs=n_jobs or analysis.options.n_jobs, verbose=verbose
         )
-        labels = (fitted._result().feature_names if names is None else names).tolist()
-        selected, found = fitted._discoveries(), tuple(findings)
-        bounds.append(
-            FalseDiscoveryBound(confidence, count - 1, selected, labels, scores, thresholds, found)
+        bound = bound_of(
+            fitted, replace(analysis, options=options), confidence, n_shuffles, random_state
         )
+        labels = bound.feature_names if names is None else names.tolist()
+        bounds.append(replace(bound, feature_names=labels, findings=tuple(findings)))
     return dict(zip(assay_names(paths), bounds, strict=True)) if len(bounds) > 1 else bounds[0]
 
 
-def _shuffle(
-    analysis: Analysis, n_shuffles: int, chance: float, rng: np.random.Generator, verbose: int
-) -> tuple[int, Array, Array]:
-    """Return the number of labellings, the true scores, and thresholds that fail with `chance`."""
+def bound_of(
+    fitted: BaseSelector,
+    analysis: Analysis,
+    confidence: float = 0.9,
+    n_shuffles: int = 999,
+    random_state: Seed = 0,
+) -> FalseDiscoveryBound:
+    """Shuffle the analysis of a fitted selector or search, and return the bound on its list."""
+    enforce(BOUND_RULES, analysis.options)
+    rng, chance = make_rng(random_state, "bound"), (1 - confidence) / _count_scores(fitted)
+    verbose = analysis.options.verbose or _winner(fitted).verbose
     table, columns, plan = analysis.prepared.table, analysis.prepared.columns, analysis.plan
     count = int(min(n_shuffles + 1, plan.decoys.total))
     n_places = int(np.clip(len(columns.varying) // 10, _FEWEST_PLACES, _MOST_PLACES))
@@ -150,41 +155,40 @@ def _shuffle(
     with progress(len(columns.varying), "Shuffling", verbose) as advance:
         scores, top = score_shuffles(scan, design, slot, n_places, analysis.options.n_jobs, advance)
     n_failures = math.floor(chance * count + 1e-9)
-    return (
-        count,
-        scores,
-        find_thresholds(top, n_places, n_failures, scan.scorer.tags.final_tolerance),
+    thresholds = find_thresholds(top, n_places, n_failures, scan.scorer.tags.final_tolerance)
+    names = fitted._result().feature_names.tolist()
+    return FalseDiscoveryBound(
+        confidence, count - 1, fitted._discoveries(), names, scores, thresholds
     )
 
 
-class _Data(NamedTuple):
-    """The data of a call. The `of_` methods return a selector fitted to them, and its analysis."""
+def _winner(fitted: Estimator) -> Estimator:
+    return getattr(fitted, "best_estimator_", fitted)
 
-    X: Given
-    y: Given
-    given: dict[str, Given]
-    n_jobs: int | None
-    findings: list[Finding]
 
-    def analyse(self, selector: TargetDecoySelector) -> Analysis:
-        options = _check_selector(clone(selector))
-        options = replace(options, n_jobs=self.n_jobs or options.n_jobs, verbose=0)
-        return Analysis.read(self.X, self.y, self.given, options)
-
-    def of_selector(self, selector: TargetDecoySelector) -> tuple[TargetDecoySelector, Analysis]:
-        analysis, record = self.analyse(selector), vars(selector).get("_record")
-        if record and record.is_of(selector) and analysis.describes(record):
-            report(*record.findings)
+def _fit_of(
+    selector: Estimator, X: Given, y: Given, given: SampleArguments, findings: list[Finding]
+) -> tuple[BaseSelector, Analysis]:
+    """Return the selector fitted to these data, as a copy if it was not yet, and its analysis."""
+    is_fitted, analysis = "_record" in vars(_winner(selector)), None
+    if isinstance(_winner(selector), TargetDecoySelector):
+        _check_selector(_winner(selector))
+    if is_fitted and selector._result().parameters:
+        analysis, mismatch = recall(_winner(selector), X, y, given)
+        if not mismatch:
+            report(*selector.findings_)
             return selector, analysis
-        refitted = clone(selector)
-        refitted._store(analysis.compete(), self.X, self.findings)
-        report(_find_other_fit(selector, refitted) if record else None)
-        return refitted, analysis
-
-    def of_search(self, search: TargetDecoySearchCV) -> tuple[TargetDecoySelector, Analysis]:
-        refitted = clone(search).fit(self.X, self.y, **self.given)
-        report(_find_other_fit(search, refitted) if hasattr(search, "best_estimator_") else None)
-        return refitted.best_estimator_, self.analyse(refitted.best_estimator_)
+    refitted = clone(selector)
+    if isinstance(refitted, TargetDecoySearchCV):
+        _check_selector(refitted.fit(X, y, **given.passed()).best_estimator_)
+        analysis = recall(refitted.best_estimator_, X, y, given).analysis
+    else:
+        analysis = analysis or Analysis.read(
+            X, y, given, replace(read_options(refitted), verbose=0)
+        )
+        refitted._store(analysis.compete(), X, findings)
+    report(_find_other_fit(selector, refitted) if is_fitted else None)
+    return refitted, analysis
 
 
 def _find_other_fit(fitted: BaseSelector, refitted: BaseSelector) -> Finding | None:
@@ -199,8 +203,10 @@ def _find_other_fit(fitted: BaseSelector, refitted: BaseSelector) -> Finding | N
     )
 
 
-def _count_scores(search: TargetDecoySearchCV) -> int:
-    """The data chose the winner's score, so the bound must hold for each that was tried."""
+def _count_scores(search: BaseSelector) -> int:
+    """The data chose the score of a search, so the bound must hold for each that was tried."""
+    if not isinstance(search, TargetDecoySearchCV):
+        return 1
     selectors = map(search._selector, search._grid())
     return len({repr((own.score_func, own.decoys, own.pos_label)) for own in selectors})
 
@@ -235,7 +241,7 @@ def _reach_selector(
         return find_selectors(estimator)[path], X, names
 
 
-def _check_selector(selector: TargetDecoySelector) -> Options:
+def _check_selector(selector: TargetDecoySelector) -> None:
     options = read_options(selector)
     if has_own_fit(selector):
         raise TypeError(
@@ -243,7 +249,6 @@ def _check_selector(selector: TargetDecoySelector) -> Options:
             "Make its changes to X beforehand, and pass a plain TargetDecoySelector."
         )
     enforce(BOUND_RULES, options)
-    return options
 
 
 def _check_shuffles(count: int, resolution: float, confidence: float, width: int) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.parallel import single_threaded_blas
+from .._design.moves import SubjectSigns
 from .._design.outcome import Groups
 from .._findings import Finding, report
 from ..scorers import CoxScore, Importance, RankSum
@@ -41,9 +42,7 @@ def _may_shift(i: Inspection) -> bool:
 
 
 def _splits_subjects(i: Inspection) -> bool:
-    return (
-        i.study.flips_subjects or i.study.of_subjects is not None
-    ) and not i.keeps_subjects_whole
+    return i.study.moves.keeps_subjects_whole and not i.keeps_subjects_whole
 
 
 CHECKS = {
@@ -69,7 +68,11 @@ CHECKS = {
     "shifted samples": Check(shift.find_shift, _may_shift),
     "unequal spreads": Check(
         spreads.find_unequal_noise,
-        lambda i: not (i.decoys == "flip" or i.study.flips_subjects or i.scorer.tags.joint),
+        lambda i: (
+            not (
+                i.decoys == "flip" or isinstance(i.study.moves, SubjectSigns) or i.scorer.tags.joint
+            )
+        ),
         unless="shifted samples",
     ),
     "skewed noise": Check(shapes.find_skewed_noise, lambda i: i.decoys != "permute"),

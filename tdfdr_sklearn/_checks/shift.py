@@ -5,6 +5,8 @@ import numpy as np
 from .._common.scores import chance_of_share
 from .._findings import Finding
 from .._prepare.scales import way_in
+from ..scorers._base import JointScorer
+from ..scorers._foreign import ForeignScorer
 from .glimpse import Glimpse, Inspection
 
 # In a narrower table, such as a panel of chosen measurements, most features may well differ.
@@ -26,7 +28,8 @@ def find_unlogged(i: Inspection) -> Finding | None:
             f"min_effect={min_effect:g} is a difference in the units of X, such as reads or TPM, "
             f"and no fold change, as X is not logged. {way_in(given, scale)}",
         )
-    if scale == "counts" and given.n_features >= _FEWEST_FEATURES and scorer.tags.is_cheap:
+    is_users_own = isinstance(scorer, ForeignScorer | JointScorer)  # which may well model counts
+    if scale == "counts" and given.n_features >= _FEWEST_FEATURES and not is_users_own:
         return Finding(
             "raw_counts",
             "The values are compared as they are, so the effects are in reads, and the depth of "

@@ -16,6 +16,20 @@ from .._typing import Array
 from .qvalues import TARGET, tidy_qvalues
 
 
+def pooled_qvalues(list_lengths: Array, all_weights: Array, unlisted_weights: Array) -> Array:
+    """The whole estimator. Each array has an entry for each cutoff s_k, from the highest down.
+
+    `all_weights` is the weight of the high scores that reach s_k. `unlisted_weights` leaves out the
+    features whose targets lie above s_k. Over the list's length, they are the step-up estimate A_k
+    and the step-down estimate B_k of docs/method.md, and
+
+        q_k = min(lowest A_i for i >= k,  max(q_(k-1), B_k))
+    """
+    step_up, step_down = all_weights / list_lengths, unlisted_weights / list_lengths
+    lowest_step_up = np.minimum.accumulate(step_up[::-1])[::-1]
+    return np.maximum.accumulate(np.minimum(lowest_step_up, step_down))
+
+
 @dataclass(frozen=True)
 class Top:
     """The top of each feature's scores."""
@@ -94,12 +108,7 @@ class Pool:
     def qvalues(
         self, outcomes: Array, final: Array, alpha: float, tolerance: Tolerance, without: int = -1
     ) -> Array:
-        """Return each winner's q-value, and 1 for the other features and for the fold `without`.
-
-        For the list of the best k winners, the step-up estimate is the weight of all high scores
-        that reach its cutoff, over k. The step-down estimate leaves out the features that are
-        already in the list. These are A and B in docs/method.md.
-        """
+        """Return each winner's q-value, and 1 for the other features and for the fold `without`."""
         winners = np.flatnonzero(outcomes == TARGET)
         if self._cutoffs is None:
             self.set_targets(final[winners], tolerance)
@@ -112,12 +121,11 @@ class Pool:
         levels, places, counts = np.unique(
             -self._level(final[winners]), return_inverse=True, return_counts=True
         )
-        list_lengths = np.cumsum(counts)
-        step_up = _at_or_above(total)[-levels] / list_lengths
-        step_down = _at_or_above(total - selected)[-levels] / list_lengths
-        best = np.minimum(np.minimum.accumulate(step_up[::-1])[::-1], step_down)
+        estimates = pooled_qvalues(
+            np.cumsum(counts), _at_or_above(total)[-levels], _at_or_above(total - selected)[-levels]
+        )
         qvalues = np.ones(len(outcomes))
-        qvalues[winners] = tidy_qvalues(np.maximum.accumulate(best), alpha)[places]
+        qvalues[winners] = tidy_qvalues(estimates, alpha)[places]
         return qvalues
 
     def _level(self, scores: Array) -> Array:

@@ -48,14 +48,14 @@ class SignFlips(Decoys):
     To a symmetric score, a vector of signs and its negative are twins.
     """
 
+    words = "signs flipped for each sample"
+
     def __init__(self, study: Study, symmetric: bool) -> None:
         super().__init__(study, symmetric)
         self._owners = np.arange(study.n_samples)
-        if study.flips_subjects and study.subjects is not None:
+        if study.moves.keeps_subjects_whole and study.subjects is not None:
             self._owners = np.unique(study.subjects, return_inverse=True)[1]
-        self.words = "signs flipped for " + (
-            "whole subjects" if study.flips_subjects else "each sample"
-        )
+            self.words = "signs flipped for whole subjects"
         n_signs = int(self._owners.max()) + 1
         self.total = 2**n_signs if n_signs <= _MOST_COUNTED else math.inf
         self._distinct = self.total / (2 if symmetric else 1)

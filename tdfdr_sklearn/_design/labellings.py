@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.special import gammaln
 
-from .._common.arrays import SCRATCH_VALUES, split
 from .._typing import Array
 from .adjustment import Adjustment
+from .moves import shuffle_within
 from .outcome import Symmetries
 from .permutations import Draws, PermutationDesign, RingDesign, suits_ring
 from .study import Study
@@ -17,18 +17,6 @@ from .study import Study
 _LOG_COUNTLESS = 25
 # A labelling is a near twin of the true one if their partial correlation is this large.
 _NEAR_TWIN, _MOST_COMPARED = 0.7, 2000
-
-
-def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array:
-    """Return `count` independent permutations that keep every sample in its block."""
-    n_samples = len(blocks)
-    permutations = np.arange(n_samples, dtype=np.int32)[None].repeat(count, axis=0)
-    if not blocks.any():
-        return rng.permuted(permutations, axis=1, out=permutations)
-    by_block = np.argsort(blocks, kind="stable")
-    for rows in split(permutations, max(1, SCRATCH_VALUES // n_samples)):
-        rows[:, by_block] = np.argsort(2 * blocks + rng.random(rows.shape), axis=1)
-    return permutations
 
 
 class Decoys(ABC):
@@ -137,18 +125,17 @@ class Labellings(Decoys):
         return renamed[rows, labels]
 
 
-class WholeSubjects(Labellings):
+class SubjectLabellings(Labellings):
     """Decoys by permuting subjects between arms, where each subject has several rows."""
 
     words = "whole subjects permuted between the arms"
 
     def __init__(self, study: Study, symmetric: bool) -> None:
-        assert study.of_subjects is not None
-        super().__init__(study.of_subjects, symmetric)
+        super().__init__(study.moves.movers(study), symmetric)
         self._of_rows = study
 
     def draw(self, t: int, rng: np.random.Generator) -> PermutationDesign:
-        return PermutationDesign(self._of_rows, self._of_rows.spread_orders(self._draw(t, rng)))
+        return PermutationDesign(self._of_rows, self._of_rows.moves.rows_of(self._draw(t, rng)))
 
 
 def _count_arrangements(codes: Array, adjustment: Adjustment) -> float:

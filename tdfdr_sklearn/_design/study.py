@@ -1,7 +1,7 @@
 """A study: what is tested, what is adjusted away, and who the samples are."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._read.samples import Samples
 from .._typing import Array, Label, Matrix
 from .adjustment import Adjustment
 from .kinds import Kinds, read_outcome
+from .moves import Moves
 from .outcome import Groups, Outcome
 
 
@@ -25,10 +26,7 @@ class Study:
     contrasted: Groups | None = None  # the labels of y, where the outcome is a contrast of them
     subjects: Array | None = None  # each sample's subject, as a number
     effect: str | None = None  # in words, where the outcome alone does not say it
-    # Two ways to keep subjects whole: their signs are flipped, or they move as in this other
-    # study, in which each is one sample. Here each then has equally many rows, one after another.
-    flips_subjects: bool = False
-    of_subjects: "Study | None" = None
+    moves: Moves = field(default_factory=Moves)
 
     def describe_effect(self, unit: str = "") -> str:
         covariates = self.adjustment.covariates
@@ -113,20 +111,14 @@ class Study:
         )
         return zlib.crc32(np.column_stack(columns).astype(float).tobytes())
 
-    def spread_orders(self, orders: Array) -> Array:
-        """Turn samples of `of_subjects`, on the last axis, into all of their rows here."""
-        each = self.n_samples // (self.of_subjects or self).n_samples
-        return (orders[..., None] * each + np.arange(each)).reshape(*orders.shape[:-1], -1)
-
     def subset(self, rows: Array) -> "Study":
-        whole = self.of_subjects
         return replace(
             self,
             outcome=self.outcome.subset(rows),
             adjustment=self.adjustment.subset(rows),
             contrasted=self.contrasted and self.contrasted.subset(rows),
             subjects=None if self.subjects is None else self.subjects[rows],
-            of_subjects=whole and whole.subset(np.unique(rows * whole.n_samples // self.n_samples)),
+            moves=self.moves.subset(rows),
         )
 
 

@@ -15,6 +15,7 @@ from .._common.arrays import CHUNK_VALUES, membership, split
 from .._common.params import listing
 from .._common.scores import chance_of_share
 from .._design.adjustment import Adjustment
+from .._design.moves import WholeSubjects, shuffle_within
 from .._design.outcome import Groups
 from .._design.study import Study, check_covariates, make_study
 from .._findings import Finding, report
@@ -81,6 +82,15 @@ class Arms:
     def places(self, y: Array) -> tuple[Array, Array]:
         """Return the arm and the visit of each label."""
         return np.divmod(np.argsort(self.labels, axis=None)[factorize(y)[1]], self.labels.shape[1])
+
+    def shuffled(self, samples: Samples, rng: np.random.Generator) -> Array:
+        """Return y with whole subjects moved between the arms, within their blocks."""
+        assert samples.subjects is not None
+        subject, (arm, visit) = factorize(samples.subjects)[1], self.places(samples.y)
+        firsts, blocks = np.unique(subject, return_index=True)[1], samples.blocks
+        blocks = np.zeros_like(firsts) if blocks is None else factorize(blocks[firsts])[1]
+        new_arm = arm[firsts][shuffle_within(blocks, 1, rng)[0]]
+        return factorize(samples.y)[0][self.labels[new_arm[subject], visit]]
 
     def summarise(self, units: Samples, contrast: Contrast) -> "tuple[Summariser, Study]":
         """Return what takes the units' table to the subjects' summaries, and the study of those."""
@@ -204,7 +214,9 @@ def _stack(of_subjects: Study, n_summaries: int) -> Study:
         covariates = Covariates(np.kron(covariates.values, np.eye(n_summaries)), names)
     cells = Groups(*factorize(of_subjects.outcome.y[subject] * n_summaries + summary))
     blocks = combine(of_subjects.adjustment.blocks[subject], summary)
-    return Study(cells, Adjustment(blocks, covariates), of_subjects=of_subjects)
+    return Study(
+        cells, Adjustment(blocks, covariates), moves=WholeSubjects(of_subjects, n_summaries)
+    )
 
 
 def visits_correlate(table: Table, study: Study, varying: Array) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,22 @@ from .labels import check_length, check_order, index_of, read_vector
 from .matrix import column_names
 from .sparse import densify
 
-# The arguments of `fit` that describe the samples.
-SAMPLE_ARGUMENTS = ("blocks", "covariates", "subjects")
+
+class SampleArguments(NamedTuple):
+    """The arguments of `fit` that describe the samples, as the user passed them.
+
+    Each public function gathers them here at once, so that nothing beneath it lists them again.
+    """
+
+    blocks: Given = None
+    covariates: Given = None
+    subjects: Given = None
+
+    def passed(self) -> dict[str, Given]:
+        return {name: value for name, value in self._asdict().items() if value is not None}
+
+
+SAMPLE_ARGUMENTS = SampleArguments._fields
 
 
 @dataclass(frozen=True)
@@ -38,10 +53,9 @@ class Samples:
         )
 
 
-def read_samples(
-    X: Given, y: Given, blocks: Given = None, covariates: Given = None, subjects: Given = None
-) -> Samples:
-    check_order(X, y=y, blocks=blocks, covariates=covariates, subjects=subjects)
+def read_samples(X: Given, y: Given, arguments: SampleArguments | None = None) -> Samples:
+    blocks, covariates, subjects = arguments = arguments or SampleArguments()
+    check_order(X, y=y, **arguments.passed())
     index = index_of(X)
     return Samples(
         _read_y(y, X),

@@ -1,6 +1,8 @@
 """Fitting copies of a nested estimator on folds, so that blocks and their kin reach ours."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +18,10 @@ from .._base import BaseSelector, scorer_tags
 from .._common.params import is_integer, listing
 from .._design.kinds import ANY_KIND, Kinds
 from .._design.outcome import Groups, Numbers, Outcome
-from .._findings import Finding, report
+from .._findings import Finding, recording, report
 from .._read.contrast import Contrast, read_contrast
 from .._read.labels import factorize
-from .._read.matrix import is_anndata, is_pandas, read_matrix, shape_of
+from .._read.matrix import is_anndata, is_pandas, read_matrix, shape_of, take_rows
 from .._read.samples import SAMPLE_ARGUMENTS
 from .._read.table import off_disk
 from .._typing import Array, Estimator, Given
@@ -29,6 +31,7 @@ from .pipelines import (
     WithArguments,
     find_selectors,
     fitted_selector,
+    is_search,
     is_wrapper,
     nested,
     parts_of,
@@ -149,15 +152,7 @@ def refit(
     """Fit a copy. If an empty selection makes the next step fail, fit only up to the selectors."""
     paths = list(find_selectors(estimator))
 
-    def fit_head(keep_searches: bool) -> Refit:
-        known = (head := up_to_selectors(estimator, paths, keep_searches)).get_params()
-        own = {
-            name: value
-            for name, value in params.items()
-            if name in SAMPLE_ARGUMENTS or name.rpartition("__")[0] in known
-        }
-        return Refit(None, fit_copy(head, X, y, own, groups), list(find_selectors(head)))
-
+    fit_head = partial(_fit_head, estimator, paths, X, y, params, groups)
     try:
         model = fit_copy(estimator, X, y, params, groups)
     except Exception as error:
@@ -166,7 +161,7 @@ def refit(
         except Exception:
             raise error from error.__cause__
         if all(selector.get_support().any() for selector in head.selectors):
-            if "0 feature(s)" not in str(error):
+            if not _search_selects_nothing(estimator, paths, X, y, params):
                 raise
             message = (
                 "A search could not choose, as its inner folds selected nothing. The selector is "
@@ -180,6 +175,48 @@ def refit(
     ):
         return fit_head(keep_searches=True)._replace(model=model)
     return Refit(model, model, paths)
+
+
+def _fit_head(
+    estimator: Estimator,
+    paths: list[Path],
+    X: Given,
+    y: Array,
+    params: dict[str, Given],
+    groups: Array | None,
+    keep_searches: bool,
+) -> Refit:
+    """Fit the steps up to the selectors, with those of the `params` that are meant for them."""
+    known = (head := up_to_selectors(estimator, paths, keep_searches)).get_params()
+    wanted = {
+        name: value
+        for name, value in params.items()
+        if name.rpartition("__")[0] in known
+        or ("__" not in name and argument_of(name, head) in SAMPLE_ARGUMENTS)
+    }
+    return Refit(None, fit_copy(head, X, y, wanted, groups), list(find_selectors(head)))
+
+
+def _search_selects_nothing(
+    estimator: Estimator, paths: list[Path], X: Given, y: Array, params: dict[str, Given]
+) -> bool:
+    """Whether a selector finds nothing in the first inner fold of a search, which then fails."""
+    for search in filter(is_search, nested(estimator)):
+        with suppress(TypeError, ValueError), recording(quiet=True):
+            cv = check_cv(search.cv, y, classifier=is_classifier(search))
+            train, _ = next(cv.split(X, y, subjects_among(params, estimator)))
+            inner = take_rows(X, train), y[train], cut_params(params, train, len(y))
+            head = _fit_head(estimator, paths, *inner, groups=None, keep_searches=False)
+            return not all(selector.get_support().any() for selector in head.selectors)
+    return False
+
+
+def cut_params(params: dict[str, Given], rows: Array, n_samples: int) -> dict[str, Given]:
+    """Keep these rows of each fit parameter that has an entry for every sample."""
+    return {
+        name: take_rows(value, rows) if shape_of(value)[:1] == (n_samples,) else value
+        for name, value in params.items()
+    }
 
 
 def discoveries_of(selector: Estimator) -> Array:

@@ -8,11 +8,12 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._findings import Finding, recording, silenced
-from .._read.matrix import column_names, shape_of, take_rows
+from .._read.matrix import column_names, take_rows
 from .._select.record import describe_labels, feature_index
 from .._typing import Array, Estimator, Given
 from .fitting import (
     NOTHING_SELECTED,
+    cut_params,
     discoveries_of,
     refit,
 )
@@ -50,10 +51,7 @@ def run_fold(
 ) -> Fold:
     """Fit a copy on the training rows, and score it on the others if it predicts."""
     train, test = np.arange(len(y))[train], np.arange(len(y))[test]
-    params = {
-        name: take_rows(value, train) if shape_of(value)[:1] == (len(y),) else value
-        for name, value in params.items()
-    }
+    params = cut_params(params, train, len(y))
     score, predictions, groups = np.nan, None, None if groups is None else groups[train]
     with silenced(NOTHING_SELECTED), recording(quiet=True) as findings:
         fitted = refit(estimator, take_rows(X, train), y[train], params, groups)

@@ -12,16 +12,18 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils.validation import validate_data
 
-from .._bound import FalseDiscoveryBound, bound_false_discoveries
+from .._bound import FalseDiscoveryBound
+from .._bound.function import bound_of
+from .._design.moves import SubjectSigns
 from .._display import DisplayNames, display_names, fitted_selector
 from .._findings import recording
 from .._read.matrix import header_of
-from .._read.samples import SAMPLE_ARGUMENTS
+from .._read.samples import SampleArguments
 from .._read.sparse import densify
 from .._read.table import Table
 from .._search import TargetDecoySearchCV
 from .._select.analysis import Analysis
-from .._select.options import read_options
+from .._select.recall import find_other_call, recall
 from .._select.view import View
 from .._selector import TargetDecoySelector
 from .._typing import Array, Estimator, Given, TableLike
@@ -117,12 +119,12 @@ def make_report(
     Report(793 features selected; save it as HTML)
     """
     selector = fitted_selector(estimator)
-    given = {"blocks": blocks, "covariates": covariates, "subjects": subjects}
+    given = SampleArguments(blocks, covariates, subjects)
     analysis = _analysis_of_fit(selector, X, y, given)
     record, view = selector._result(), View(analysis.prepared, analysis.options)
     table, interval_gap = _tabulate(selector, view, analysis, names)
     samples = _describe_samples(view, view.are_among(record.odd_samples))
-    bound, bound_gap = _bound(estimator, analysis, X, y, given)
+    bound, bound_gap = _bound(estimator, analysis)
     methods = describe_methods(selector, analysis, bound)
     gaps = {"bound": bound_gap, "interval": interval_gap}
     html = render(selector, view, table, samples, methods, bound, gaps, names)
@@ -131,30 +133,15 @@ def make_report(
 
 
 def _analysis_of_fit(
-    selector: TargetDecoySelector, X: Given, y: Given, given: dict[str, Given]
+    selector: TargetDecoySelector, X: Given, y: Given, given: SampleArguments
 ) -> Analysis:
     """Prepare the study again, or refuse it if it is not the one that was fitted."""
-    record, passed = (
-        selector._result(),
-        [name for name in SAMPLE_ARGUMENTS if given[name] is not None],
-    )
-    if record.given is not None and list(record.given) != passed:
-        raise ValueError(
-            f"The fit had {' and '.join(record.given) or 'no blocks, covariates or subjects'}, but "
-            f"make_report got {' and '.join(passed) or 'none of them'}. Pass what fit was given."
-        )
-    if record.parameters and not record.is_of(selector):
-        raise ValueError(
-            "The parameters have changed since the fit. Fit again, then make the report."
-        )
-    validate_data(selector, header_of(X), reset=False, skip_check_array=True)
-    with recording(quiet=True):  # the fit has said what there is to say
-        analysis = Analysis.read(X, y, given, read_options(selector))
-    if not analysis.describes(record):
-        raise ValueError(
-            "These are not the values, labels or design that the selector was fitted to. Pass what "
-            "fit was given, in the same order, or fit again."
-        )
+    if not (mismatch := find_other_call(selector, given)):
+        validate_data(selector, header_of(X), reset=False, skip_check_array=True)
+        with recording(quiet=True):  # the fit has said what there is to say
+            analysis, mismatch = recall(selector, X, y, given)
+    if mismatch:
+        raise ValueError(mismatch)
     return analysis
 
 
@@ -169,7 +156,7 @@ def _tabulate(
     more = {name: np.where(record.tested, own, np.nan) for name, own in means.items()}
     if record.errors is None:
         gap = "Only a t or F score of one effect has a standard error."
-    elif study.flips_subjects:
+    elif isinstance(study.moves, SubjectSigns):
         gap = "The standard errors take a subject's visits as exchangeable, and these are not."
     else:
         df = np.full(len(record.errors), float(study.residual_df))
@@ -202,21 +189,17 @@ def _describe_samples(view: View, odd: Array) -> "pd.DataFrame":
 
 
 def _bound(
-    estimator: Estimator, analysis: Analysis, X: Given, y: Given, given: dict[str, Given]
+    estimator: Estimator, analysis: Analysis
 ) -> tuple[FalseDiscoveryBound | None, str | None]:
     """Return the bound on the list, or the reason that there is none."""
     if not estimator._discoveries().any():
         return None, "The list is empty."
-    if not (analysis.options.scorer.tags.is_cheap or analysis.options.scorer.tags.joint):
+    if not (analysis.options.scorer.tags.is_fast or analysis.options.scorer.tags.joint):
         return (
             None,
             "A thousand shuffles of this score may take long. Call bound_false_discoveries.",
         )
     try:
-        with recording(quiet=True):
-            bound = bound_false_discoveries(estimator, X, y, **given)
-    except (TypeError, ValueError) as error:
+        return bound_of(estimator, analysis), None
+    except ValueError as error:
         return None, str(error)
-    if not np.array_equal(bound.selected, estimator._discoveries()):
-        return None, "The search cannot be repeated, as it has no fixed random_state."
-    return bound, None

@@ -26,7 +26,7 @@ from .._common.params import (
 )
 from .._findings import Finding, recording, report
 from .._read.matrix import read_table
-from .._read.samples import Samples, read_samples
+from .._read.samples import SampleArguments, Samples, read_samples
 from .._read.table import Table
 from .._select.analysis import Analysis
 from .._select.options import read_options
@@ -177,7 +177,7 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         failures = _Failures(self.error_score == "raise")
         with recording() as findings:
             report(_find_ignored_fit(selectors[0]), self._check_question(selectors))
-            samples = read_samples(X, y, blocks, covariates, subjects)
+            samples = read_samples(X, y, SampleArguments(blocks, covariates, subjects))
             analyses = self._analyse(selectors, read_table(X), samples, failures)
             split = None if self.cv else _split(list(analyses.values()), self.search_size, rng)
             trials = self._try(grid, analyses, split, rng, failures)
@@ -190,8 +190,9 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             if split:
                 final = Analysis.of(part_of(whole.prepared, split, split.final_rows), whole.options)
             # The checks see the whole table, as a split's swaps would hide repeated rows.
-            design, search = whole.plan.study.fingerprint(), self._describe(len(grid), grid[best])
-            record = replace(final.compete(whole), design=design, search=search)
+            record = replace(final.compete(whole), search=self._describe(len(grid), grid[best]))
+            if split:
+                record = _of_whole_study(record, whole.prepared)
             selectors[best]._store(record, X, findings)
         with fitting(self, X) as draft:
             draft.best_estimator_, draft.best_index_ = selectors[best], best
@@ -374,6 +375,14 @@ class _Failures:
                 f"{len(self._errors)} of {n_candidates} candidates failed, and cannot win. {causes}"
             )
             report(Finding("failed_candidate", message))
+
+
+def _of_whole_study(record: FitRecord, whole: Prepared) -> FitRecord:
+    """Note by what the whole study can be recognised, as the record's effects are of a part."""
+    effects = np.full(len(record.tested), np.nan)
+    columns, sampled = whole.sampled_effects(np.flatnonzero(record.tested))
+    effects[columns] = sampled
+    return replace(record, design=whole.study.fingerprint(), whole_effects=effects)
 
 
 def _split(analyses: list[Analysis], size: int | Auto, rng: np.random.Generator) -> Split:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.arrays import HELD_VALUES, split
 from .._common.params import is_auto
-from .._design.labellings import shuffle_within
+from .._design.moves import shuffle_within
 from .._design.outcome import Survival
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
@@ -85,14 +85,14 @@ def draw_split(
     rng: np.random.Generator,
 ) -> Split:
     """Draw a split for each feature, or one for all if `shared`."""
-    units = study.of_subjects or study
+    units = study.moves.movers(study)
     in_search = _choose_rows(units, size, rng)
     n_splits = min(len(varying), _MOST_SPLITS, _MOST_SWAPS // study.n_samples)
     n_splits = 1 if shared else max(1, n_splits)
     turns = np.zeros(n_features, dtype=np.int16)
     turns[varying] = np.arange(len(varying)) % n_splits
-    swaps = PermutationDesign(study, study.spread_orders(_swap_alike(units, n_splits, rng)))
-    search, final = (study.spread_orders(np.flatnonzero(part)) for part in (in_search, ~in_search))
+    swaps = PermutationDesign(study, study.moves.rows_of(_swap_alike(units, n_splits, rng)))
+    search, final = (study.moves.rows_of(np.flatnonzero(part)) for part in (in_search, ~in_search))
     return Split(search, final, swaps, turns)
 
 

@@ -10,15 +10,15 @@ from .._checks.run import Inspection, run_checks
 from .._checks.samples import MOST_SAMPLES, SampleCheck, n_columns_for
 from .._common.arrays import split
 from .._common.parallel import progress
-from .._common.params import draw_seed, is_integer, make_rng
+from .._common.params import draw_seed, make_rng
 from .._compete.results import Results
 from .._design.decoys import SignFlips
-from .._design.labellings import WholeSubjects
+from .._design.labellings import SubjectLabellings
 from .._design.outcome import Groups
 from .._design.study import make_study
 from .._findings import Finding, report
 from .._read.matrix import read_table
-from .._read.samples import read_samples
+from .._read.samples import SampleArguments, read_samples
 from .._read.sparse import as_float
 from .._typing import Array, Auto, Given
 from ..scorers._resolve import as_score_func
@@ -29,7 +29,6 @@ from .prepare import Prepared, prepare
 from .record import FitRecord
 from .scoring import score_table
 
-_COLUMNS_COMPARED = 2000
 _UNITS = {None: "", "median": "", "counts": " (log2 counts)", "relative": " (log2 values)"}
 
 
@@ -42,9 +41,9 @@ class Analysis:
     plan: Plan
 
     @classmethod
-    def read(cls, X: Given, y: Given, given: dict[str, Given], options: Options) -> "Analysis":
+    def read(cls, X: Given, y: Given, given: SampleArguments, options: Options) -> "Analysis":
         """Start from the arguments of `fit`."""
-        samples = read_samples(X, y, **given)
+        samples = read_samples(X, y, given)
         return cls.of(prepare(read_table(X), samples, options), options)
 
     @classmethod
@@ -70,7 +69,7 @@ class Analysis:
             normalize=o.normalize,
             has_controls=o.controls is not None,
             min_effect=o.min_effect,
-            keeps_subjects_whole=isinstance(self.plan.decoys, SignFlips | WholeSubjects),
+            keeps_subjects_whole=isinstance(self.plan.decoys, SignFlips | SubjectLabellings),
         )
 
     def _check_samples(self) -> SampleCheck | None:
@@ -85,28 +84,6 @@ class Analysis:
         values, (depths, word) = units.table.dense(rows, columns), own.depths()
         study = study if len(rows) == study.n_samples else study.subset(rows)
         return SampleCheck(values, study, units.names[rows], depths[rows], word)
-
-    def describes(self, record: FitRecord) -> bool:
-        """Whether a fit had this design and, judged by the effects of many features, this table."""
-        table, study = self.prepared.table, self.prepared.study
-        if (
-            record.design not in (None, study.fingerprint())
-            or len(record.scores) != table.n_features
-        ):
-            return False
-        if not len(columns := np.flatnonzero(record.tested & np.isfinite(record.main_effects))):
-            return True
-        with np.errstate(all="ignore"):
-            effects_of = study.outcome.effects(study.adjustment)
-            columns = table.sample(columns, _COLUMNS_COMPARED)
-            new = np.nan_to_num(np.hstack([effects_of(as_float(X)) for X in table.chunks(columns)]))
-        old = record.main_effects[columns]
-        is_split = record.search is not None and not record.search["cv"]
-        is_drawn = self.prepared.is_random and not is_integer(self.options.random_state)
-        is_drawn |= record.format < 5 and bool(record.normalization)  # reads were thinned by lot
-        if is_split or is_drawn:  # the fit saw a random part of these values
-            return bool(new @ old > 0.3 * np.linalg.norm(new) * np.linalg.norm(old))
-        return bool(np.abs(new - old).max() <= 1e-5 * np.abs(old).max() + 1e-12)
 
     def score(
         self, rng: np.random.Generator, advance: Callable[[int], object], folds: Array | None = None
@@ -180,8 +157,7 @@ def _record(
         odd_samples=named[1],
         given=analysis.prepared.arguments,
         decoys=plan.decoys.words,
-        design=plan.study.fingerprint(),
-        checked=tuple(checks),
+        design=analysis.prepared.study.fingerprint(),
         findings=tuple(filter(None, [*checks.values(), *obstacles])),
     )
 

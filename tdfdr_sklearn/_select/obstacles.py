@@ -106,7 +106,7 @@ def _find_short_list(
     if plan.decoys.total > plan.n_labellings:
         needed = math.ceil(2 / options.alpha)
         advice = f"At this alpha, {plan.t - 1:,} decoys allow {limit} Use n_decoys={needed}."
-    elif plan.study.flips_subjects or plan.study.of_subjects:
+    elif plan.study.moves.keeps_subjects_whole:
         advice = f"So few subjects allow {limit}"
     else:
         advice = (

@@ -1,4 +1,7 @@
-"""Resolving all that is "auto" for one study. No score and no single label has a say."""
+"""Resolving all that is "auto" for one study.
+
+The settings depend only on the design, so they cannot bias the FDR.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +9,8 @@ from dataclasses import dataclass
 from .._common.params import MAX_VALUES, is_auto
 from .._compete.procedures import Complete, Pooled, Procedure
 from .._design.decoys import Rotations, SignFlips
-from .._design.labellings import Decoys, Labellings, WholeSubjects
+from .._design.labellings import Decoys, Labellings, SubjectLabellings
+from .._design.moves import SubjectSigns, WholeSubjects
 from .._design.outcome import Survival
 from .._design.permutations import suits_ring
 from .._design.study import Study, check_covariates
@@ -81,17 +85,14 @@ def make_plan(
     return Plan(study, scorer, decoys, count, procedures)
 
 
-def can_flip_subjects(options: Options) -> bool:
-    """Whether the score is made of sums of deviations, whose signs can be flipped."""
-    tags = options.scorer.tags
-    return options.decoys == "permute" and tags.is_cheap and not tags.non_negative
-
-
 def _way_to_make_decoys(options: Options, study: Study) -> type[Decoys]:
-    if study.flips_subjects and can_flip_subjects(options):
-        return SignFlips
-    is_permuted_whole = study.of_subjects is not None and options.decoys == "permute"
-    return WholeSubjects if is_permuted_whole else _DECOYS[options.decoys]
+    """Permuted decoys follow the study's moves, if the score allows it. A check warns if not."""
+    if options.decoys == "permute":
+        if isinstance(study.moves, SubjectSigns) and options.scorer.tags.takes_signs:
+            return SignFlips
+        if isinstance(study.moves, WholeSubjects):
+            return SubjectLabellings
+    return _DECOYS[options.decoys]
 
 
 def _adapt_scorer(options: Options) -> Scorer:
@@ -156,7 +157,7 @@ def _are_cheap(decoys: Decoys, scorer: Scorer, study: Study, n_features: int) ->
     if not isinstance(decoys, Labellings) or decoys.total <= scorer.most_auto_labellings:
         return False
     is_small = n_features <= _FEW_FEATURES and study.n_samples <= _FEW_SAMPLES
-    return scorer.tags.is_cheap and (is_small or isinstance(study.outcome, Survival))
+    return scorer.tags.is_fast and (is_small or isinstance(study.outcome, Survival))
 
 
 def _choose_r(

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._common.arrays import membership
 from .._design.columns import Columns, inspect_columns
+from .._design.moves import SubjectSigns
 from .._design.study import Study, make_study
 from .._findings import report
 from .._prepare.contrasts import contrast_study
@@ -18,6 +19,7 @@ from .._prepare.subjects import average_rows, merge_samples, rows_to_keep, sum_r
 from .._prepare.visits import Arms, Summariser, visits_correlate
 from .._read.labels import factorize
 from .._read.samples import SAMPLE_ARGUMENTS, Samples
+from .._read.sparse import as_float
 from .._read.table import DerivedTable, RowsTable, Table
 from .._typing import Array
 from .options import Options
@@ -71,6 +73,15 @@ class Prepared:
     def columns(self) -> Columns:
         return inspect_columns(self.table, self.study)
 
+    def sampled_effects(self, columns: Array) -> tuple[Array, Array]:
+        """Return up to 2,000 of these columns and their effects, by which a study is recognised."""
+        if not len(columns):
+            return columns, np.empty(0)
+        columns = self.table.sample(columns, 2000)
+        with np.errstate(all="ignore"):
+            effects_of = self.study.outcome.effects(self.study.adjustment)
+            return columns, np.hstack([effects_of(as_float(X)) for X in self.table.chunks(columns)])
+
     def of(self, study: Study) -> "Prepared":
         """The same table, which is not inspected again, under other labels."""
         vars(other := replace(self, study=study))["columns"] = self.columns
@@ -112,7 +123,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
     if arms:
         return prepare_with(arms)
     table = _DenseTable(prepared.table) if prepared.table.is_sparse else prepared.table
-    return replace(prepared, table=table, study=replace(prepared.study, flips_subjects=True))
+    return replace(prepared, table=table, study=replace(prepared.study, moves=SubjectSigns()))
 
 
 def _may_move_visits(arms: Arms, samples: Samples, options: Options) -> bool:

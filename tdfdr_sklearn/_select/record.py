@@ -71,11 +71,13 @@ class FitRecord:
     # What happened on the way.
     n_competing: int
     design: int | None = None  # see `Study.fingerprint`
+    whole_effects: Array | None = (
+        None  # after a split search: those of some features on all samples
+    )
     normalization: Mapping[str, list] | None = None  # see `Prepared`
     rescoring: dict[str, float] | None = None
     on_off: Sequence[int] = ()
     odd_samples: Sequence[object] = ()  # the names of those that a finding speaks of
-    checked: Sequence[str] = ()  # the checks of the table that applied
     findings: Sequence[Finding] = ()
 
     def is_of(self, selector: Estimator) -> bool:

@@ -36,7 +36,7 @@ class Scan:
         assert isinstance(scorer, ChunkScorer)
         self.table, self.varying, self._design = table, columns.varying, design
         # Features with missing values cost more, so they are scored apart, this many at a time.
-        is_holed = len(columns.with_nan) and scorer.tags.is_cheap
+        is_holed = len(columns.with_nan) and scorer.tags.solves_gaps
         self._holed = holed_width(design) if is_holed else None
         with _scoring(scorer):
             self.scorer = scorer.prepare(table, columns.varying, design.study, seed)

@@ -132,7 +132,7 @@ def _start_results(scan: Scan, plan: Plan, folds: Array | None) -> Results:
     results.tolerance, procedure = scan.scorer.tags.final_tolerance, plan.procedures[0]
     results.pool.folds = folds
     n_high = procedure.pools * procedure.n_winning_ranks(plan.t) * len(scan.varying)
-    if n_high > HELD_VALUES and scan.scorer.tags.is_cheap:
+    if n_high > HELD_VALUES and scan.scorer.tags.is_fast:
         results.pool.set_targets(scan.true_scores(plan.study), results.tolerance)
     return results
 

@@ -9,15 +9,16 @@ import numpy as np
 from .._common.arrays import mean_of_finite, membership
 from .._design.kinds import read_outcome
 from .._design.outcome import Groups
-from .._findings import recording
+from .._findings import Finding, recording, report
 from .._read.labels import factorize
 from .._read.matrix import read_table
-from .._read.samples import read_samples
+from .._read.samples import SampleArguments, read_samples
 from .._read.sparse import densify, mean_by_group, stored_values, with_stored
 from .._typing import Array, Estimator, Given, Label
 from ..scorers._sklearn import FClassif
 from .options import Options, read_options
 from .prepare import Prepared, prepare
+from .recall import CHANGED
 from .record import describe_groups
 
 _MOST_VALUES, _MOST_FEATURES = 2**22, 2000  # for the principal components
@@ -31,11 +32,16 @@ class View:
     options: Options
 
     @classmethod
-    def of(cls, selector: Estimator, X: Given, y: Given, given: dict[str, Given]) -> "View":
-        """Prepare X as the selector does. A y that it could not be fitted to is taken as groups."""
+    def of(cls, selector: Estimator, X: Given, y: Given, given: SampleArguments) -> "View":
+        """Prepare X as the selector does. It need not be the fit's, as held-out samples are not.
+
+        A y that the selector could not be fitted to is taken as groups.
+        """
+        if selector._result().parameters and not selector._result().is_of(selector):
+            report(Finding("other_fit", f"The values are not shown as they were scored. {CHANGED}"))
         options = read_options(selector)
         with recording(quiet=True):  # the fit has said what there is to say
-            table, samples = read_table(X), read_samples(X, y, **given)
+            table, samples = read_table(X), read_samples(X, y, given)
             try:
                 return cls(prepare(table, samples, options), options)
             except ValueError:

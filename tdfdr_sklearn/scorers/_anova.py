@@ -16,14 +16,10 @@ from .._design.decoys import Rotated
 from .._design.permutations import Draws
 from .._typing import Array, Matrix
 from ._base import ChunkScorer, orient
+from ._freedman_lane import make_partial, needs_robust_residuals, robust_residuals
 from ._missing import project_with_missing
-from ._moments import Centred, centre
-from ._robust import needs_robust_residuals, robust_residuals
+from ._moments import NEGLIGIBLE, Centred, centre
 from ._scale import Df, rotated_scores
-
-# Less than this share of a sum of squares is what rounding leaves of nothing.
-NEGLIGIBLE = 1e-13
-
 
 Formula = Callable[[Array, Df], Array]  # an increasing function of the correlation
 Match = Callable[[Array, Df, Df], Array]  # takes its values to other degrees of freedom
@@ -57,7 +53,7 @@ class Anova:
     # The sum of squares that the covariates explain once they have moved with the labelling.
     by_covariates: Array | None = None
     n_rotations: int = 0  # if any, the only labelling is the true one
-    robust: "Anova | None" = None  # the same fit to other residuals; see `_robust`
+    robust: "Anova | None" = None  # the same fit to other residuals; see `_freedman_lane`
 
     def scores(self, formula: Formula, alternative: str, match: Match | None = None) -> ChunkScores:
         """Turn the fit into the scores of one scorer. This overwrites `projections`.
@@ -100,11 +96,7 @@ class Anova:
         is_up = self.projections > 0
         keys = orient(self.projections, alternative)
         if self.by_covariates is not None:
-            # The partial correlation. Only decoys lose variance to the covariates, so a score that
-            # depends on the variance, as the moderated t does, must not see that loss.
-            left = 1 - self.by_covariates / self.centred.squares
-            left[~(left > NEGLIGIBLE)] = np.nan
-            keys /= np.sqrt(left, out=left)
+            make_partial(keys, self.centred.squares, self.by_covariates)
         if self.robust is not None:
             others, others_up = self.robust._keys(alternative)
             others *= np.sqrt(self.centred.squares / self.robust.centred.squares)
@@ -125,8 +117,7 @@ def fit_anova(centred: Centred, design: Draws, slots: Array) -> Anova:
 
     Feature j is first rearranged so that the labelling `slots[j]` is its true one. Its projection
     on a labelling is then one product with the study's contrasts, which move with the labels.
-    With covariates this is Freedman and Lane's method: the covariates move too, and the whole
-    model is fitted to the residuals that they left.
+    With covariates, see `_freedman_lane`.
     """
     fitted = _least_squares(centred, design, slots)
     if isinstance(design, Rotated):

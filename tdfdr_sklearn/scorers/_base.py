@@ -39,7 +39,9 @@ class ScorerTags:
     adjusts: bool = False  # for covariates
     symmetric: bool = True  # swapping two groups may leave the score as it is
     joint: bool = False  # a feature's score depends on the other features' values
-    is_cheap: bool = False  # our own matrix products: scoring it twice, or in parts, costs little
+    is_fast: bool = False  # scoring a table twice, or under many more labellings, costs little
+    takes_signs: bool = False  # it is made of sums of deviations, whose signs may be flipped
+    solves_gaps: bool = False  # a feature with missing values has normal equations of its own
     linear: bool = False  # an increasing function of a linear model's t or F, so it can rotate
     reads_labels: bool = False  # `prepare` does, so two studies cannot share it
     keeps_sparse: bool = False
@@ -50,7 +52,9 @@ class ScorerTags:
 BUILT_IN = ScorerTags(
     allows_nan=True,
     adjusts=True,
-    is_cheap=True,
+    is_fast=True,
+    takes_signs=True,
+    solves_gaps=True,
     keeps_sparse=True,
     final_tolerance=Tolerance(relative=1e-9),
 )

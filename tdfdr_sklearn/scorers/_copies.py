@@ -7,7 +7,7 @@ from sklearn.covariance import ShrunkCovariance, ledoit_wolf_shrinkage
 from sklearn.decomposition import FactorAnalysis
 
 from .._common.arrays import CHUNK_VALUES, split
-from .._design.labellings import shuffle_within
+from .._design.moves import shuffle_within
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
 from .._typing import Array, Estimator, Matrix

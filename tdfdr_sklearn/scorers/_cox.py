@@ -12,9 +12,9 @@ from .._design.permutations import Draws
 from .._design.study import Study
 from .._read.table import Table
 from .._typing import Array
-from ._anova import NEGLIGIBLE, LinearScorer, fit_anova
+from ._anova import LinearScorer, fit_anova
 from ._base import ScorerTags, SidedScorer, orient
-from ._moments import Centred
+from ._moments import NEGLIGIBLE, Centred
 
 
 class CoxScore(SidedScorer, LinearScorer):

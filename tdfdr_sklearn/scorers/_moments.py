@@ -19,6 +19,9 @@ from .._read.sparse import (
 from .._read.table import Table
 from .._typing import Array, Matrix
 
+# Less than this share of a sum of squares is what rounding leaves of nothing.
+NEGLIGIBLE = 1e-13
+
 
 @dataclass(frozen=True)
 class Centred:

@@ -63,7 +63,12 @@ class FClassif(_FStatistic):
 class Chi2(_StandIn):
     name, symbol = "chi2", "Chi-squared"
     tags = replace(
-        BUILT_IN, kinds=(Groups, Indicators), allows_nan=False, adjusts=False, non_negative=True
+        BUILT_IN,
+        kinds=(Groups, Indicators),
+        allows_nan=False,
+        adjusts=False,
+        non_negative=True,
+        takes_signs=False,
     )
 
     def signed(self, scores: Array, signs: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._common.arrays import HELD_VALUES, split
 from .._common.scores import ChunkScores
-from .._design.labellings import shuffle_within
+from .._design.moves import shuffle_within
 from .._design.permutations import Draws
 from .._design.study import Study
 from .._read.sparse import densify

@@ -12,9 +12,8 @@ from .._design.permutations import Draws
 from .._design.study import Study
 from .._read.sparse import StoredByBlock
 from .._typing import Array, Matrix
-from ._anova import NEGLIGIBLE
 from ._base import orient
-from ._moments import Centred, centre
+from ._moments import NEGLIGIBLE, Centred, centre
 from ._scale import Df, match_t
 
 

@@ -9,11 +9,11 @@ from sklearn.feature_selection import chi2, f_classif, f_regression, r_regressio
 from sklearn.linear_model import RidgeClassifier
 
 from tdfdr_sklearn import TargetDecoySelector
-from tdfdr_sklearn._design.labellings import shuffle_within
+from tdfdr_sklearn._design.moves import shuffle_within
 from tdfdr_sklearn._design.outcome import Groups
 from tdfdr_sklearn._design.permutations import PermutationDesign
 from tdfdr_sklearn._design.study import make_study
-from tdfdr_sklearn._read.samples import read_samples
+from tdfdr_sklearn._read.samples import SampleArguments, read_samples
 from tdfdr_sklearn.scorers import FastScorer, Importance, StudentT, TwoSample
 
 from ..helpers import assert_same_result
@@ -62,7 +62,7 @@ def test_scores_and_effects_are_those_of_least_squares(score_func, n_groups, ter
 @pytest.mark.parametrize("missing", [0, 0.15])
 def test_every_decoy_is_the_t_of_a_model_refitted_to_permuted_rows(missing):
     X, y, sheet = clinic(missing=missing, n_features=10)
-    study = make_study(read_samples(X, y, BATCH, sheet), (Groups,))
+    study = make_study(read_samples(X, y, SampleArguments(BATCH, sheet)), (Groups,))
     design = PermutationDesign(study, shuffle_within(BATCH, 7, np.random.default_rng(0)))
     scorer, slots = StudentT(alternative="greater"), np.arange(10) % 7
     scored = scorer.score(scorer.summarise(X, study.adjustment), design, slots)

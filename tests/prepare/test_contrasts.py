@@ -10,8 +10,8 @@ from sklearn.linear_model import LinearRegression, QuantileRegressor
 from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, find_markers
 from tdfdr_sklearn._design.adjustment import Adjustment
 from tdfdr_sklearn._read.covariates import Covariates
+from tdfdr_sklearn.scorers._freedman_lane import least_deviation_residuals, robust_residuals
 from tdfdr_sklearn.scorers._moments import centre
-from tdfdr_sklearn.scorers._robust import least_deviation_residuals, robust_residuals
 
 from ..helpers import assert_fdr_held, assert_same_result, assert_valid, binomial_margin, tally
 
@@ -118,7 +118,7 @@ def test_skewed_noise_in_small_cells_tops_its_decoys_no_more_often_than_chance(
 
     most = 0.5 + binomial_margin(0.5, 200)
     assert 0.25 < share_of_targets() < most
-    monkeypatch.setattr("tdfdr_sklearn.scorers._robust._LARGE_GROUP", 0)
+    monkeypatch.setattr("tdfdr_sklearn.scorers._freedman_lane._LARGE_GROUP", 0)
     assert share_of_targets() > most  # so least-squares residuals alone would fail
 
 

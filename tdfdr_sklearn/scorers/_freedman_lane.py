@@ -1,10 +1,20 @@
-"""A second set of residuals to permute, for a contrast among small groups.
+"""Freedman and Lane's (1983) decoys, for a study with covariates or a contrast beyond a pair.
 
-Least squares spreads one large value over the main effects, and so over all residuals. Under
-skewed noise, the residuals then lose the tight clusters that give a null target a huge score, and
-the decoys come out too low. A robust fit of the main effects keeps the clusters, but alone it errs
-on normal noise. So each labelling takes the higher of the two scores. The target's is the same in
-both, as its own model holds the main effects.
+Let Q hold the covariates and c the tested column, as orthonormal columns, and let e be a feature's
+residuals on Q. A decoy applies a permutation P to e, and fits the whole model to that. Its score
+is a function of the partial correlation
+
+    r = c'Pe / sqrt(e'e - |Q'Pe|**2)
+
+For the target, P is the identity and Q'e = 0. Residuals are only nearly exchangeable, so the FDR is
+approximate, and each fit rehearses it. Moving c and Q in place of e gives the same r, which lets
+one matrix product serve all features.
+
+A contrast among small groups needs a second set of residuals. Least squares spreads one large value
+over the main effects, and so over all residuals. Under skewed noise they then lose the tight
+clusters that give a null target a huge score, and the decoys come out too low. A robust fit of the
+main effects keeps the clusters, but alone it errs on normal noise. So each labelling takes the
+higher of the two scores. The target's is the same in both, as its own model holds the main effects.
 """
 
 from dataclasses import replace
@@ -14,7 +24,7 @@ import numpy as np
 from .._design.adjustment import Adjustment
 from .._design.study import Study
 from .._typing import Array
-from ._moments import Centred, column_squares
+from ._moments import NEGLIGIBLE, Centred, column_squares
 
 # From this many samples in every group, the least-squares residuals are enough.
 _LARGE_GROUP = 6
@@ -22,6 +32,17 @@ _LARGE_GROUP = 6
 _N_CLIPPED_STEPS, _SHRINKAGE, _STEP = 15, 0.75, 1.5
 # An outlier's residual is over this many times the median size of its feature's residuals.
 _OUTLIER, _N_TRIMMED_STEPS = 4, 8
+
+
+def make_partial(projections: Array, squares: Array, by_covariates: Array) -> None:
+    """Turn `c'Pe` into `r * sqrt(e'e)`, in place, given e'e and `|Q'Pe|**2`.
+
+    Only decoys lose variance to the covariates. A score that depends on the variance, as the
+    moderated t does, must not see that loss, and so it is given r and the unchanged e'e.
+    """
+    left = 1 - by_covariates / squares
+    left[~(left > NEGLIGIBLE)] = np.nan
+    projections /= np.sqrt(left, out=left)
 
 
 def needs_robust_residuals(study: Study) -> bool:

@@ -1,0 +1,75 @@
+"""How the samples of a study may move, without changing the law of a feature that has no effect.
+
+A study holds one of these. The decoys of a fit, the shuffles of the bound, the split of a search
+and `shuffle_check` all ask it.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from .._common.arrays import SCRATCH_VALUES, split
+from .._typing import Array
+
+if TYPE_CHECKING:
+    from .study import Study
+
+
+def shuffle_within(blocks: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` independent permutations that keep every sample in its block."""
+    n_samples = len(blocks)
+    permutations = np.arange(n_samples, dtype=np.int32)[None].repeat(count, axis=0)
+    if not blocks.any():
+        return rng.permuted(permutations, axis=1, out=permutations)
+    by_block = np.argsort(blocks, kind="stable")
+    for rows in split(permutations, max(1, SCRATCH_VALUES // n_samples)):
+        rows[:, by_block] = np.argsort(2 * blocks + rng.random(rows.shape), axis=1)
+    return permutations
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The usual case: any two samples of a block may trade places."""
+
+    keeps_subjects_whole: ClassVar[bool] = False
+
+    def movers(self, study: "Study") -> "Study":
+        """Return the study in which each thing that moves as one is one sample."""
+        return study
+
+    def rows_of(self, movers: Array) -> Array:
+        """Turn samples of `movers`, on the last axis, into their rows in the study itself."""
+        return movers
+
+    def subset(self, rows: Array) -> "Moves":
+        return self
+
+    def draw(self, blocks: Array, count: int, rng: np.random.Generator) -> Array:
+        """Return `count` random orders of the movers, of shape (count, len(blocks))."""
+        return shuffle_within(blocks, count, rng)
+
+
+class SubjectSigns(Moves):
+    """Visits correlate, so only the sign of all of a subject's deviations at once may change."""
+
+    keeps_subjects_whole = True
+
+
+@dataclass(frozen=True)
+class WholeSubjects(Moves):
+    """Subjects move between arms. Each has `n_rows` rows, one after another."""
+
+    subjects: "Study"  # in which each subject is one sample
+    n_rows: int
+    keeps_subjects_whole: ClassVar[bool] = True
+
+    def movers(self, study: "Study") -> "Study":
+        return self.subjects
+
+    def rows_of(self, movers: Array) -> Array:
+        rows = movers[..., None] * self.n_rows + np.arange(self.n_rows)
+        return rows.reshape(*movers.shape[:-1], -1)
+
+    def subset(self, rows: Array) -> Moves:
+        return WholeSubjects(self.subjects.subset(np.unique(rows // self.n_rows)), self.n_rows)
