@@ -29,7 +29,13 @@ ARMS = {"contrast": {0: 1, 1: -1, 2: -1, 3: 1}}
 STUDIES = {
     "blocks": (select(), X, Y, {"blocks": ROWS % 3}, "within blocks"),
     "covariates": (select(), X, Y, {"covariates": np.sin(ROWS)}, "Freedman and Lane"),
-    "thinned": (select(normalize="counts", random_state=None), COUNTS, Y, {}, "evened out for a depth"),
+    "thinned": (
+        select(normalize="counts", random_state=None),
+        COUNTS,
+        Y,
+        {},
+        "evened out for a depth",
+    ),
     "summed": (
         select(normalize="counts"),
         sparse.csr_array(COUNTS),

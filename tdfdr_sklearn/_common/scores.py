@@ -65,6 +65,8 @@ class ChunkScores:
         The row of each feature's target, if it is not the slot that the scorer was given.
     noise : ndarray of shape (n_features,), or None
         For a t or F: the SD of one value on the true labels, which gives the standard errors.
+    noise_df : number or ndarray of shape (n_features,)
+        The degrees of freedom of `noise`, which give the intervals.
     """
 
     keys: Array
@@ -75,6 +77,7 @@ class ChunkScores:
     is_up: Array | None = None
     slots: Array | None = None
     noise: Array | None = None
+    noise_df: Array | float = np.nan
 
     def final(self, keys: Array) -> Array:
         """Turn keys into scores that can be compared between features."""

@@ -80,13 +80,8 @@ def normalise_relative(
     The typical sample's smallest positive value stands for one read.
     """
     check_relative(table)
-    X = as_float(table.take(np.arange(table.n_features)))
-    known = with_stored(X, np.nan_to_num(stored_values(X)))
+    X, known = _in_reads(as_float(table.take(np.arange(table.n_features))))
     refuse_empty_samples(known, controls, names)
-    unit = _smallest_typical(known)
-    if (known > 0).sum() + np.isnan(stored_values(X)).sum() == np.prod(X.shape):
-        unit /= _WITHOUT_ZEROS
-    X, known = X / unit, known / unit
     sizes = Reference.learn(known, controls).size_factors(known)
     correction = np.zeros(len(sizes))
     if controls is None:
@@ -97,6 +92,23 @@ def normalise_relative(
         log_counts(X, sizes), ~is_often_seen((known > 0).sum(axis=0), len(sizes)), controls
     )
     return Table(logs, table.column_names), {"size_factor": sizes, "peak_shift": correction}
+
+
+def plain_logs(table: Table, controls: Array | None, are_counts: bool) -> Table:
+    """Divide by the size factors and take logs, with no step that needs the labels."""
+    X = known = as_float(table.take(np.arange(table.n_features)))
+    if not are_counts:
+        X, known = _in_reads(X)
+    return Table(log_counts(X, Reference.learn(known, controls).size_factors(known)))
+
+
+def _in_reads(X: Matrix) -> tuple[Matrix, Matrix]:
+    """Return relative values in units of one read, as they are and with 0 for NaN."""
+    known = with_stored(X, np.nan_to_num(stored_values(X)))
+    unit = _smallest_typical(known)
+    if (known > 0).sum() + np.isnan(stored_values(X)).sum() == np.prod(X.shape):
+        unit /= _WITHOUT_ZEROS
+    return X / unit, known / unit
 
 
 def _smallest_typical(X: Matrix) -> float:

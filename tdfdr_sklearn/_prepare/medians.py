@@ -31,7 +31,7 @@ class CentredTable(DerivedTable):
 
 
 def centre_samples(
-    table: Table, controls: Array | None, model: PeakModel, names: Array | None
+    table: Table, controls: Array | None, model: PeakModel | None, names: Array | None
 ) -> tuple[Table, dict[str, Array]]:
     """Return the centred table, and each sample's offset with the part that the peak gave.
 
@@ -58,7 +58,7 @@ def centre_samples(
     anchors = varies if controls is None else controls & np.isfinite(means)
     offsets = _median_gaps(table, np.flatnonzero(anchors), means, floor)
     correction = np.zeros(table.n_samples)
-    if controls is None:
+    if controls is None and model is not None:
         share_seen = varies * (n_observed - n_at_floor) / table.n_samples
         witnesses = choose_witnesses(share_seen, means, table.n_samples)
         logs = shift_logs(table.dense(np.arange(table.n_samples), witnesses), offsets, floor)

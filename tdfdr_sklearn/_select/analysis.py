@@ -21,6 +21,7 @@ from .._read.matrix import read_table
 from .._read.samples import SampleArguments, read_samples
 from .._read.sparse import as_float
 from .._typing import Array, Auto, Given
+from ..scorers._base import Setting
 from ..scorers._resolve import as_score_func
 from .obstacles import find_obstacles
 from .options import Options
@@ -52,7 +53,8 @@ class Analysis:
     ) -> "Analysis":
         """Choose the scorer and plan, or refuse. `rs` takes the place of `options.r`."""
         table, study = prepared.table, prepared.study
-        options = replace(options, scorer=options.scorer.choose(table, study))
+        setting = Setting(options.decoys, prepared.other_groups)
+        options = replace(options, scorer=options.scorer.choose(table, study, setting))
         plan = make_plan(options, study, table.n_features, rs)
         with_nan = np.union1d(prepared.with_nan, prepared.columns.with_nan)
         options.scorer.check_values(table, replace(prepared.columns, with_nan=with_nan))

@@ -1,7 +1,8 @@
 """The one path from a table and its samples to the table that is scored, and its study."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .._read.sparse import as_float
 from .._read.table import DerivedTable, RowsTable, Table
 from .._typing import Array
 from .options import Options
+from .others import variances_within
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Prepared:
     with_nan: Array  # columns with missing values that averaging hides, but transform would not
     # What normalize did to each sample, as columns, with their names under "sample".
     normalization: dict[str, list]
+    other_groups: Callable[[], Array] | None  # see `Setting`
 
     @property
     def is_random(self) -> bool:
@@ -93,8 +96,13 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
 
     The caller's table is never changed. It is returned as it is if nothing is to be done.
     """
+    other_groups = None
     if options.contrast and len(rows := options.contrast.rows(samples.y)) < table.n_samples:
         report(options.contrast.find_lone_sample(samples.y))
+        left_out = np.setdiff1d(np.arange(table.n_samples), rows)
+        other_groups = cache(
+            partial(variances_within, RowsTable(table, left_out), samples.take(left_out), options)
+        )
         table, samples = RowsTable(table, rows), samples.take(rows)
     given, arguments = table, tuple(n for n in SAMPLE_ARGUMENTS if getattr(samples, n) is not None)
     summed = np.arange(table.n_samples)
@@ -112,7 +120,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
         unit_of_row[slice(None) if layout.kept is None else layout.kept] = layout.unit_of_row
         units = Units(averaged, layout.units, layout.labelled, unit_of_row[summed])
         scored = layout.summarise(averaged) if layout.summarise else averaged
-        return Prepared(scored, layout.study, given, units, arguments, with_nan, done)
+        return Prepared(scored, layout.study, given, units, arguments, with_nan, done, other_groups)
 
     arms = options.contrast and Arms.find(options.contrast, samples)
     if arms and not _may_move_visits(arms, samples, options):

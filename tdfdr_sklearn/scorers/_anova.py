@@ -81,15 +81,18 @@ class Anova:
             return scored
         return replace(scored, to_common=partial(_apply, match, df, self.complete))
 
-    def noise(self, prior_squares: Array | float = 0.0, prior_df: Array | float = 0.0) -> Array:
-        """Each feature's residual SD in the units of X. `prior_squares` is a share of its own."""
+    def with_noise(
+        self, scored: ChunkScores, prior_squares: Array | float = 0.0, prior_df: Array | float = 0.0
+    ) -> ChunkScores:
+        """Add each feature's residual SD. `prior_squares` is a share of the feature's own."""
         df = self.centred.df - self.complete.model + prior_df
         share = (self.unexplained + prior_squares) / np.where(df > 0, df, np.nan)
-        return np.sqrt(share * self.centred.squares) * self.centred.unit
+        noise = np.sqrt(share * self.centred.squares) * self.centred.unit
+        return replace(scored, noise=noise, noise_df=df)
 
     def t_scores(self, formula: Formula, alternative: str, match: Match) -> ChunkScores:
         """As `scores`, for a t or F that rests on each feature's own variance."""
-        return replace(self.scores(formula, alternative, match), noise=self.noise())
+        return self.with_noise(self.scores(formula, alternative, match))
 
     def _keys(self, alternative: str) -> tuple[Array, Array]:
         """Return the oriented partial correlations times `sqrt(squares)`, and their directions."""

@@ -1,6 +1,7 @@
 """The scorer protocol. It is private: users write a function or a `FastScorer`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -60,6 +61,16 @@ BUILT_IN = ScorerTags(
 )
 
 
+@dataclass(frozen=True)
+class Setting:
+    """What a score may choose by, beside the table and the study."""
+
+    decoys: str = "permute"
+    # Computes each feature's log variance and its degrees of freedom in the groups that a contrast
+    # leaves out, of shape (2, n_features).
+    other_groups: Callable[[], Array] | None = None
+
+
 class Scorer(BaseEstimator, ABC):
     """What the selector needs to know about any score."""
 
@@ -74,8 +85,12 @@ class Scorer(BaseEstimator, ABC):
     @abstractmethod
     def tags(self) -> ScorerTags: ...
 
-    def choose(self, table: Table, study: Study) -> "Scorer":
-        """Return the scorer to use on this study. Only score_func="auto" returns another."""
+    def choose(self, table: Table, study: Study, setting: Setting) -> "Scorer":
+        """Return the scorer to use on this study. Only "auto" and "tailored" return another."""
+        return self
+
+    def for_record(self) -> "Scorer":
+        """Return the scorer without what it has learnt of the data, for a fit to keep."""
         return self
 
     def score_name(self, outcome: Outcome) -> str:

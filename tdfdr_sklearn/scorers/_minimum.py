@@ -55,6 +55,7 @@ class BeyondMinimum(ChunkScorer):
             return self._one_side(self.scorer.alternative == "greater", summary, design, slots)
         up, down = (self._one_side(upward, summary, design, slots) for upward in (True, False))
         assert up.slots is not None and down.slots is not None
+        assert up.noise is not None and down.noise is not None
         # A target in both top halves is near the middle of both, so it loses in either.
         own_up, own_down = up.target_scores(slots), down.target_scores(slots)
         in_up, in_down = (~np.isnan(side.keys).all(axis=0) for side in (up, down))
@@ -68,7 +69,8 @@ class BeyondMinimum(ChunkScorer):
             own=np.broadcast_to(np.maximum(own_up, own_down), up.keys.shape),
             is_up=np.broadcast_to(own_up >= own_down, up.keys.shape),
             slots=np.where(takes_up, up.slots, down.slots),
-            noise=up.noise,
+            noise=np.where(own_up >= own_down, up.noise, down.noise),
+            noise_df=up.noise_df,
         )
 
     def _one_side(self, upward: bool, X: Array, design: Draws, slots: Array) -> ChunkScores:

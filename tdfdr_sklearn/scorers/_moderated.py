@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 from scipy import special
+from scipy.stats import iqr
 
 from .._common.params import check_choice, check_flag
 from .._common.scores import ChunkScores
@@ -25,6 +26,12 @@ _LEAST_VARIANCE = 1e-5
 # A total variance is outside the prior if it is under this share of the prior's, and the prior
 # would give as low a one in only this share of tables.
 _FAR_BELOW, _RARELY = 0.01, 1e-3
+# Fewer features than this say too little about each other's variances.
+FEWEST_TO_MODERATE = 50
+# Below this, the standard deviations of typical features differ more than threefold.
+_LEAST_PRIOR_DF = 1.0
+# For a trend: the means' interquartile range, in standard errors. Chance alone gives 1.35.
+_LEAST_RANGE_OF_MEANS = 4
 
 
 class ModeratedT(TScorer, LinearScorer):
@@ -65,6 +72,7 @@ class ModeratedT(TScorer, LinearScorer):
     """
 
     symbols = ("Moderated t", "Moderated F")
+    _offsets: Array | None = None  # what is known beforehand of each feature's log variance
 
     def __init__(
         self,
@@ -94,18 +102,9 @@ class ModeratedT(TScorer, LinearScorer):
 
     def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> "ModeratedT":
         """Fit one prior, or one to each half of the features, and note which each feature uses."""
-        prepared, moments = copy(self), np.empty((3, len(columns)))
-        for some, centred in centred_chunks(table, columns, study.adjustment):
-            log_squares, df = centred.log_squares, centred.df
-            if self.prior == "within":
-                anova = fit_anova(centred, true_design(study), np.zeros_like(some))
-                log_squares = log_squares + np.log(anova.unexplained)
-                df = np.ravel(df - anova.df_model)
-            found = log_squares - np.log(df), df, centred.mean * centred.unit
-            moments[:, np.searchsorted(columns, some)] = np.broadcast_arrays(*found)
-        if self.prior == "within" and (finite := np.isfinite(moments[0])).any():
-            least = np.median(moments[0, finite]) + np.log(_LEAST_VARIANCE)
-            moments[0] = np.maximum(moments[0], least)
+        prepared, moments = copy(self), _moments(table, columns, study, self.prior == "within")
+        if self._offsets is not None:
+            moments[0] -= self._offsets[columns]
         # Covariates can leave a feature no variance, and missing values no degree of freedom.
         if not (known := np.isfinite(moments[0]) & (moments[1] > 0)).all():
             moments, columns = moments[:, known], columns[known]
@@ -125,6 +124,7 @@ class ModeratedT(TScorer, LinearScorer):
     def for_columns(self, columns: Array) -> "ModeratedT":
         chunk = copy(self)
         chunk._uses = self._uses[columns]
+        chunk._offsets = None if self._offsets is None else self._offsets[columns]
         return chunk
 
     @property
@@ -143,17 +143,23 @@ class ModeratedT(TScorer, LinearScorer):
         tail = special.fdtr(summary.df, np.minimum(self.prior_df, MOST_DF), ratio)
         return is_far & (tail < self._rare)
 
+    def _prior_of(self, summary: Centred) -> tuple[Array, Array]:
+        """Return `d0 * s0**2` as a share of each feature's own sum of squares, and d0."""
+        mean = summary.mean * summary.unit
+        curves = [np.interp(mean, prior.means, prior.log_variances) for prior in self._priors]
+        log_prior = np.where(self._uses, curves[-1], curves[0])
+        if self._offsets is not None:
+            log_prior += self._offsets
+        prior_df = np.where(self._lies_far_below(summary, log_prior), 0.0, self.prior_df)
+        # Through logs, so that nothing overflows.
+        return np.exp(np.log(prior_df) + log_prior - summary.log_squares), prior_df
+
     def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
         """Divide the effect by the variance `(d0 * s0**2 + residual squares) / (d0 + df)`.
 
         d0 and s0**2 are the degrees of freedom and the variance of the feature's prior.
         """
-        mean, prior_df = summary.mean * summary.unit, self.prior_df
-        curves = [np.interp(mean, prior.means, prior.log_variances) for prior in self._priors]
-        log_prior = np.where(self._uses, curves[-1], curves[0])
-        prior_df = np.where(self._lies_far_below(summary, log_prior), 0.0, prior_df)
-        # As a share of the feature's own sum of squares, and through logs, so nothing overflows.
-        prior_squares = np.exp(np.log(prior_df) + log_prior - summary.log_squares)
+        prior_squares, prior_df = self._prior_of(summary)
         power = 1 if design.study.outcome.is_signed else 2
 
         def moderated(correlation: Array, df: Df) -> Array:
@@ -166,4 +172,46 @@ class ModeratedT(TScorer, LinearScorer):
 
         anova = fit_anova(summary, design, slots)
         scored = anova.scores(moderated, self.alternative, match)
-        return replace(scored, noise=anova.noise(prior_squares, prior_df))
+        return anova.with_noise(scored, prior_squares, prior_df)
+
+
+def within_moments(table: Table, columns: Array, study: Study) -> Array:
+    return _moments(table, columns, study, is_within=True)
+
+
+def _moments(table: Table, columns: Array, study: Study, is_within: bool) -> Array:
+    """Return each column's log variance, its degrees of freedom and its mean: (3, n_columns)."""
+    moments = np.empty((3, len(columns)))
+    for some, centred in centred_chunks(table, columns, study.adjustment):
+        log_squares, df = centred.log_squares, centred.df
+        if is_within:
+            anova = fit_anova(centred, true_design(study), np.zeros_like(some))
+            log_squares = log_squares + np.log(anova.unexplained)
+            df = np.ravel(df - anova.df_model)
+        found = log_squares - np.log(df), df, centred.mean * centred.unit
+        moments[:, np.searchsorted(columns, some)] = np.broadcast_arrays(*found)
+    if is_within and (finite := np.isfinite(moments[0])).any():
+        least = np.median(moments[0, finite]) + np.log(_LEAST_VARIANCE)
+        moments[0] = np.maximum(moments[0], least)
+    return moments
+
+
+def total_moments(table: Table, study: Study) -> tuple[Array, Array]:
+    """Return the columns that vary, and their moments without regard to y."""
+    with np.errstate(all="ignore"):
+        moments = _moments(table, np.arange(table.n_features), study, is_within=False)
+        # Of a constant, only rounding is left.
+        rounding = 2 * np.log(table.rounding * np.abs(moments[2])) + np.log(table.n_samples)
+        varies = np.isfinite(moments[0]) & (moments[0] + np.log(moments[1]) > rounding)
+    return np.flatnonzero(varies), moments[:, varies]
+
+
+def choose_prior(moments: Array, study: Study) -> tuple[bool, bool]:
+    """Return whether many features share a scale, and whether their prior should have a trend."""
+    log_variance, df, mean = moments
+    if len(mean) < FEWEST_TO_MODERATE:
+        return False, False
+    # In a centred table a mean is only noise and effect, and a trend would punish the effect.
+    error = np.exp(np.median(log_variance) / 2) / np.sqrt(study.n_samples)
+    has_trend = bool(iqr(mean) > _LEAST_RANGE_OF_MEANS * error)
+    return fit_prior(log_variance, df, mean, None).df >= _LEAST_PRIOR_DF, has_trend

@@ -90,16 +90,23 @@ def welch_scores(
 ) -> ChunkScores:
     """Return the gap between the groups' means over its standard error, under each labelling."""
     (low, variance), (gap, other) = _mean_and_variance(first), _mean_and_variance(last)
+    at = slots, np.arange(len(slots))
+    # Satterthwaite's degrees of freedom on the true labels. Blocks leave fewer.
+    sizes = [np.broadcast_to(group.size, gap.shape)[at] for group in (first, last)]
+    parts = variance[at], other[at]
+    noise_df = sum(parts) ** 2 / sum(v**2 / (n - 1) for v, n in zip(parts, sizes, strict=True))
+    noise_df = np.fmin(noise_df, centred.df - 1)
     variance += other
     if study.adjustment.has_blocks:  # block means use up degrees of freedom
         variance *= (first.size + last.size - 2) / np.where(centred.df > 1, centred.df - 1, np.nan)
     gap -= low
     gap /= np.sqrt(variance, out=variance)
     # The SD of one value that would give the target's standard error if the groups shared it.
-    at, balance = (slots, np.arange(len(slots))), first.size * last.size / (first.size + last.size)
-    noise = variance[at] * np.sqrt(np.broadcast_to(balance, gap.shape)[at] * centred.squares)
+    noise = variance[at] * np.sqrt(sizes[0] * sizes[1] / sum(sizes) * centred.squares)
     is_up = gap > 0
-    scored = ChunkScores(orient(gap, alternative), is_up=is_up, noise=noise * centred.unit)
+    scored = ChunkScores(
+        orient(gap, alternative), is_up=is_up, noise=noise * centred.unit, noise_df=noise_df
+    )
     if centred.observed is None:
         return scored
     df, complete = (_welch_df(d, study) for d in (centred.df, study.adjustment.df))

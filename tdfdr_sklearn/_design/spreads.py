@@ -1,0 +1,149 @@
+"""Noise whose size follows y: measuring it, judging its harm, and whitening it away.
+
+Permuted decoys share the samples' average variance. The target's effect has the variance of the
+samples that weigh most in it, which are those of the smaller group. If they are the noisier ones,
+null targets beat their decoys too often.
+"""
+
+import numpy as np
+from scipy import linalg
+from scipy.stats import rankdata
+
+from .._common.arrays import membership
+from .._read.covariates import Covariates
+from .._typing import Array
+from .adjustment import Adjustment
+from .effects import Coefficients
+from .study import Study
+
+# Spreads do harm if they make the target's variance a tenth larger than its decoys'. In groups of
+# about equal size they cannot, but from an SD ratio of 1.5 they make its tails too heavy.
+_HARMFUL_INFLATION, _HARMFUL_RATIO, _ABOUT_EQUAL = 1.1, 1.5, 0.7
+_N_KNOTS, _N_ROUNDS, _LARGEST_RATIO = 4, 6, 20
+# Whitening holds a column for each block and covariate, and goes without past these sizes.
+_MOST_COLUMNS, _MOST_VALUES = 500, 2**24
+
+
+def noise_levels(X: Array, study: Study) -> Array:
+    """Return each sample's noise variance, relative to its block's, over the columns of X.
+
+    A squared residual counts as its share of the feature's total sum of squares. If the samples
+    are exchangeable, those shares have one mean in all groups, however skewed the values or small
+    a group. The result is NaN for a sample that the model fits exactly.
+    """
+    adjustment, observed = study.adjustment, ~np.isnan(X)
+    left = adjustment.residuals(X, None if observed.all() else observed)[0]
+    totals = np.einsum("ij,ij->j", left, left)
+    noise = study.without_y(left) if observed.all() else _residuals(X, observed, study)
+    weights = np.divide(observed.sum(axis=0), totals, out=np.zeros(len(totals)), where=totals > 0)
+    seen = np.square(noise) @ weights
+    expected = (observed @ (totals > 0).astype(float)) * (1 - study.leverages)
+    by_block = adjustment.block_sums(np.column_stack([seen, expected]))[adjustment.blocks]
+    with np.errstate(all="ignore"):
+        levels = seen / expected * by_block[:, 1] / by_block[:, 0]
+    return np.where(study.leverages < 1 - 1e-6, levels, np.nan)
+
+
+def smooth_levels(levels: Array, study: Study) -> Array:
+    """Average them by group, or along a broken line in the rank of a numeric y."""
+    if study.groups is not None:
+        kernel = membership(study.groups.codes)
+    else:
+        n_knots = int(np.clip(study.n_samples // 8, 2, _N_KNOTS))
+        places = (rankdata(study.outcome.axis) - 1) / (study.n_samples - 1) * (n_knots - 1)
+        kernel = np.maximum(1 - np.abs(places - np.arange(n_knots)[:, None]), 0)
+    weights = np.where(np.isfinite(levels), 1 - study.leverages, 0)
+    totals, sizes = kernel @ (weights * np.nan_to_num(levels)), kernel @ weights
+    return kernel.T @ np.divide(totals, sizes, out=np.ones(len(sizes)), where=totals > 1e-9)
+
+
+def inflation(variances: Array, study: Study) -> float:
+    """By what factor these variances make the effect vary more than the residuals suggest."""
+    in_effect = np.linalg.eigvalsh((study.contrasts * variances) @ study.contrasts.T)[-1]
+    return float(in_effect / np.average(variances, weights=1 - study.leverages))
+
+
+def do_harm(variances: Array, study: Study) -> bool:
+    """Whether the samples' variances differ in a way that raises the FDR of permuted decoys."""
+    factor, is_wide = (
+        inflation(variances, study),
+        variances.max() > _HARMFUL_RATIO**2 * variances.min(),
+    )
+    return factor > (_ABOUT_EQUAL if is_wide else _HARMFUL_INFLATION)
+
+
+def has_spreads(study: Study) -> bool:
+    """Whether y is such that a spread can follow it, and the model leaves noise to measure."""
+    return (study.groups is not None or study.outcome.is_signed) and study.residual_df >= 2
+
+
+def learn_spreads(X: Array, study: Study) -> Array | None:
+    """Return each sample's SD, with a mean square of 1, or None if whitening is not called for.
+
+    Shares of a total understate a large ratio. So the table is whitened by the estimate, and the
+    estimate is corrected by what is left, until the shares agree.
+    """
+    n_columns = study.adjustment.n_blocks + study.adjustment.basis.shape[1] + len(study.contrasts)
+    is_too_large = n_columns > _MOST_COLUMNS or n_columns * study.n_samples > _MOST_VALUES
+    if is_too_large or not has_spreads(study):
+        return None
+    variances = smooth_levels(noise_levels(X, study), study)
+    if not do_harm(variances, study):
+        return None
+    for _ in range(_N_ROUNDS):
+        left = smooth_levels(noise_levels(Whitening(study, np.sqrt(variances))(X), study), study)
+        variances = np.maximum(variances * left, (variances * left).max() / _LARGEST_RATIO**2)
+        if left.max() < 1.02 * left.min():
+            break
+    return np.sqrt(variances / variances.mean())
+
+
+class Whitening:
+    """A linear map that turns noise with these SDs into white noise, and keeps what y explains.
+
+    Each sample and the model are divided by the sample's SD, as in weighted least squares. That
+    gives a feature its standardised effect and its residuals. Those are put back along the
+    study's own tested columns and in its own residual space, by the smallest rotation that does
+    so. A null feature with normal noise is then exactly exchangeable, and is permuted as usual.
+    """
+
+    def __init__(self, study: Study, spreads: Array) -> None:
+        self._study, self._spreads = study, spreads[:, None]
+        adjustment, tested = study.adjustment, study.contrasts.T
+        blocks = membership(adjustment.blocks).toarray().T / np.sqrt(adjustment.block_sizes)
+        nuisance = np.hstack([blocks, adjustment.basis])
+        weighted = np.linalg.qr(nuisance / self._spreads)[0]
+        tested = tested / self._spreads
+        self._tested = linalg.polar(tested - weighted @ (weighted.T @ tested))[0]
+        # Both models in their principal directions, which pair off at the angles of `cosines`.
+        plain, weighted = (
+            np.hstack([nuisance, study.contrasts.T]),
+            np.hstack([weighted, self._tested]),
+        )
+        left, self._cosines, right = np.linalg.svd(plain.T @ weighted)
+        self._plain, self._weighted = plain @ left, weighted @ right.T
+
+    def __call__(self, X: Array) -> Array:
+        """Each column keeps its mean and its missing values. It loses what is adjusted away."""
+        study, observed = self._study, ~np.isnan(X)
+        means = np.where(observed, X, 0).sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
+        values = X - means
+        if (holed := ~observed.all(axis=0)).any():
+            # A missing value is put where the model expects it, and so adds nothing.
+            effects = Coefficients(study.contrasts.T, study.adjustment, shortest=True)(X[:, holed])
+            noise = _residuals(values[:, holed], observed[:, holed], study)
+            values[:, holed] = study.contrasts.T @ effects + noise
+        values /= self._spreads
+        effects = study.contrasts.T @ (self._tested.T @ values)
+        values -= self._weighted @ (self._weighted.T @ values)
+        values -= (self._plain + self._weighted) / (1 + self._cosines) @ (self._plain.T @ values)
+        values += effects + means
+        values[~observed] = np.nan
+        return values
+
+
+def _residuals(X: Array, observed: Array, study: Study) -> Array:
+    """Return what the whole model leaves of each column's observed values, and 0 at the others."""
+    columns = np.hstack([study.adjustment.basis, study.contrasts.T])
+    model = Adjustment(study.adjustment.blocks, Covariates(columns, ["model"] * columns.shape[1]))
+    return model.residuals(X, observed)[0]

@@ -1,0 +1,219 @@
+"""score_func="tailored": a t or F with each correction that the study allows."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._common.scores import ChunkScores
+from .._design.adjustment import Adjustment
+from .._design.moves import SubjectSigns
+from .._design.outcome import Groups, Numbers, Survival
+from .._design.permutations import Draws
+from .._design.spreads import Whitening, learn_spreads
+from .._design.study import Study
+from .._read.sparse import as_float, densify
+from .._read.table import DerivedTable, Table
+from .._typing import Alternative, Array, Matrix
+from ._anova import unexplained_share
+from ._base import Scorer, ScorerTags, Setting
+from ._cox import CoxRatio
+from ._fairness import (
+    is_lopsided,
+    may_spread_apart,
+    shrinkage_for_skew,
+    skew_over_labellings,
+    weighs_unevenly,
+    welch_df,
+    welch_variances,
+)
+from ._moderated import FEWEST_TO_MODERATE, ModeratedT, choose_prior, total_moments, within_moments
+from ._moments import Centred, centre
+from ._prior import Prior, borrowed_offsets
+
+# Spreads are learnt from at least the first number of features, and from at most the second.
+_FEWEST_FOR_SPREADS, _MOST_FOR_SPREADS, _MOST_VALUES = 20, 2000, 2**19
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What the tailored score does in one study. Pickles name this class."""
+
+    moderated: bool = False
+    skew: bool = False
+    welch: bool = False
+    spread_ratio: float | None = None  # of the largest SD to the smallest, if X was whitened
+    borrowed: float | None = None  # the weight of the other groups' variances, from 0 to 1
+
+    def in_words(self) -> list[str]:
+        """A phrase for each part that was used."""
+        phrases = [
+            (self.moderated, "variances moderated across the features (Smyth 2004)"),
+            (self.borrowed, "variances borrowed from the groups that were not compared"),
+            (
+                self.spread_ratio,
+                f"spreads evened out, which differed {self.spread_ratio or 0:.2g}-fold",
+            ),
+            (self.welch, "Welch's variance where that was the larger"),
+            (self.skew, "a correction for each feature's skewness (Wilson and Hilferty 1931)"),
+        ]
+        return [phrase for is_used, phrase in phrases if is_used]
+
+
+class Tailored(ModeratedT):
+    """The score behind `score_func="tailored"`. `docs/method.md` explains its parts.
+
+    A fitted selector's `scorer_` is one of these, and its `parts` say what was done.
+    """
+
+    symbols = ("Tailored t", "Tailored F")
+    parts: Parts | None = None
+    _spreads: Array | None = None
+    _whitening: Whitening | None = None
+
+    def __init__(self, *, alternative: Alternative = "two-sided") -> None:
+        super().__init__(alternative=alternative, prior="within")
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        done = "; ".join(self.parts.in_words() or ["a plain t or F"]) if self.parts else ""
+        return super().__repr__(N_CHAR_MAX) + f" with {done}" * bool(done)
+
+    @property
+    def name(self) -> str:
+        return 'score_func="tailored"'
+
+    @property
+    def tags(self) -> ScorerTags:
+        return replace(super().tags, kinds=(Numbers, Groups, Survival))
+
+    def for_record(self) -> "Tailored":
+        described = Tailored(alternative=self.alternative)
+        described.parts = self.parts
+        return described
+
+    def choose(self, table: Table, study: Study, setting: Setting) -> Scorer:
+        """Decide on the parts, and learn the spreads and the other groups' variances."""
+        if isinstance(study.outcome, Survival):
+            return CoxRatio(alternative=self.alternative)
+        chosen, (columns, moments) = (
+            Tailored(alternative=self.alternative),
+            total_moments(table, study),
+        )
+        is_moderated, chosen.trend = choose_prior(moments, study)
+        # Flipped signs keep each sample's spread, and give every feature symmetric decoys.
+        keeps_spreads = isinstance(study.moves, SubjectSigns)
+        sample = _sample(table, columns[np.argsort(moments[2])])
+        if not keeps_spreads and len(columns) >= _FEWEST_FOR_SPREADS:
+            chosen._spreads = learn_spreads(sample, study)
+        weight = None
+        if setting.other_groups and len(columns) >= FEWEST_TO_MODERATE:
+            with np.errstate(all="ignore"):
+                own = within_moments(chosen._whitened(table, study), columns, study)
+                offsets, weight = borrowed_offsets(own, setting.other_groups()[:, columns])
+            chosen._offsets = np.zeros(table.n_features)
+            chosen._offsets[columns] = offsets
+        has_decoys = setting.decoys != "rotate" and not keeps_spreads and study.outcome.is_signed
+        spreads = chosen._spreads
+        with np.errstate(all="ignore"):
+            is_uneven = has_decoys and weighs_unevenly(study) and study.residual_df > 0
+            needs_welch = is_uneven and (spreads is not None or may_spread_apart(sample, study))
+        chosen.parts = Parts(
+            moderated=is_moderated or bool(weight),
+            skew=has_decoys and is_lopsided(study),
+            welch=needs_welch,
+            spread_ratio=None if spreads is None else float(spreads.max() / spreads.min()),
+            borrowed=weight,
+        )
+        return chosen
+
+    def _whitened(self, table: Table, study: Study) -> Table:
+        return (
+            table
+            if self._spreads is None
+            else _WhitenedTable(table, Whitening(study, self._spreads))
+        )
+
+    def prepare(self, table: Table, columns: Array, study: Study, seed: int) -> Any:
+        if self.parts is None or (self.parts.spread_ratio and self._spreads is None):
+            chosen: Any = self.choose(table, study, Setting())  # called as a plain function
+            return chosen.prepare(table, columns, study, seed)
+        table = self._whitened(table, study)
+        if self.parts.moderated:
+            prepared: Any = super().prepare(table, columns, study, seed)
+        else:
+            prepared = copy(self)
+            prepared._priors, prepared._rare = [Prior(0.0, np.zeros(1), np.zeros(1))], 0.0
+            prepared._uses = np.zeros(table.n_features, dtype=np.int8)
+        prepared._whitening = table.whitening if isinstance(table, _WhitenedTable) else None
+        return prepared
+
+    def keeps_sparse(self, adjustment: Adjustment) -> bool:
+        is_corrected = self.parts is not None and (self.parts.skew or self.parts.welch)
+        is_filled = self._spreads is not None or (is_corrected and adjustment.has_blocks)
+        return super().keeps_sparse(adjustment) and not is_filled
+
+    def summarise(self, X: Matrix, adjustment: Adjustment) -> Centred:
+        return centre(X if self._whitening is None else self._whitening(X), adjustment)
+
+    def score(self, summary: Centred, design: Draws, slots: Array) -> ChunkScores:
+        assert self.parts is not None
+        scored, study = super().score(summary, design, slots), design.study
+        if self.parts.skew or self.parts.welch:
+            scored = self._corrected(scored, summary, design, slots)
+        if self._spreads is None or scored.noise is None:
+            return scored
+        # The effect is that of the values themselves, whose samples have these spreads.
+        return replace(
+            scored, noise=scored.noise * np.linalg.norm(study.contrasts[0] * self._spreads)
+        )
+
+    def _corrected(
+        self, plain: ChunkScores, summary: Centred, design: Draws, slots: Array
+    ) -> ChunkScores:
+        """Return `shrinkage * r / sqrt(max(pooled variance, Welch's))` under every labelling.
+
+        r is the partial correlation, and the variances are shares of the feature's squares.
+        """
+        assert self.parts is not None and plain.is_up is not None
+        study, (prior_squares, prior_df) = design.study, self._prior_of(summary)
+        correlations = plain.keys / np.sqrt(summary.squares)
+        variances = unexplained_share(correlations)
+        variances += prior_squares
+        df = summary.df - 1 + prior_df
+        variances /= np.where(df > 0, df, np.nan)
+        noise, noise_df = plain.noise, plain.noise_df
+        if self.parts.welch:
+            welch = welch_variances(summary, design, slots, correlations**2, variances)
+            at_target = np.maximum(welch[slots, np.arange(len(slots))], 0)
+            noise = np.sqrt(at_target * summary.squares) * summary.unit
+            noise_df = np.minimum(df, welch_df(study))
+            np.maximum(variances, welch, out=variances)
+        scores = correlations / np.sqrt(variances, out=variances)
+        if self.parts.skew:
+            z = np.copysign(correlations, plain.is_up - 0.5) * np.sqrt(summary.df)
+            scores *= shrinkage_for_skew(z, skew_over_labellings(summary, study))
+        return ChunkScores(
+            scores, to_common=plain.to_common, is_up=plain.is_up, noise=noise, noise_df=noise_df
+        )
+
+
+class _WhitenedTable(DerivedTable):
+    def __init__(self, source: Table, whitening: Whitening) -> None:
+        super().__init__(source)
+        self.whitening, self.is_sparse, self.stored_per_column = whitening, False, self.n_samples
+
+    def take(self, columns: Array) -> Array:
+        return self.whitening(as_float(densify(self.source.take(columns))))
+
+
+def _sample(table: Table, by_mean: Array) -> Array:
+    """Return features from the faintest to the brightest, and complete ones if those are many."""
+    count = int(
+        np.clip(_MOST_VALUES // table.n_samples, 2 * _FEWEST_FOR_SPREADS, _MOST_FOR_SPREADS)
+    )
+    columns = np.sort(by_mean[:: max(1, -(-len(by_mean) // count))])
+    X = table.dense(np.arange(table.n_samples), columns)
+    is_complete = ~np.isnan(X).any(axis=0)
+    X = X[:, is_complete] if is_complete.sum() > len(columns) / 4 else X
+    return X / np.fmax.reduce(np.abs(X))
