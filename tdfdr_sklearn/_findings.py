@@ -47,6 +47,7 @@ _OF_VALIDITY = (
     "split_subjects",
     "thousands_points",
     "tied_values",
+    "total_feature",
     "unclear_peak",
     "unequal_spreads",
     "unlogged_values",

@@ -188,7 +188,9 @@ def cross_val_selection(
 
     with silenced(NOTHING_SELECTED):
         folds = Parallel(n_jobs)(
-            delayed(run_fold)(estimator, X, samples.y, params, groups, scorer, train, test)
+            delayed(run_fold)(
+                estimator, X, samples.as_given(samples.y), params, groups, scorer, train, test
+            )
             for train, test in splits
         )
     if not folds:

@@ -299,7 +299,7 @@ class TargetDecoySelector(BaseSelector):
 
     def _tabulate(self, more: dict[str, Array]) -> "pd.DataFrame":
         kept = self.get_support() if any(read_limits(self)) else None
-        table = self._result().tabulate(self._discoveries(), kept, more)
+        table = self._result().tabulate(check_alpha(self.alpha), self._discoveries(), kept, more)
         table.attrs["settings"] = self._record.settings(self)
         return table
 

@@ -137,7 +137,7 @@ def shuffle_check(
 
     with silenced(NOTHING_SELECTED), recording() as findings:
         report(*said)
-        n_selected = _count(head, X, samples.y, params)
+        n_selected = _count(head, X, samples.as_given(samples.y), params)
 
     def shuffled() -> Array:
         labels = samples.y.copy()
@@ -148,7 +148,7 @@ def shuffle_check(
             labels[rows] = units.y[study.moves.draw(study.adjustment.blocks, 1, rng)[0]][
                 unit_of_row
             ]
-        return labels
+        return samples.as_given(labels)
 
     with silenced():
         counts = Parallel(n_jobs)(

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._common.arrays import CHUNK_VALUES, mean_of_finite, membership
+from .._common.arrays import CHUNK_VALUES, membership
+from .._common.params import make_rng
 from .._design.columns import Columns
 from .._design.study import Study
 from .._findings import Finding
@@ -19,7 +20,6 @@ from .samples import SampleCheck
 # Below this many features, nothing can be said of the table as a whole.
 FEWEST_FEATURES = 20
 _MOST_FEATURES, _MOST_ROWS_PER_GROUP, _MOST_ROWS = 192, 200, 5000
-_LEAST_SKEW = 0.5
 _NAMED_SAMPLES = {
     "noisy_sample": "noisy",
     "swapped_labels": "swapped",
@@ -50,16 +50,6 @@ class Glimpse:
         return ~np.isnan(self.X)
 
     @cached_property
-    def is_above_lowest(self) -> Array:
-        """Whether each value is above its feature's lowest, which for counts is usually 0."""
-        return np.fmin.reduce(self.X) < self.X
-
-    @property
-    def share_above_lowest(self) -> Array:
-        """For each feature, among its observed values."""
-        return self.is_above_lowest.sum(axis=0) / self.observed.sum(axis=0)
-
-    @cached_property
     def residuals(self) -> Array:
         """What the adjustment leaves, scaled to a sum of squares of 1. Missing values are 0."""
         left = self.study.adjustment.residuals(
@@ -73,25 +63,6 @@ class Glimpse:
         """The residuals, less what y explains."""
         return self.study.without_y(self.residuals) * self.observed
 
-    @cached_property
-    def is_skewed(self) -> bool:
-        """Whether the values within groups clearly lean to one side, in the typical feature."""
-        study, X = self.study, self.X
-        if study.adjustment.has_covariates:
-            X = study.adjustment.level(X)
-        if study.groups is None:
-            X = np.where(self.observed, self.noise, np.nan)
-        else:
-            members = membership(study.groups.codes)
-            X = X - (members @ np.nan_to_num(X) / (members @ self.observed))[study.groups.codes]
-        skews = mean_of_finite(X**3, axis=0) / mean_of_finite(X**2, axis=0) ** 1.5
-        skews = skews[np.isfinite(skews)]
-        if not len(skews):
-            return False
-        # A few features say little of their own scatter, so that of normal noise stands in.
-        scatter = max(skews.std(), np.sqrt(6 / len(X)) * (len(skews) < FEWEST_FEATURES))
-        return bool(abs(skews.mean()) > max(_LEAST_SKEW, 5 * scatter / np.sqrt(len(skews))))
-
 
 def rows_enough(study: Study) -> Array:
     """Blocks need all of their rows, and count only if they mix the labels."""
@@ -104,7 +75,8 @@ def rows_enough(study: Study) -> Array:
         return np.arange(study.n_samples)
     strata = study.groups or study.outcome.strata()
     chance = _MOST_ROWS_PER_GROUP / strata.sizes[strata.codes]
-    return np.flatnonzero(np.random.default_rng(0).random(study.n_samples) < chance)
+    # A stream of its own, as y itself may have been drawn from `default_rng(0)`.
+    return np.flatnonzero(make_rng(0, "glimpse").random(study.n_samples) < chance)
 
 
 @dataclass(frozen=True)
@@ -150,12 +122,16 @@ class Inspection:
         groups, with_nan = self.study.groups, self.columns.with_nan
         if groups is None or not len(with_nan):
             return with_nan[:0]
-        members, sizes, found = membership(groups.codes), groups.sizes[:, None], []
-        for X in self.table.chunks(with_nan):
+        return with_nan[self.find_on_off(groups.codes)]
+
+    def find_on_off(self, codes: Array) -> Array:
+        """Return a mask of the columns with missing values, for groups with these numbers."""
+        members, sizes, found = membership(codes), np.bincount(codes)[:, None], []
+        for X in self.table.chunks(self.columns.with_nan):
             seen = sizes - densify(members @ (X != X).astype(float))
             is_off, is_on = (seen == 0) & (sizes > 1), seen >= np.maximum(sizes / 2, 2)
             found.append(is_off.any(axis=0) & is_on.any(axis=0))
-        return with_nan[np.concatenate(found)]
+        return np.concatenate(found)
 
     def named(self, done: dict[str, Finding | None]) -> tuple[list[int], list[object]]:
         """Return the on/off features, and the samples that the findings of these checks name."""

@@ -1,8 +1,10 @@
-"""Why a valid list may be too short: on/off features, or subjects as blocks."""
+"""Why a valid list may be too short: on/off or rare features, or subjects as blocks."""
 
 import numpy as np
 
 from .._common.arrays import mean_of_finite
+from .._common.params import make_rng
+from .._design.moves import shuffle_within
 from .._design.outcome import Numbers
 from .._design.study import Study
 from .._findings import Finding
@@ -11,10 +13,17 @@ from .._read.table import Table
 from .glimpse import Glimpse, Inspection
 
 _LEAST_SHARE_WITHIN, _LEAST_GAIN = 0.1, 1.25
+_N_SHUFFLES, _RARE = 7, 0.1
 
 
 def find_on_off(i: Inspection) -> Finding | None:
-    if not len(i.on_off):
+    """Values that go missing at random leave some features on/off too, under any labelling."""
+    if not len(i.on_off) or i.study.groups is None:
+        return None
+    codes, rng = i.study.groups.codes, make_rng(0, "on/off")
+    shuffled = codes[shuffle_within(i.study.adjustment.blocks, _N_SHUFFLES, rng)]
+    by_chance = np.median([i.find_on_off(labels).sum() for labels in shuffled])
+    if len(i.on_off) <= by_chance + 3 * np.sqrt(by_chance):
         return None
     return Finding(
         "on_off",
@@ -22,6 +31,19 @@ def find_on_off(i: Inspection) -> Finding | None:
         f"{name_columns(i.table.column_names, i.on_off)}. Such on/off features may be the best "
         'markers, but a score of the values cannot see that. summary().attrs["on_off"] names them '
         "all. To test them, fit a second selector, without normalize, on X.notna().",
+    )
+
+
+def find_rare_features(i: Inspection) -> Finding | None:
+    """For the Cox score test. A feature is rare if nearly all samples have its lowest value."""
+    X = i.glimpse.X
+    share_present = (np.fmin.reduce(X) < X).sum(axis=0) / i.glimpse.observed.sum(axis=0)
+    if (share := np.mean(share_present < _RARE)) < 0.05:
+        return None
+    return Finding(
+        "rare_features",
+        f'About {share:.0%} of the features are present in under a tenth of the samples. "cox" '
+        'misses most such features if they raise the hazard. Use score_func="cox_lr".',
     )
 
 

@@ -1,15 +1,23 @@
 """Designs in which the list answers another question than the one that was probably meant."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._common.arrays import membership
 from .._common.params import listing
 from .._design.outcome import Groups
 from .._findings import Finding
-from .._prepare.visits import linked_labels
+from .._prepare.visits import linked_labels, visits_correlate
+from .._read.labels import combine
+from .._typing import Array
 from .glimpse import Inspection
+from .spreads import fits_badly
 
 # Fewer numbers than this are usually meant as groups, such as doses.
-_MOST_DOSES = 10
+_MOST_DOSES, _MOST_CLASSES = 10, 200
+# Of the variance in the tested directions. This much about doubles the FDR.
+_HARMFUL_EXCESS = 0.2
 
 
 def find_unshared_labels(i: Inspection) -> Finding | None:
@@ -36,6 +44,57 @@ def find_correlated_visits(i: Inspection) -> Finding:
     )
 
 
+def has_blocks_like_subjects(i: Inspection) -> bool:
+    """Whether the blocks hold each of three or more labels once, as a subject's visits would."""
+    study = i.study
+    if not study.adjustment.has_blocks or study.subjects is not None or study.groups is None:
+        return False
+    is_each_once = combine(study.adjustment.blocks, study.groups.codes).max() + 1 == study.n_samples
+    return is_each_once and not study.moves.keeps_subjects_whole and i.decoys != "shift"
+
+
+def find_visits_as_blocks(i: Inspection) -> Finding | None:
+    as_subjects = replace(i.study, subjects=i.study.adjustment.blocks)
+    if not visits_correlate(i.table, as_subjects, i.columns.varying, _HARMFUL_EXCESS):
+        return None
+    return Finding(
+        "correlated_visits",
+        "Some samples of a block are more alike than others, as neighbouring visits are. Blocks "
+        "take them as exchangeable, so the FDR may be several times alpha. Pass the blocks as "
+        "subjects= instead, which keeps each one whole.",
+    )
+
+
+def find_class_numbers(i: Inspection) -> Finding | None:
+    """y is read as a measurement, but its whole numbers may only name classes or pairs."""
+    levels, glimpse = i.study.outcome.levels, i.glimpse
+    if levels.dtype.kind not in "iuf" or not _MOST_DOSES < len(levels) <= _MOST_CLASSES:
+        return None
+    pairs = np.arange(1, len(levels) // 2 + 1)
+    if len(levels) == i.study.n_samples and np.array_equal(levels, np.r_[-pairs[::-1], pairs]):
+        return Finding(
+            "continuous_y",
+            f"y runs from {levels[0]:g} to {levels[-1]:g} without 0, and is taken as a "
+            "measurement. If it labels pairs, as in MetaboAnalyst, pass y > 0 as y, and abs(y) as "
+            "blocks.",
+        )
+    if not _counts_up(levels) or 3 * len(levels) > glimpse.study.n_samples:
+        return None
+    if not fits_badly(glimpse, membership(glimpse.study.outcome.codes).toarray().T):
+        return None
+    return Finding(
+        "continuous_y",
+        f"y holds the numbers {levels[0]:g} to {levels[-1]:g}, and is taken as a measurement with "
+        "one slope, which fits many features badly. If the numbers name classes, pass them as "
+        "text.",
+    )
+
+
+def _counts_up(levels: Array) -> bool:
+    """Whether these are 0, 1, 2 and so on, or the same from 1, as clusters and classes are."""
+    return levels.min() in (0, 1) and bool((np.diff(np.sort(levels)) == 1).all())
+
+
 def has_many_numbers(i: Inspection) -> bool:
     """Whether y is read as groups, though it holds many numbers. Rare ones have been reported."""
     y = i.study.outcome
@@ -46,7 +105,7 @@ def has_many_numbers(i: Inspection) -> bool:
 def find_measurement(i: Inspection) -> Finding | None:
     """Clusters are numbered from 0 or 1. Such a y is a measurement only if a slope fits it well."""
     y, study = i.study.outcome, i.glimpse.study
-    if np.sort(y.levels)[0] in (0, 1) and (np.diff(np.sort(y.levels)) == 1).all():
+    if _counts_up(y.levels):
         slope = study.adjustment.residuals(study.outcome.y.astype(float)[:, None])[0][:, 0]
         along, between = slope @ i.glimpse.residuals, study.contrasts @ i.glimpse.residuals
         by_chance = i.glimpse.X.shape[1] / study.adjustment.df

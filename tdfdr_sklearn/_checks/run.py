@@ -11,10 +11,10 @@ import numpy as np
 
 from .._common.parallel import single_threaded_blas
 from .._design.moves import SubjectSigns
-from .._design.outcome import Groups
+from .._design.outcome import Groups, Numbers
 from .._findings import Finding, report
-from ..scorers import CoxScore, Importance, RankSum
-from . import copies, power, questions, repeats, samples, shapes, shift, spreads
+from ..scorers import CoxScore, Importance
+from . import copies, power, questions, repeats, samples, shift, spreads, values
 from .glimpse import FEWEST_FEATURES, Inspection
 
 
@@ -37,8 +37,8 @@ def _has_copies(i: Inspection, correlated: bool) -> bool:
 
 
 def _may_shift(i: Inspection) -> bool:
-    # Thinning evens out zeros. A model's null features may follow y, through the true ones.
-    return _is_wide(i) and not (i.has_controls or i.normalize == "counts" or i.scorer.tags.joint)
+    # A model's null features may follow y, through the true ones.
+    return _is_wide(i) and not i.scorer.tags.joint
 
 
 def _splits_subjects(i: Inspection) -> bool:
@@ -54,6 +54,12 @@ CHECKS = {
     "correlated visits": Check(questions.find_correlated_visits, _splits_subjects),
     "partly paired subjects": Check(power.find_weak_pairing, lambda i: i.study.is_paired.any()),
     "on/off features": Check(power.find_on_off, lambda i: len(i.columns.with_nan)),
+    "blocks as visits": Check(questions.find_visits_as_blocks, questions.has_blocks_like_subjects),
+    "y as class numbers": Check(
+        questions.find_class_numbers, lambda i: isinstance(i.study.outcome, Numbers)
+    ),
+    "a total": Check(values.find_total),
+    "coded values": Check(values.find_coded_values),
     "repeated rows": Check(repeats.find_repeated_rows),
     "near copies": _of_samples(samples.find_near_copies, unless="repeated rows"),
     "swapped labels": _of_samples(samples.find_swapped_labels),
@@ -75,13 +81,7 @@ CHECKS = {
         ),
         unless="shifted samples",
     ),
-    "skewed noise": Check(shapes.find_skewed_noise, lambda i: i.decoys != "permute"),
-    "tied values": Check(
-        shapes.find_tied_values,
-        lambda i: i.decoys == "permute" and i.study.adjustment.has_covariates,
-    ),
-    "skewed ranks": Check(shapes.find_skewed_ranks, lambda i: isinstance(i.scorer, RankSum)),
-    "rare features": Check(shapes.find_rare_features, lambda i: isinstance(i.scorer, CoxScore)),
+    "rare features": Check(power.find_rare_features, lambda i: isinstance(i.scorer, CoxScore)),
 }
 
 

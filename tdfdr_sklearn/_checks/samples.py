@@ -20,6 +20,7 @@ from .._typing import Array
 # A noisy sample has this many times the median sample's noise variance. It also holds this
 # share of all noise, or of the noise in the effects.
 _NOISIER, _LEAST_SHARE = 4, 0.15
+_APART = 2  # times the typical squared distance to a neighbour
 _SHALLOW = 0.2  # of the median sample's depth
 # The first component must lead the second by this factor, and one cut explain this share of it.
 _LEADS, _CLEAN_CUT, _MOST_SWAPPED, _MOST_GROUPS = 2, 0.9, 2, 4
@@ -100,11 +101,22 @@ class SampleCheck:
             return np.arange(0)
         n_seen = np.isfinite(X).sum(axis=1)
         has_a_place = n_seen > np.median(n_seen) / 2  # an empty sample lies between the clusters
+        has_a_place &= self.study.is_mixed[self.study.adjustment.blocks]  # so does an unpaired one
         for pair in combinations(range(groups.n_levels), 2):
             if len(rows := np.flatnonzero(np.isin(groups.codes, pair) & has_a_place)) < 6:
                 continue
             centred = self.study.adjustment.subset(rows).centre(X[rows], ~np.isnan(X[rows]))
-            if (is_upper := _cut_first_component(centred)) is not None:
+            if (is_upper := _cut_first_component(centred)) is None:
+                # A failed sample has a component of its own, which can hide that of the groups.
+                is_kept = ~_lies_apart(centred)
+                if (
+                    not is_kept.all()
+                    and is_kept.sum() >= 6
+                    and not self.study.adjustment.has_blocks
+                ):
+                    rows, centred = rows[is_kept], centred[is_kept] - centred[is_kept].mean(axis=0)
+                    is_upper = _cut_first_component(centred)
+            if is_upper is not None:
                 differs = is_upper != (groups.codes[rows] == pair[0])
                 wrong = min(rows[differs], rows[~differs], key=len)
                 if 0 < len(wrong) <= _MOST_SWAPPED:
@@ -118,24 +130,34 @@ class SampleCheck:
         n_others = np.bincount(kinds)[kinds] - 1
         if not len(rows := np.flatnonzero(n_others >= 2)) or X.shape[1] < _FEWEST_COMPARED:
             return np.empty((0, 2), dtype=np.intp)
-        centred = np.nan_to_num(X - mean_of_finite(X, axis=0))
-        products = centred @ centred.T
-        distances = np.diag(products) + np.diag(products)[:, None] - 2 * products
+        distances = _squared_distances(np.nan_to_num(X - mean_of_finite(X, axis=0)))
         distances[(kinds != kinds[:, None]) | np.eye(len(X), dtype=bool)] = np.inf
         order = np.argsort(distances[rows], axis=1)
         nearest, usual = order[:, 0], order[np.arange(len(rows)), n_others[rows] // 2]
-        is_lowest = np.fmin.reduce(X) == X  # two zeros agree, and say nothing
+        # Two zeros agree, and say nothing. Nor do two values at a ceiling, as in a table of flags.
+        is_extreme = (np.fmin.reduce(X) == X) | (np.fmax.reduce(X) == X)
 
         def gaps(partners: Array, quantile: float) -> Array:
             """For each row, that quantile of its gaps to its partner, or NaN if they are few."""
             own = np.abs(X[rows] - X[partners])
-            own[is_lowest[rows] & is_lowest[partners]] = np.nan
+            own[is_extreme[rows] & is_extreme[partners] & (own == 0)] = np.nan
             n_known = np.isfinite(own).sum(axis=1)
             found = np.sort(own, axis=1)[np.arange(len(rows)), (quantile * n_known).astype(int)]
             return np.where(n_known >= _FEWEST_COMPARED, found, np.nan)
 
         is_near = gaps(nearest, 0.75) < _NEAR * np.median(np.nan_to_num(gaps(usual, 0.5)))
         return np.unique(np.sort(np.column_stack([rows, nearest])[is_near], axis=1), axis=0)
+
+
+def _squared_distances(X: Array) -> Array:
+    products = X @ X.T
+    return np.diag(products) + np.diag(products)[:, None] - 2 * products
+
+
+def _lies_apart(centred: Array) -> Array:
+    """Whether each sample is far from its second nearest neighbour, beside the typical sample."""
+    to_neighbour = np.partition(_squared_distances(centred), 2, axis=1)[:, 2]
+    return to_neighbour > _APART * np.median(to_neighbour)
 
 
 def _cut_first_component(centred: Array) -> Array | None:

@@ -14,6 +14,7 @@ _FEWEST_FEATURES, _FEWEST_FAINT = 50, 15
 # The data cannot tell a shift from a panel that was picked for its effects. Wider ones are rare.
 _MOST_IN_A_PANEL = 1000
 _LEAST_SHARE, _CHANCE = 0.8, 0.01
+_LEAST_SHARE_OF_RARE = 0.6
 _SLIGHT_T, _LEAST_SHARE_OF_SLIGHT = 1.5, 0.7
 
 
@@ -41,10 +42,17 @@ def find_unlogged(i: Inspection) -> Finding | None:
 def find_shift(i: Inspection) -> Finding | None:
     """Nearly all features move one way, or have their zeros on one side."""
     if i.normalize:
-        return _find_remaining_shift(i.glimpse)
-    if not (sign := _sign_of_shift(i.glimpse)):
+        # Thinning evens out the zeros, and with controls most features may truly move one way.
+        return _find_remaining_shift(i.glimpse, i.normalize == "counts" or i.has_controls)
+    if not (sign := _sign_of_shift(i.glimpse) or _sign_of_length(i)):
         return None
     remedy = way_in(i.given, i.scale) + ' Then use score_func="auto".' * i.scorer.tags.non_negative
+    if np.isin(i.glimpse.values, (0, 1)).all():
+        remedy = (
+            "If X says which features were seen, the faint ones follow the loading. Keep only "
+            "those whose seen values lie well above the detection limit, such as the brighter "
+            "half."
+        )
     if i.given.n_features < _MOST_IN_A_PANEL:
         remedy = (
             "If these features were picked for their effects, that is expected, and normalising "
@@ -57,24 +65,56 @@ def find_shift(i: Inspection) -> Finding | None:
     )
 
 
-def _find_remaining_shift(glimpse: Glimpse) -> Finding | None:
-    """An offset cannot give a sample back the values that it was too faint to show."""
+def _sign_of_length(i: Inspection) -> str | None:
+    """Flags and rare counts, such as words, say too little singly. Their totals show a shift."""
+    X, study = i.glimpse.values, i.glimpse.study
+    says_seen = np.isin(X, (0, 1)).all() and X.mean() > 0.4  # as X.notna() does
+    is_rare_counts = i.given.is_sparse or i.scorer.tags.non_negative
+    if not (is_rare_counts or says_seen) or not (np.abs(X.round()) == X).all():
+        return None
+    totals = sum(chunk.sum(axis=1) for chunk in i.table.chunks(i.columns.varying))
+    left = i.study.adjustment.residuals(np.log1p(totals)[:, None])[0][:, 0]
+    along_y = i.study.contrasts @ left
+    if (
+        not chance_of_share(along_y @ along_y / (left @ left), len(along_y), i.study.residual_df)
+        < 1e-4
+    ):
+        return None
+    # A few common features that truly differ move the totals too, but not the typical feature.
+    moves = (
+        i.glimpse.residuals.T
+        @ study.contrasts.T
+        @ (study.contrasts @ i.glimpse.residuals.mean(axis=1))
+    )
+    ratio = np.exp(np.ptp(i.study.explained(left)))
+    is_shared = (
+        len(moves) >= _FEWEST_FEATURES and np.mean(moves[moves != 0] > 0) > _LEAST_SHARE_OF_RARE
+    )
+    return f"the totals of the rows differ {ratio:.2g}-fold" if is_shared else None
+
+
+def _find_remaining_shift(glimpse: Glimpse, only_faint: bool) -> Finding | None:
+    """No offset gives a sample back what it was too faint to show, or removes a background."""
     levels = np.nanmean(glimpse.values, axis=0)
-    sign, by_level = _sign_of_shift(glimpse), np.argsort(levels, kind="stable")
+    sign, by_level = (
+        None if only_faint else _sign_of_shift(glimpse),
+        np.argsort(levels, kind="stable"),
+    )
+    brighter = Glimpse(glimpse.X[:, by_level[len(by_level) // 2 :]], glimpse.study)
     # In a centred table, no feature is fainter than another.
     has_levels = levels.std() > np.median(np.nanstd(glimpse.values, axis=0))
     for parts in (3, 10) if has_levels else ():
         faintest = Glimpse(glimpse.X[:, by_level[: len(by_level) // parts]], glimpse.study)
         if not sign and (share := _share_one_way(faintest, _FEWEST_FAINT, _CHANCE / 100)):
             sign = f"{share:.0%} of the faintest features move the same way"
-    if not sign:
+    if not sign or (only_faint and _share_one_way(brighter, _FEWEST_FAINT)):
         return None
     return Finding(
         "sample_shift",
-        f"Whole samples shift with the labels even after normalising: {sign}. Zeros and imputed "
-        "values do not follow a sample's depth or loading, so unchanged features get selected. "
-        'Pass the raw counts with normalize="counts", if you have them. Otherwise keep only the '
-        "features that were measured, and above zero, in nearly all samples.",
+        f"Whole samples shift with the labels even after normalising: {sign}. Zeros, imputed "
+        "values and a background do not follow a sample's depth or loading, so unchanged features "
+        "get selected. Keep only the features that were measured in nearly all samples, and lie "
+        "well above zero and above any negative controls.",
     )
 
 

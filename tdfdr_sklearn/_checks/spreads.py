@@ -5,50 +5,51 @@ import re
 import numpy as np
 from scipy import stats
 
-from .._common.arrays import mean_of_finite, membership
+from .._common.arrays import mean_of_finite
 from .._common.scores import chance_of_share
+from .._design.outcome import Survival
+from .._design.spreads import do_harm, has_spreads, noise_levels, smooth_levels
 from .._findings import Finding
 from .._read.labels import factorize
 from .._typing import Array
+from ..scorers._tailored import Tailored
 from .glimpse import FEWEST_FEATURES, Glimpse, Inspection
 
 _LEAST_VARIANCE_RATIO = 2
 # By how much a noisy batch must make the true labelling's effect vary more than a decoy's.
 _LEAST_INFLATION = 1.15
-_MOST_LEVELS = 12
+_MOST_NAMED_LEVELS, _MOST_LEVELS, _CHANCE = 12, 200, 0.005
 _NAMES_A_BATCH = re.compile(r"(?<![a-z])(batch|plate|run|lane|site|cent(er|re))(?![a-z])", re.I)
 
 
 def find_unequal_noise(i: Inspection) -> Finding | None:
     """A noisy batch also makes the groups' spreads differ, so only the cause is named."""
-    return _find_noisy_batch(i.glimpse) or _find_unequal_spreads(i.glimpse)
+    tests_means = isinstance(i.scorer, Tailored)
+    return _find_noisy_batch(i.glimpse) or (
+        None if tests_means else _find_unequal_spreads(i.glimpse)
+    )
 
 
 def _find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
-    """The remedy depends on the design, as flips take neither blocks nor covariates."""
+    """The spreads must do harm, and must follow y across the samples, not in one odd sample."""
     study = glimpse.study
-    if study.groups is None or (study.groups.sizes > 2).sum() < 2:
+    if not has_spreads(study) or isinstance(study.outcome, Survival):
         return None
-    squares, codes = _squared_deviations(glimpse, study.groups.codes), study.groups.codes
-    if not (ratio := _ratio_of_spreads(squares, codes)):
+    levels = noise_levels(glimpse.X, study)
+    variances, known = smooth_levels(levels, study), levels > 0
+    if not do_harm(variances, study) or known.sum() < 5:
         return None
-    covariates = study.adjustment.covariates
-    if study.adjustment.has_blocks or (covariates and covariates.given_names):
-        remedy = (
-            "With blocks or covariates nothing tests the means alone, so report the list as "
-            "features that differ in mean or in spread"
-        )
-    else:
-        remedy = 'To test two means alone, use score_func="welch" with decoys="flip"'
-        if study.groups.n_levels > 2:
-            remedy += " and a pair of labels as contrast"
-        if glimpse.is_skewed:
-            remedy += ' on logged values. Where skew remains, "welch" alone does less harm'
+    # The F test of the samples' log noise levels on what was fitted to them.
+    n_fitted = (study.groups.n_levels if study.groups else 3) - 1
+    share = np.corrcoef(np.log(levels[known]), np.log(variances[known]))[0, 1] ** 2
+    if not chance_of_share(share, n_fitted, known.sum() - n_fitted - 1) < _CHANCE:
+        return None
     return Finding(
         "unequal_spreads",
-        f"The spread differs between the groups across the table: one's SD is about {ratio:.1f} "
-        "times another's. Permuted decoys count that as a difference, so features with equal "
-        f"means may be selected. {remedy}.",
+        "The spread differs with y across the table: the noisiest samples have at least "
+        f"{np.sqrt(variances.max() / variances.min()):.2g} times the SD of the quietest. Permuted "
+        "decoys count that as a difference, so features with equal means may be selected. To test "
+        'the means alone, use score_func="tailored".',
     )
 
 
@@ -114,21 +115,6 @@ def _ratio_of_spreads(squares: Array, codes: Array) -> float | None:
     return float(np.sqrt(ratio)) if welch.pvalue < 0.001 else None
 
 
-def _squared_deviations(glimpse: Glimpse, codes: Array) -> Array:
-    """Each value's unbiased estimate of its group's variance, over the feature's total variance.
-
-    Their means are equal between exchangeable groups, however skewed the values or small a group.
-    """
-    X, observed, adjustment = glimpse.residuals, glimpse.observed, glimpse.study.adjustment
-    if adjustment.has_blocks:  # which may differ in spread, as no label leaves its block
-        squares, counts = (adjustment.block_sums(a).sum(axis=1) for a in (X**2, observed))
-        X = X * np.sqrt(counts / np.maximum(squares, 1e-300))[adjustment.blocks, None]
-    members = membership(codes)
-    sizes = (members @ observed)[codes]
-    deviations = X - (members @ X)[codes] / sizes
-    return np.where(observed & (sizes > 1), deviations**2 * sizes / (sizes - 1), np.nan)
-
-
 def find_numbered_batches(i: Inspection) -> Finding | None:
     """A grade or a dose is rightly a slope. So the name must say batch, or the slope fit badly."""
     glimpse, covariates = i.glimpse, i.glimpse.study.adjustment.covariates
@@ -136,9 +122,10 @@ def find_numbered_batches(i: Inspection) -> Finding | None:
         assert covariates is not None
         values = covariates.columns_of(name)
         levels = np.unique(values)
-        if values.shape[1] > 1 or not 2 < len(levels) <= _MOST_LEVELS or (levels % 1).any():
+        most = np.clip(len(values) // 3, _MOST_NAMED_LEVELS, _MOST_LEVELS)
+        if values.shape[1] > 1 or not 2 < len(levels) <= most or (levels % 1).any():
             continue
-        if _NAMES_A_BATCH.search(name) or _fits_badly(glimpse, (values == levels).astype(float)):
+        if _NAMES_A_BATCH.search(name) or fits_badly(glimpse, (values == levels).astype(float)):
             return Finding(
                 "numbered_batches",
                 f"The {name} holds {len(levels)} whole numbers, and is taken as a measurement with "
@@ -148,7 +135,7 @@ def find_numbered_batches(i: Inspection) -> Finding | None:
     return None
 
 
-def _fits_badly(glimpse: Glimpse, indicators: Array) -> bool:
+def fits_badly(glimpse: Glimpse, indicators: Array) -> bool:
     """Whether categories explain more than the slope does, at 1%, in many features."""
     study = glimpse.study
     left = study.without_y(study.adjustment.residuals(indicators)[0])

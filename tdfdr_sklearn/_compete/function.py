@@ -88,7 +88,7 @@ def compete(
     scores = _side_by_side(target, decoys)
     n_features, t = scores.shape
     kind = kind or (Pooled if Pooled.has_room(alpha, t) else Complete)
-    rule = kind.with_r(r, alpha, t)
+    rule = kind.with_r(r, alpha, t).among(n_features)
     report(rule.find_obstacle(alpha, n_features, t), rule.find_coarseness(t))
 
     slots, uniform = np.zeros(n_features, dtype=int), rng.random((n_features, 2))

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._common.params import check_choice, is_auto, is_number
 from .._common.scores import ChunkScores
 from .._findings import Finding
 from .._typing import Array, Auto
+from .levels import Ladder
 from .pooled import HighScores, Top, find_top
 from .qvalues import DECOY, SLACK, TARGET, UNUSED, estimate_qvalues, order_features
 from .ranking import Ranks, rank_targets
@@ -19,6 +20,7 @@ from .rescoring import describe_winners
 from .results import Results
 
 Ranked = TypeVar("Ranked", Ranks, Top)
+_MOST_IN_A_NARROW_TABLE = 100  # lists depend on it
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Procedure(ABC, Generic[Ranked]):
 
     r: float
     rescore: bool = False
+    is_narrow: bool = False  # see `Complete._decoy_rank`
 
     name: ClassVar[str]
     auto_winning_ranks: ClassVar[int] = 5  # how many n_decoys="auto" leaves
@@ -44,6 +47,10 @@ class Procedure(ABC, Generic[Ranked]):
         if is_auto(r):
             r = max(1, min(1 / alpha, cls.largest_r(resolution)))
         return cls(float(r), rescore)
+
+    def among(self, n_features: int) -> "Procedure":
+        """Return the procedure for a table in which this many features compete."""
+        return replace(self, is_narrow=n_features <= _MOST_IN_A_NARROW_TABLE)
 
     @staticmethod
     def largest_r(resolution: float) -> float:
@@ -136,18 +143,28 @@ class Complete(Procedure[Ranks]):
         depth = ranks.n_above + uniform[:, 0] * ranks.n_tied  # uniform on [0, t) if it is null
         own_rank = np.minimum(depth.astype(np.intp), t - 1)
         wins = depth < t * self.winning_share
-        winning_rank = np.where(wins, own_rank, self._decoy_rank(own_rank, uniform[:, 1], t))
+        winning_rank = np.where(wins, own_rank, self._decoy_rank(depth, uniform[:, 1], t))
         final = ranks.score_at(winning_rank)
-        outcomes = wins.astype(np.int8) - self._loses(depth, t)
+        outcomes = wins.astype(np.int8) - (~wins & (depth >= t * (1 - self._losing_share) / SLACK))
         # Whatever could not be scored leaves the competition, target and decoy alike.
         outcomes[final == -np.inf] = UNUSED
         final[outcomes == UNUSED] = -np.inf
         return outcomes, final, winning_rank
 
-    def _loses(self, depth: Array, t: int) -> Array:
-        return depth >= t * self.winning_share
+    @property
+    def _losing_share(self) -> float:
+        """The bottom share of a feature's scores in which its target loses to a decoy."""
+        return 1 - self.winning_share
 
-    def _decoy_rank(self, own_rank: Array, uniform: Array, t: int) -> Array:
+    def _decoy_rank(self, depth: Array, uniform: Array, t: int) -> Array:
+        """Return a winning rank for each loser, each one equally likely if the feature is null.
+
+        The guarantee averages over draws, but all users have the same seed, and among few features
+        its draws do not average out. There the losing ranks are mapped evenly onto the winning
+        ones instead, so that the data do the drawing. The narrowest loser gets the lowest rank.
+        """
+        if self.is_narrow:
+            uniform = np.clip((1 - depth / t) / self._losing_share, 0, 1 - 1e-12)
         return (uniform * (t * self.winning_share)).astype(np.intp)
 
     def settle(
@@ -187,8 +204,9 @@ class Standard(Complete):
     def winning_share(self) -> float:
         return 1 / (2 * self.r)
 
-    def _loses(self, depth: Array, t: int) -> Array:
-        return depth >= t / 2
+    @property
+    def _losing_share(self) -> float:
+        return 1 / 2
 
 
 class Simplified(Complete):
@@ -200,8 +218,8 @@ class Simplified(Complete):
     def largest_r(resolution: float) -> float:
         return 1
 
-    def _decoy_rank(self, own_rank: Array, uniform: Array, t: int) -> Array:
-        half = math.ceil(t / 2)
+    def _decoy_rank(self, depth: Array, uniform: Array, t: int) -> Array:
+        own_rank, half = np.minimum(depth.astype(np.intp), t - 1), math.ceil(t / 2)
         return np.where(own_rank >= half, own_rank - half, own_rank)
 
 
@@ -284,7 +302,11 @@ def read_procedure(name: str, r: float | Auto) -> type[Procedure] | None:
 
 
 def compete_chunk(
-    scored: ChunkScores, slots: Array, procedures: Sequence[Procedure], uniform: Array
+    scored: ChunkScores,
+    slots: Array,
+    procedures: Sequence[Procedure],
+    uniform: Array,
+    n_sampled: int = 0,
 ) -> Results:
     """Let each feature of a chunk compete with its own decoys.
 
@@ -298,6 +320,8 @@ def compete_chunk(
         They differ only in r, and so share one ranking.
     uniform : ndarray of shape (n_features, 2 or more)
         Draws on [0, 1); see `Complete.decide`.
+    n_sampled : int
+        For adjusted and pooled p-values: see `levels.n_sampled`. With 0 there are none.
 
     Returns
     -------
@@ -309,7 +333,15 @@ def compete_chunk(
     slots = slots if scored.slots is None else scored.slots
     if scored.is_up is not None:
         results.signs[:] = np.where(scored.is_up[slots, np.arange(len(slots))], 1, -1)
+    # Each feature's slot is drawn at random, so any fixed rows are a fair sample of its scores.
+    t = len(scored.keys)
+    sample = scored.keys.T[:, np.linspace(0, t, 2 * n_sampled + 1)[1::2].astype(np.intp)]
     ranked = procedures[0].rank(scored, slots)
+    if n_sampled:
+        best = ranked.best.T if isinstance(ranked, Top) else ranked.ascending[:, t - t // 20 :]
+        results.ladder = Ladder.of(
+            best, sample, ranked.target, ranked.pvalues, t, scored.tolerance, scored.final
+        )
     for row, procedure in enumerate(procedures):
         settled = procedure.settle(scored, slots, ranked, uniform, results)
         results.outcomes[row], results.final_scores[row] = settled

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.scores import Tolerance
 from .._typing import Array
+from .levels import Ladder, Levels
 from .pooled import Pool
 from .qvalues import UNUSED
 from .rescoring import rescore, top_ranks
@@ -15,6 +16,7 @@ _PER_FEATURE = (
     "pvalues",
     "effects",
     "errors",
+    "error_df",
     "signs",
     "flat",
     "outcomes",
@@ -34,12 +36,15 @@ class Results:
     pvalues: Array
     effects: Array
     errors: Array  # the standard errors of the effects; NaN unless the score is a t or F
+    error_df: Array  # their degrees of freedom
     signs: Array  # the direction of the target's score: 1, -1, or 0 if it has none
     varies: Array  # whether any labelling could change the feature
     flat: Array  # whether every labelling gave the same score
     outcomes: Array  # (n_procedures, n_features), like the next
     final_scores: Array
     pool: Pool = field(default_factory=Pool)
+    ladder: Ladder | None = None  # of a chunk, for the levels of the whole table
+    levels: Levels | None = None
     tops: Array | None = None  # only for rescoring: see `describe_winners`
     rescoring: dict[str, float] | None = None  # what it learnt
     tolerance: Tolerance = field(default_factory=Tolerance)  # for ties between final scores
@@ -52,6 +57,7 @@ class Results:
             np.ones(n_features),
             np.full(n_features, np.nan),
             np.full(n_features, np.nan),
+            np.full(n_features, np.nan, dtype=np.float32),
             np.zeros(n_features, dtype=np.int8),
             np.zeros(n_features, dtype=bool),
             np.zeros(n_features, dtype=bool),
@@ -64,6 +70,8 @@ class Results:
         for name in _PER_FEATURE:
             getattr(self, name)[..., columns] = getattr(chunk, name)
         self.pool.absorb(chunk.pool, columns)
+        if self.levels and chunk.ladder:
+            self.levels.add(columns, chunk.ladder)
         if chunk.tops is not None:
             if self.tops is None:
                 self.tops = np.zeros((*chunk.tops.shape[:2], len(self.scores)))

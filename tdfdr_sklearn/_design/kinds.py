@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.params import listing
 from .._findings import Finding, report
+from .._read.codes import find_missing_code
 from .._read.labels import check_order, factorize, is_label, read_vector
 from .._read.samples import is_survival
 from .._typing import Array, Given, Label
@@ -51,7 +52,8 @@ def read_groups(y: Given, X: Given) -> tuple[list[Label], Array]:
     if is_survival(y):
         raise ValueError("y holds survival times, but group labels are needed here.")
     check_order(X, y=y)
-    groups = read_outcome(read_vector("y", y, X), (Groups,), None)
+    report(find_missing_code("y", labels := read_vector("y", y, X)))
+    groups = read_outcome(labels, (Groups,), None)
     return groups.levels.tolist(), groups.codes
 
 

@@ -128,6 +128,9 @@ def make_study(samples: Samples, kinds: Kinds, pos_label: Label = None) -> Study
     A subject with several samples becomes a block. The others stay exchangeable.
     """
     outcome, subjects = read_outcome(samples.y, kinds, pos_label), None
+    if samples.order and pos_label is None and isinstance(outcome, Groups) and outcome.is_signed:
+        later = max(outcome.levels.tolist(), key=samples.order.index)
+        outcome = read_outcome(samples.y, (Groups,), later)
     blocks = np.zeros(len(samples.y), dtype=np.intp)
     if samples.blocks is not None:
         blocks = by_appearance(factorize(samples.blocks)[1])

@@ -101,6 +101,10 @@ class PeakModel:
         correction += self._offsets_for(witnesses.peak(study) - by_skew)
         return correction - correction.mean(), None
 
+    def gap_along_y(self, offsets: Array) -> float:
+        """Return the length of the part of the rows' offsets that y explains."""
+        return float(np.linalg.norm(self.study.contrasts @ self._merged(offsets[:, None])))
+
     def _offsets_for(self, peak: Array) -> Array:
         """Return the offset of each row that would move the effects by this much."""
         response = self.study.contrasts @ self._merged(self.directions)

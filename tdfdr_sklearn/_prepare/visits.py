@@ -219,7 +219,9 @@ def _stack(of_subjects: Study, n_summaries: int) -> Study:
     )
 
 
-def visits_correlate(table: Table, study: Study, varying: Array) -> bool:
+def visits_correlate(
+    table: Table, study: Study, varying: Array, harmless: float = _HARMLESS_EXCESS
+) -> bool:
     """Whether the noise is clearly too large, in the directions tested, for exchangeable visits.
 
     Each subject has its own part of the tested contrasts. If its visits are exchangeable, the noise
@@ -254,4 +256,4 @@ def visits_correlate(table: Table, study: Study, varying: Array) -> bool:
     by_chance = (2.5 + 2 * np.sqrt(n_contrasts)) / np.sqrt(
         kept.sum() * max(members.shape[0] - 1, 1)
     )
-    return bool(ratio > 1 + max(_HARMLESS_EXCESS, by_chance))
+    return bool(ratio > 1 + max(harmless, by_chance))

@@ -1,8 +1,11 @@
 """Vectors with one label per sample: checking them and their order, and coding them."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
+from decimal import Decimal
 from itertools import combinations
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +13,10 @@ import numpy as np
 from .._common.params import is_number, listing
 from .._findings import Finding, report
 from .._typing import Array, Given, Label
+from .codes import find_missing_code
 from .matrix import is_anndata, is_pandas, shape_of
 from .table import off_disk
 
-# What astype(str), spreadsheets and R make of a missing value.
-_MISSING_AS_TEXT = {"nan", "none", "null", "na", "n/a", "<na>", "nat", "#n/a"}
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -47,7 +49,11 @@ def read_vector(name: str, given: Given, X: Given) -> Array:
             f"{name} has {len(rows)} missing value(s) (NaN, None or blank), at row(s) "
             f"{listing(rows)}. Label those samples, or drop them from X and {name}."
         )
-    return _tidy_objects(name, vector) if vector.dtype.kind == "O" else off_disk(vector)
+    vector = _tidy_objects(name, vector) if vector.dtype.kind == "O" else off_disk(vector)
+    # A contrast may name such a label of y, or leave it out. Numbers of blocks may be anything.
+    if name != "y" and (vector.dtype.kind == "O" or name.startswith("The covariate")):
+        report(find_missing_code(name, vector))
+    return vector
 
 
 def _find_missing(vector: Array) -> Array:
@@ -60,20 +66,16 @@ def _find_missing(vector: Array) -> Array:
 
 
 def _tidy_objects(name: str, vector: Array) -> Array:
-    """Turn numbers into an array of numbers, and report labels that look mistyped or missing."""
+    """Turn numbers into an array of numbers, and report labels that look mistyped."""
     distinct = dict.fromkeys(vector)
     if all(isinstance(label, int | float | np.number | np.bool_) for label in distinct):
         return np.array(vector.tolist())
+    if all(isinstance(label, Real | Decimal) for label in distinct):  # as databases return them
+        return vector.astype(float)
     spellings: dict[str, list[Label]] = {}
     for label in distinct:
         text = unicodedata.normalize("NFKC", str(label))
         spellings.setdefault("".join(text.split()).casefold(), []).append(label)
-    if stand_ins := [labels[0] for text, labels in spellings.items() if text in _MISSING_AS_TEXT]:
-        message = (
-            f"{name} has the label {listing(stand_ins)}, which looks like a missing value turned "
-            "into text, and it counts like any other. Drop those samples, or rename the label."
-        )
-        report(Finding("missing_label", message))
     alike = [listing(labels) for labels in spellings.values() if len(labels) > 1]
     if alike:
         message = (
@@ -198,4 +200,20 @@ def _compare(name: str, index: "pd.Index", first: str, wanted: "pd.Index") -> bo
         message = f"{name} has some samples of {first}'s index in another order. {remedy}"
         report(Finding("row_order", message))
         return False
+    if not shared.all() and index.dtype.kind == wanted.dtype.kind == "O":
+        ours, theirs = ([loose_name(label) for label in labels] for labels in (index, wanted))
+        if ours != theirs and sorted(ours) == sorted(theirs):
+            message = (
+                f"{name} has the samples of {first} in another order and another spelling, such as "
+                f"R gives names. Rows are matched by position: give both the same names, and pass "
+                f"{by_name}."
+            )
+            report(Finding("row_order", message))
+            return False
     return True
+
+
+def loose_name(name: Label) -> str:
+    """Return a sample's name without case, punctuation, or the X that R puts before a digit."""
+    text = unicodedata.normalize("NFKC", str(name)).strip()
+    return re.sub(r"[\W_]+", ".", re.sub(r"^X(?=[\d\W_])", "", text)).strip(".").casefold()

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common.params import listing
 from .._findings import Finding, report
-from .._typing import Array, Given
+from .._typing import Array, Given, Label
 from .covariates import Covariates, read_covariates
 from .labels import check_length, check_order, index_of, read_vector
 from .matrix import column_names
@@ -41,6 +41,15 @@ class Samples:
     covariates: Covariates | None = None
     subjects: Array | None = None
     names: Array | None = None  # if X names its rows
+    order: tuple[Label, ...] = ()  # of the labels, if y is an ordered categorical
+
+    def as_given(self, y: Array) -> Given:
+        """Return labels for a refit, with their order if they have one."""
+        if not self.order:
+            return y
+        import pandas as pd
+
+        return pd.Categorical(y, self.order, ordered=True)
 
     def take(self, rows: Array) -> "Samples":
         """Return these rows, which keep their numbers as names if they have no others."""
@@ -50,6 +59,7 @@ class Samples:
             self.covariates and self.covariates.take(rows),
             None if self.subjects is None else self.subjects[rows],
             rows if self.names is None else self.names[rows],
+            self.order,
         )
 
 
@@ -63,7 +73,15 @@ def read_samples(X: Given, y: Given, arguments: SampleArguments | None = None) -
         None if covariates is None else read_covariates(covariates, X),
         None if subjects is None else read_vector("subjects", subjects, X),
         None if index is None else index.to_numpy(),
+        order_of(y),
     )
+
+
+def order_of(labels: Given) -> tuple[Label, ...]:
+    """Return the categories of pandas' ordered categorical or polars' Enum, from first to last."""
+    dtype = getattr(labels, "dtype", None)
+    is_ordered = getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum"
+    return tuple(getattr(dtype, "categories", ())) if is_ordered else ()
 
 
 def _read_y(y: Given, X: Given) -> Array:

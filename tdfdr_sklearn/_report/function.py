@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 from sklearn.utils.validation import validate_data
 
 from .._bound import FalseDiscoveryBound
@@ -149,27 +148,20 @@ def _tabulate(
     selector: TargetDecoySelector, view: View, analysis: Analysis, names: DisplayNames | None
 ) -> tuple["pd.DataFrame", str | None]:
     """Return the table of all features, and the reason if it has no intervals."""
-    record, study, gap = selector._result(), analysis.plan.study, None
+    record, study = selector._result(), analysis.plan.study
     means = {f"mean_{name}": own for name, own in view.group_means().items()} or {
         "mean": view.means()
     }
     more = {name: np.where(record.tested, own, np.nan) for name, own in means.items()}
-    if record.errors is None:
-        gap = "Only a t or F score of one effect has a standard error."
-    elif isinstance(study.moves, SubjectSigns):
-        gap = "The standard errors take a subject's visits as exchangeable, and these are not."
-    else:
-        df = np.full(len(record.errors), float(study.residual_df))
-        holed = analysis.prepared.columns.with_nan
-        if len(holed):
-            df[holed] -= np.hstack(
-                [(X != X).sum(axis=0) for X in analysis.prepared.table.chunks(holed)]
-            )
-        margin = stats.t.ppf(0.975, np.where(df > 0, df, np.nan)) * record.errors
-        more |= {
-            "effect_low": record.main_effects - margin,
-            "effect_high": record.main_effects + margin,
-        }
+    gap = (record.gaps or {}).get("interval")
+    if record.format < 5:  # its scorer noted no degrees of freedom, so those of the design stand in
+        has_intervals = record.errors is not None and not isinstance(study.moves, SubjectSigns)
+        more |= (
+            record.intervals(np.full(len(record.tested), study.residual_df))
+            if has_intervals
+            else {}
+        )
+        gap = None if has_intervals else "This fit has no standard errors that would give them."
     if names is not None:
         more["name"] = np.array(
             display_names(selector, np.arange(len(record.scores)), names), dtype=object

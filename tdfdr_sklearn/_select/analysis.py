@@ -9,11 +9,12 @@ from .._checks.glimpse import FEWEST_FEATURES, rows_enough
 from .._checks.run import Inspection, run_checks
 from .._checks.samples import MOST_SAMPLES, SampleCheck, n_columns_for
 from .._common.arrays import split
-from .._common.parallel import progress
+from .._common.parallel import progress, single_threaded_blas
 from .._common.params import draw_seed, make_rng
 from .._compete.results import Results
 from .._design.decoys import SignFlips
 from .._design.labellings import SubjectLabellings
+from .._design.moves import SubjectSigns
 from .._design.outcome import Groups
 from .._design.study import make_study
 from .._findings import Finding, report
@@ -27,9 +28,11 @@ from .obstacles import find_obstacles
 from .options import Options
 from .plan import Plan, make_plan
 from .prepare import Prepared, prepare
-from .record import FitRecord
+from .record import FitRecord, describe_groups
+from .rehearsal import free_crossed_blocks, rehearse
 from .scoring import score_table
 
+_FEWEST_READS = 8
 _UNITS = {None: "", "median": "", "counts": " (log2 counts)", "relative": " (log2 values)"}
 
 
@@ -56,6 +59,8 @@ class Analysis:
         setting = Setting(options.decoys, prepared.other_groups)
         options = replace(options, scorer=options.scorer.choose(table, study, setting))
         plan = make_plan(options, study, table.n_features, rs)
+        if (freed := free_crossed_blocks(study, options)) is not study:
+            plan = make_plan(options, freed, table.n_features, rs)
         with_nan = np.union1d(prepared.with_nan, prepared.columns.with_nan)
         options.scorer.check_values(table, replace(prepared.columns, with_nan=with_nan))
         return cls(prepared, options, plan)
@@ -87,14 +92,19 @@ class Analysis:
         study = study if len(rows) == study.n_samples else study.subset(rows)
         return SampleCheck(values, study, units.names[rows], depths[rows], word)
 
+    def rehearse(self) -> Finding | None:
+        with np.errstate(all="ignore"), single_threaded_blas():
+            return rehearse(
+                self.prepared.table, self.prepared.columns.varying, self.options, self.plan
+            )
+
     def score(
         self, rng: np.random.Generator, advance: Callable[[int], object], folds: Array | None = None
     ) -> Results:
         """Let each feature compete with its decoys, without checks or q-values."""
         table, columns = self.prepared.table, self.prepared.columns
-        return score_table(table, columns, [self.plan], [rng], self.options.n_jobs, advance, folds)[
-            0
-        ]
+        plan = replace(self.plan, no_levels="Only the list is counted.")
+        return score_table(table, columns, [plan], [rng], self.options.n_jobs, advance, folds)[0]
 
     def compete(self, whole: "Analysis | None" = None) -> FitRecord:
         """Check, score and select. If this is a part of a study, the checks see the `whole`."""
@@ -108,6 +118,9 @@ def compete_together(analyses: list[Analysis], whole: Analysis | None = None) ->
     checks = [run_checks(inspection) for inspection in inspections]
     named = [inspection.named(done) for inspection, done in zip(inspections, checks, strict=True)]
     del inspections  # and their samples of the table
+    for analysis, done in zip(analyses, checks, strict=True):
+        done["rehearsal"] = analysis.rehearse()
+        report(done["rehearsal"])
 
     rngs = [make_rng(options.random_state, "select") for _ in analyses]
     tie_seeds, plans = [draw_seed(rng) for rng in rngs], [analysis.plan for analysis in analyses]
@@ -128,6 +141,17 @@ def _record(
     (procedure,), contrast = plan.procedures, options.contrast
     qvalues = procedure.qvalues(results, 0, options.alpha, tie_seed)
     report(*(obstacles := find_obstacles(analysis.prepared.table, plan, options, results, qvalues)))
+    tested = results.varies & ~np.isnan(results.scores)
+    errors = results.errors if outcome.is_signed and options.scorer.as_t() else None
+    error_df, gaps = _degrees_of_intervals(analysis, results, errors)
+    adjusted, pooled = results.levels.pvalues(tested) if results.levels else (None, None)
+    if plan.no_levels:
+        gaps |= dict.fromkeys(["adjusted_pvalue", "pooled_pvalue"], plan.no_levels)
+    elif options.min_effect:
+        pooled, gaps["pooled_pvalue"] = (
+            None,
+            "With min_effect, most features have no decoys to pool.",
+        )
     return FitRecord(
         format=5,
         alpha=options.alpha,
@@ -151,9 +175,13 @@ def _record(
         outcomes=results.outcomes[0],
         final_scores=results.final_scores[0],
         main_effects=results.effects,
-        tested=results.varies & ~np.isnan(results.scores),
+        tested=tested,
+        adjusted=adjusted,
+        pooled=pooled,
+        error_df=error_df,
+        gaps=gaps,
         signs=results.signs if outcome.is_signed else None,
-        errors=results.errors if outcome.is_signed and options.scorer.as_t() else None,
+        errors=errors,
         effects=_further_effects(analysis),
         on_off=named[0],
         odd_samples=named[1],
@@ -162,6 +190,32 @@ def _record(
         design=analysis.prepared.study.fingerprint(),
         findings=tuple(filter(None, [*checks.values(), *obstacles])),
     )
+
+
+def _degrees_of_intervals(
+    analysis: Analysis, results: Results, errors: Array | None
+) -> tuple[Array | None, dict[str, str]]:
+    """Return the degrees of freedom of each effect's interval, and the reason where it has none."""
+    study = analysis.plan.study
+    if errors is None:
+        return None, {"interval": "Only a t or F score of one effect has a standard error."}
+    if isinstance(study.moves, SubjectSigns):
+        reason = "The standard errors take a subject's visits as exchangeable, and these are not."
+        return None, {"interval": reason}
+    if analysis.options.normalize not in ("counts", "relative"):
+        return results.error_df, {}
+    # The fitted log at the end of y at which the feature is lower.
+    units = analysis.prepared.units.table
+    means = describe_groups(units, {"": np.ones(units.n_samples)})["mean_"]
+    axis = study.outcome.axis - study.outcome.axis.mean()
+    lowest = means + np.minimum(results.effects * axis.min(), results.effects * axis.max())
+    if not (is_faint := (lowest < np.log2(1 + _FEWEST_READS)) & results.varies).any():
+        return results.error_df, {}
+    reason = (
+        f"A feature with under {_FEWEST_READS} reads in a group has no interval. Its effect is "
+        "one of log2(1 + reads), which understates the fold change."
+    )
+    return np.where(is_faint, np.nan, results.error_df), {"interval": reason}
 
 
 def _further_effects(analysis: Analysis) -> dict[str, Array]:

@@ -7,12 +7,17 @@ from scipy import special
 
 from .._compete.qvalues import TARGET, select
 from .._compete.results import Results
+from .._design.outcome import Indicators, Survival
 from .._design.study import Study
 from .._findings import Finding
 from .._read.matrix import name_columns
 from .._read.table import Table
 from .._typing import Array
+from ..scorers._base import JointScorer
+from ..scorers._fairness import is_lopsided, skew_over_labellings
 from ..scorers._moderated import ModeratedT
+from ..scorers._moments import centre
+from ..scorers._tailored import Tailored
 from .options import Options
 from .plan import Plan, pool_may_collapse
 
@@ -20,6 +25,7 @@ from .plan import Plan, pool_may_collapse
 _CHANCE = 0.005
 _MOST_WINNERS, _FEWEST_FOR_A_PRIOR, _MOST_FOR_A_PRIOR = 200, 50, 2000
 _FAR_BEYOND, _MANY, _NEARLY_SELECTED = 5, 5, 0.3  # standard errors; features; a q-value
+_SLIGHT_SKEW, _LONG_TAIL = 0.3, 1  # of a feature's scores over the labellings
 
 
 def find_obstacles(
@@ -37,14 +43,17 @@ def find_obstacles(
             'the true features against them. Use procedure="auto".',
         )
     is_as_asked = plan.decoys.total > plan.n_labellings and options.n_decoys != "auto"
-    if not (obstacle or is_as_asked) and plan.resolution < 1 / alpha + 1:
-        selected = select(results.outcomes[0], qvalues, alpha)
-        with np.errstate(all="ignore"):
+    selected = select(results.outcomes[0], qvalues, alpha)
+    with np.errstate(all="ignore"):
+        if not (obstacle or is_as_asked) and plan.resolution < 1 / alpha + 1:
             if options.min_effect:
                 obstacle = _find_lost_beyond_minimum(results, selected, options.min_effect)
             elif not selected.any():
                 obstacle = _find_tied_winners(results, qvalues)
                 obstacle = obstacle or _find_short_list(table, plan, options, results)
+        if not (obstacle or selected.any()):
+            obstacle = _find_few_signs(plan, options) or _find_lost_by_model(table, plan, results)
+        obstacle = obstacle or _find_buried(table, plan, options, results, selected)
     return [obstacle, procedure.find_coarseness(plan.resolution)]
 
 
@@ -96,7 +105,7 @@ def _find_short_list(
     shortest = plan.procedures[0].shortest_list(options.alpha)
     winners = np.flatnonzero(results.outcomes[0] == TARGET)
     is_open = plan.scorer.tags.linear and not options.rescore and shortest > 1 and len(winners)
-    if not is_open or results.varies.sum() < _FEWEST_FOR_A_PRIOR:
+    if not is_open or (results.varies.sum() < _FEWEST_FOR_A_PRIOR and plan.study.residual_df < 30):
         return None
     best = winners[np.argsort(-results.scores[winners])[:_MOST_WINNERS]]
     outstanding = _standing_out(table, plan.study, np.flatnonzero(results.varies), best)
@@ -117,6 +126,64 @@ def _find_short_list(
     where = name_columns(table.column_names, outstanding)
     return Finding(
         "short_list", f"Nothing is selected, although X stands far out in {where}. {advice}"
+    )
+
+
+def _find_few_signs(plan: Plan, options: Options) -> Finding | None:
+    """The effect rests on the small group, and a true feature ties whenever its signs agree."""
+    smallest = plan.study.outcome.sizes.min()
+    if options.decoys != "flip" or 2.0 ** min(smallest - 1, 60) >= 1 / options.alpha:
+        return None
+    return Finding(
+        "few_labellings",
+        f'Nothing is selected, and with a group of {smallest} samples decoys="flip" has little '
+        'chance to select, however large the effects. Use score_func="tailored" and '
+        'decoys="permute".',
+    )
+
+
+def _find_lost_by_model(table: Table, plan: Plan, results: Results) -> Finding | None:
+    """A model can prefer a feature's copies, although the feature clearly follows y."""
+    if not isinstance(plan.scorer, JointScorer) or isinstance(
+        plan.study.outcome, Indicators | Survival
+    ):
+        return None
+    best = np.argsort(-np.nan_to_num(results.scores))[: min(_MOST_WINNERS, results.varies.sum())]
+    if not len(
+        outstanding := _standing_out(table, plan.study, np.flatnonzero(results.varies), best)
+    ):
+        return None
+    return Finding(
+        "short_list",
+        "Nothing is selected, although X clearly follows y in "
+        f"{name_columns(table.column_names, outstanding)}. {plan.scorer.name} cannot tell them "
+        "from their copies, as is common for trees on correlated features. Give Importance a "
+        'linear model, or test one feature at a time with "tailored".',
+    )
+
+
+def _find_buried(
+    table: Table, plan: Plan, options: Options, results: Results, selected: Array
+) -> Finding | None:
+    """With a rare class, the decoys of skewed features outscore the true ones among the others."""
+    study, lost = plan.study, np.flatnonzero((results.outcomes[0] == TARGET) & ~selected)
+    is_open = plan.scorer.tags.linear and study.outcome.is_signed and not options.min_effect
+    if not (is_open and len(lost)) or isinstance(plan.scorer, Tailored) or not is_lopsided(study):
+        return None
+    varying, best = np.flatnonzero(results.varies), lost[np.argsort(-results.scores[lost])[:_MANY]]
+    columns = np.union1d(best, table.sample(varying, _MOST_WINNERS))
+    X = table.dense(np.arange(study.n_samples), columns)
+    skews = np.abs(skew_over_labellings(centre(X, study.adjustment), study))
+    plain = np.intersect1d(best, columns[skews < _SLIGHT_SKEW])
+    if not (len(plain) and (skews > _LONG_TAIL).any()):
+        return None
+    if not len(outstanding := _standing_out(table, study, varying, plain)):
+        return None
+    return Finding(
+        "rare_features",
+        f"X stands far out in {name_columns(table.column_names, outstanding)}, but the decoys of "
+        "rare or skewed features score higher still, and keep those out of the list. Use "
+        'score_func="tailored", which puts all features on one scale.',
     )
 
 

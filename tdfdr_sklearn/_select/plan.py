@@ -37,6 +37,7 @@ class Plan:
     decoys: Decoys
     n_labellings: int  # under which each feature is scored, the true one included
     procedures: list[Procedure]  # one for each r that is tried on the same scores
+    no_levels: str | None = None  # why the fit has no adjusted and pooled p-values, if so
 
     @property
     def t(self) -> int:
@@ -82,7 +83,15 @@ def make_plan(
             f"{count - 1:,} decoys of {study.n_samples:,} samples are past the limit of "
             f"{MAX_VALUES:,} labels in all. Lower n_decoys."
         )
-    return Plan(study, scorer, decoys, count, procedures)
+    return Plan(study, scorer, decoys, count, procedures, _why_no_levels(options))
+
+
+def _why_no_levels(options: Options) -> str | None:
+    if options.procedure not in (None, Pooled):
+        return 'Only procedure="auto" and "pooled" give adjusted and pooled p-values.'
+    if options.rescore:
+        return "rescore=True orders the winners of one level, so no p-value holds at others."
+    return None
 
 
 def _way_to_make_decoys(options: Options, study: Study) -> type[Decoys]:

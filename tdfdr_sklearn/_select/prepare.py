@@ -13,11 +13,13 @@ from .._design.study import Study, make_study
 from .._findings import report
 from .._prepare.contrasts import contrast_study
 from .._prepare.counts import normalise_counts, normalise_relative
+from .._prepare.detection import allow_for_limit
 from .._prepare.medians import centre_samples
 from .._prepare.peak import PeakModel
 from .._prepare.scales import check_counts, read_controls
 from .._prepare.subjects import average_rows, merge_samples, rows_to_keep, sum_rows
 from .._prepare.visits import Arms, Summariser, visits_correlate
+from .._read.codes import find_missing_code
 from .._read.labels import factorize
 from .._read.samples import SAMPLE_ARGUMENTS, Samples
 from .._read.sparse import as_float
@@ -97,6 +99,7 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
     The caller's table is never changed. It is returned as it is if nothing is to be done.
     """
     other_groups = None
+    report(None if options.contrast else find_missing_code("y", samples.y))
     if options.contrast and len(rows := options.contrast.rows(samples.y)) < table.n_samples:
         report(options.contrast.find_lone_sample(samples.y))
         left_out = np.setdiff1d(np.arange(table.n_samples), rows)
@@ -225,6 +228,8 @@ def _normalise(
     else:
         method = centre_samples if options.normalize == "median" else normalise_relative
         table, done = method(table, controls, model, names)
+        offsets = done["offset"] if "offset" in done else np.log2(done["size_factor"])
+        table = allow_for_limit(table, offsets, model.gap_along_y(offsets))
     about = {"sample": np.arange(len(samples.y)) if names is None else names}
     if samples.y.ndim == 1 and not samples.y.dtype.names:
         about["y"] = samples.y

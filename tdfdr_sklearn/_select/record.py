@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from .._compete.procedures import PROCEDURES
 from .._compete.qvalues import TARGET, select
@@ -63,6 +63,10 @@ class FitRecord:
     tested: Array
     signs: Array | None = None  # None if the test has no direction
     errors: Array | None = None  # None without a standard error
+    error_df: Array | None = None  # None without intervals, and NaN for a feature without one
+    adjusted: Array | None = None  # see `adjusted_pvalues`
+    pooled: Array | None = None
+    gaps: Mapping[str, str] | None = None  # why columns of `summary()` are left out
     effects: Mapping[str, Array] | None = None  # see `Outcome.further_effects`
     # A frame's column labels, and the names of their levels.
     labels: Sequence[Label] | Array | None = None
@@ -93,7 +97,8 @@ class FitRecord:
         """Return the list at this level, and say so if the fit cannot tell it."""
         if alpha < self.alpha:
             procedure = PROCEDURES[self.procedure](self.r)
-            report(procedure.find_obstacle(alpha, self.n_competing, self.resolution))
+            obstacle = procedure.find_obstacle(alpha, self.n_competing, self.resolution)
+            report(obstacle or self._find_lost_by_r(alpha, procedure.shortest_list(alpha)))
         elif alpha > self.alpha and alpha > (known := self.highest_known_level):
             message = (
                 f"alpha={alpha:g} is past what this fit can tell: it was made for alpha="
@@ -101,6 +106,18 @@ class FitRecord:
             )
             report(Finding("alpha_past_fit", message))
         return select(self.outcomes, self.qvalues, alpha)
+
+    def _find_lost_by_r(self, alpha: float, shortest: float) -> Finding | None:
+        """The fit's r may allow no list as short as the one that a lower level calls for."""
+        is_emptied = alpha < self.qvalues.min() <= self.alpha
+        if not (is_emptied and self.is_r_auto and shortest > 1) or self.procedure == "pooled":
+            return None
+        return Finding(
+            "alpha_past_fit",
+            f"alpha={alpha:g} is past what this fit can tell: it was made for "
+            f"alpha={self.alpha:g}, and now allows no list shorter than {shortest:.0f}. Refit at "
+            "the new level.",
+        )
 
     @property
     def highest_known_level(self) -> float:
@@ -122,8 +139,28 @@ class FitRecord:
     def best_first(self, selected: Array) -> Array:
         return np.lexsort((-self.scores, ~selected, self.qvalues))
 
+    def adjusted_pvalues(self, alpha: float, selected: Array) -> Array | None:
+        """The fit's own list is the authority at `alpha`, so these are made to agree with it."""
+        if self.adjusted is None:
+            return None
+        just_above = np.maximum(self.adjusted, min(1.001 * alpha, 1 + 1e-9))
+        return np.where(selected, np.fmin(self.adjusted, alpha), just_above)
+
+    def intervals(self, df: Array | None) -> dict[str, Array]:
+        """Return the limits of each effect's 95% interval, as columns."""
+        if df is None or self.errors is None:
+            return {}
+        distinct, places = np.unique(df.astype(float), return_inverse=True)
+        margins = (
+            special.stdtrit(np.where(distinct > 0, distinct, np.nan), 0.975)[places] * self.errors
+        )
+        return {
+            "effect_low": self.main_effects - margins,
+            "effect_high": self.main_effects + margins,
+        }
+
     def tabulate(
-        self, selected: Array, kept: Array | None, more: dict[str, Array]
+        self, alpha: float, selected: Array, kept: Array | None, more: dict[str, Array]
     ) -> "pd.DataFrame":
         """Return `summary()`, with `more` columns at its end."""
         import pandas as pd
@@ -144,14 +181,18 @@ class FitRecord:
             # As columns, since a saved table loses its attrs.
             "contrast": self.contrast,
             "min_effect": self.min_effect or None,
+            "adjusted_pvalue": self.adjusted_pvalues(alpha, selected),
+            "pooled_pvalue": self.pooled,
+            **self.intervals(self.error_df),
         }
         columns = {name: values for name, values in columns.items() if values is not None}
-        table = pd.DataFrame(columns | more, index=names).iloc[self.best_first(selected)]
+        table = pd.DataFrame(_joined(columns, more), index=names).iloc[self.best_first(selected)]
         table.attrs = {
             "effect": self.effect,
             "pos_label": self.pos_label,
             "on_off": names[list(self.on_off)].tolist(),
             "findings": list(self.findings),
+            "left_out": dict(self.gaps or {}),
         }
         return table
 
@@ -180,6 +221,12 @@ class FitRecord:
             with np.errstate(all="ignore"):
                 return None if self.errors is None else self.main_effects / self.errors
         return resolve_scorer(self.scorer).signed(self.scores, self.signs)
+
+
+def _joined(columns: dict[str, Any], more: dict[str, Array]) -> dict[str, Any]:
+    """Put the newest columns last, so that the released ones keep their places."""
+    newest = ("adjusted_pvalue", "pooled_pvalue", "effect_low", "effect_high")
+    return {name: values for name, values in columns.items() if name not in newest} | more | columns
 
 
 def plain(value: Any) -> Any:

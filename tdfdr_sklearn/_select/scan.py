@@ -62,6 +62,15 @@ class Scan:
                 for chunk, result in zip(chunks, done, strict=True):
                     keep(chunk, result)
 
+    def run_here(self, job: Callable[[Parts], None]) -> None:
+        """Give the parts of each chunk to one job, in order and in this thread."""
+        table, design = self.table, self._design
+        for chunk in split(
+            self.varying, self.scorer.chunk_width(table, len(self.varying), design, 1)
+        ):
+            scorer = self.scorer.for_columns(chunk)
+            _work(design.study.adjustment, self._holed, job, scorer, table.take(chunk))
+
     def true_scores(self, study: Study) -> Array:
         """Return the final scores of the varying columns, from a quick pass without decoys."""
         table, final, truth = self.table, np.empty(self.table.n_features), true_design(study)

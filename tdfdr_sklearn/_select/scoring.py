@@ -5,6 +5,7 @@ is kept.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -15,6 +16,8 @@ from scipy.stats import rankdata
 from .._common.arrays import HELD_VALUES, as_slice
 from .._common.parallel import single_threaded_blas
 from .._common.params import draw_seed
+from .._common.scores import Tolerance
+from .._compete.levels import Levels, n_sampled
 from .._compete.procedures import Procedure, compete_chunk
 from .._compete.results import Results
 from .._design.columns import Columns
@@ -40,6 +43,7 @@ class _Contest(NamedTuple):
     design: Draws
     procedures: list[Procedure]
     effects_of: Effects
+    n_sampled: int
 
 
 def score_table(
@@ -74,6 +78,9 @@ def score_table(
         One for each plan, with an entry for every column. Those that do not vary are unused.
     """
     scorer, varying = plans[0].scorer, columns.varying
+    plans = [
+        replace(p, procedures=[rule.among(len(varying)) for rule in p.procedures]) for p in plans
+    ]
     advance(table.n_features - len(varying))
     if isinstance(scorer, JointScorer):
         scored = [_score_jointly(table, varying, *pair) for pair in zip(plans, rngs, strict=True)]
@@ -99,7 +106,10 @@ def _score_in_chunks(
     folds: Array | None,
 ) -> list[Results]:
     """Draw each plan's decoys, and let a few features at a time compete under all of them."""
-    contests = [_draw_contest(plan, rng) for plan, rng in zip(plans, rngs, strict=True)]
+    contests = [
+        _draw_contest(plan, len(columns.varying), rng)
+        for plan, rng in zip(plans, rngs, strict=True)
+    ]
     seeds = [draw_seed(rng) for rng in rngs]
     design = max((contest.design for contest in contests), key=lambda d: d.n_labellings)
     scan = Scan(table, columns, plans[0].scorer, design, seeds[0])
@@ -121,19 +131,37 @@ def _score_in_chunks(
     return all_results
 
 
-def _draw_contest(plan: Plan, rng: np.random.Generator) -> _Contest:
+def _draw_contest(plan: Plan, n_features: int, rng: np.random.Generator) -> _Contest:
     design = plan.decoys.draw(plan.n_labellings, rng)
-    return _Contest(design, plan.procedures, plan.study.outcome.effects(plan.study.adjustment))
+    effects_of = plan.study.outcome.effects(plan.study.adjustment)
+    return _Contest(design, plan.procedures, effects_of, _n_sampled(plan, n_features))
+
+
+def _n_sampled(plan: Plan, n_features: int) -> int:
+    return 0 if plan.no_levels else n_sampled(plan.t, max(n_features, 1))
+
+
+def _empty_results(plan: Plan, n_features: int, tolerance: Tolerance) -> Results:
+    results = Results.unused(n_features, len(plan.procedures))
+    results.tolerance = tolerance
+    if not plan.no_levels:
+        results.levels = Levels(plan.t, round(plan.t / plan.resolution), n_features, tolerance)
+    return results
 
 
 def _start_results(scan: Scan, plan: Plan, folds: Array | None) -> Results:
-    """If a pool's high scores are too many to hold, it is told its cutoffs beforehand."""
-    results = Results.unused(scan.table.n_features, len(plan.procedures))
-    results.tolerance, procedure = scan.scorer.tags.final_tolerance, plan.procedures[0]
-    results.pool.folds = folds
-    n_high = procedure.pools * procedure.n_winning_ranks(plan.t) * len(scan.varying)
-    if n_high > HELD_VALUES and scan.scorer.tags.is_fast:
-        results.pool.set_targets(scan.true_scores(plan.study), results.tolerance)
+    """If the scores to tally are too many to hold, the cutoffs are found beforehand."""
+    results = _empty_results(plan, scan.table.n_features, scan.scorer.tags.final_tolerance)
+    results.pool.folds, procedure = folds, plan.procedures[0]
+    n_held = procedure.pools * procedure.n_winning_ranks(plan.t) + _n_sampled(
+        plan, len(scan.varying)
+    )
+    if n_held * len(scan.varying) > HELD_VALUES and scan.scorer.tags.is_fast:
+        targets = scan.true_scores(plan.study)
+        if procedure.pools:
+            results.pool.set_targets(targets, results.tolerance)
+        if results.levels:
+            results.levels.set_targets(targets)
     return results
 
 
@@ -144,10 +172,10 @@ def _compete(contests: list[_Contest], draws: list[Array], parts: Parts) -> list
         for contest, uniform, results in zip(contests, draws, found, strict=True):
             slots = (uniform[some, 2] * contest.design.n_labellings).astype(np.intp)
             scored = scorer.score(summary, contest.design, slots)
-            new = compete_chunk(scored, slots, contest.procedures, uniform[some])
+            new = compete_chunk(scored, slots, contest.procedures, uniform[some], contest.n_sampled)
             if scored.noise is not None and isinstance(contest.effects_of, Slopes):
                 new.effects, unit_errors = contest.effects_of.with_errors(values)
-                new.errors = scored.noise * unit_errors
+                new.errors, new.error_df[:] = scored.noise * unit_errors, scored.noise_df
             else:
                 new.effects = contest.effects_of(values)
             results.append((some, new))
@@ -156,12 +184,12 @@ def _compete(contests: list[_Contest], draws: list[Array], parts: Parts) -> list
 
 def _score_jointly(table: Table, columns: Array, plan: Plan, rng: np.random.Generator) -> Results:
     """For a score that makes its own decoys, for all features at once."""
-    results, study = Results.unused(table.n_features, len(plan.procedures)), plan.study
+    results, study = _empty_results(plan, table.n_features, Tolerance()), plan.study
     assert isinstance(plan.scorer, JointScorer)
     if len(columns):
         scored = plan.scorer.score_jointly(table, columns, study, plan.t, rng)
         slots, uniform = np.zeros_like(columns), rng.random((len(columns), 2))
-        new = compete_chunk(scored, slots, plan.procedures, uniform)
+        new = compete_chunk(scored, slots, plan.procedures, uniform, _n_sampled(plan, len(columns)))
         effects_of = study.outcome.effects(study.adjustment)
         with np.errstate(all="ignore"):
             new.effects = np.concatenate([effects_of(as_float(X)) for X in table.chunks(columns)])

@@ -1,0 +1,169 @@
+"""An approximate design tries its own scorer and decoys on a table in which nothing is true.
+
+Shuffling each column by itself keeps its shape, such as skew or ties, and leaves no effect. If the
+decoys are fair, a target is then as likely as any of them to reach a high score. A rehearsal cannot
+see what shuffling destroys, such as unequal spreads or rows that depend on each other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from .._common.arrays import count_distinct, membership
+from .._common.params import make_rng
+from .._common.scores import chance_of_share
+from .._compete.pooled import find_top
+from .._design.adjustment import Adjustment
+from .._design.columns import inspect_columns
+from .._design.decoys import Rotations, SignFlips
+from .._design.moves import shuffle_within
+from .._design.study import Study
+from .._findings import Finding
+from .._read.table import Table
+from .._typing import Array
+from ..scorers import ModeratedT, RankSum, StudentT
+from ..scorers._base import Setting
+from ..scorers._tailored import Tailored
+from .options import Options
+from .plan import Plan, make_plan
+from .scan import Parts, Scan
+
+_MOST_COLUMNS, _MOST_VALUES, _FEWEST_COLUMNS, _N_SCORES = 4000, 2**19, 400, 60
+# The targets are counted at the scores where fair decoys would let this many through.
+_EXPECTED = np.array([1, 3, 10, 30, 100])
+# A rehearsal fails if, at any of them, the targets exceed that by a fifth, and beyond this chance.
+_HARMLESS_EXCESS, _CHANCE = 1.2, 0.002
+# With this many samples for each column of the model, residuals are as good as exchangeable.
+_MANY_PER_COLUMN = 500
+_BLOCKS = "blocks"
+
+
+def rehearse(table: Table, varying: Array, options: Options, plan: Plan) -> Finding | None:
+    """Return a finding if the design is approximate, and fails on the shuffled table."""
+    study = plan.study
+    n_columns = study.adjustment.basis.shape[1] + len(study.contrasts)
+    is_approximate = isinstance(plan.decoys, SignFlips | Rotations) or (
+        study.adjustment.has_covariates and study.n_samples < _MANY_PER_COLUMN * n_columns
+    )
+    if not (is_approximate and len(varying) and plan.scorer.tags.is_fast):
+        return None
+    noise = _shuffled(table, varying, study)
+    if not (excess := _excess_of_targets(noise, study, options)):
+        return None
+    kind, remedy = _advise(noise, study, options)
+    return Finding(
+        kind,
+        f"In a rehearsal on shuffled values, where nothing differs, {options.scorer.name} beat its "
+        f"decoys {excess:.2g} times as often as it should, so the FDR may be far above alpha. "
+        f"{remedy}",
+    )
+
+
+def _shuffled(table: Table, varying: Array, study: Study) -> Array:
+    """Return thousands of null columns, each a shuffle within blocks of one of the table's."""
+    count = int(np.clip(_MOST_VALUES // study.n_samples, _FEWEST_COLUMNS, _MOST_COLUMNS))
+    X = table.dense(np.arange(study.n_samples), table.sample(varying, count))
+    observed = ~np.isnan(X)
+    centred = study.adjustment.centre(X, None if observed.all() else observed)
+    noise = study.without_y(study.adjustment.residuals(X, None if observed.all() else observed)[0])
+    # A real effect would pass for skew, so it is taken off. Elsewhere that would only break ties.
+    n_columns = study.adjustment.basis.shape[1] + len(study.contrasts)
+    explained = 1 - np.square(noise).sum(axis=0) / np.square(centred).sum(axis=0)
+    has_effect = chance_of_share(explained, n_columns, study.residual_df) < 0.01
+    X = np.where(has_effect, X - centred + noise, X)[:, np.arange(count) % X.shape[1]]
+    orders = shuffle_within(study.adjustment.blocks, count, make_rng(0, "rehearsal"))
+    return np.take_along_axis(X, orders.T, axis=0)
+
+
+def _excess_of_targets(noise: Array, study: Study, options: Options) -> float | None:
+    """Return by what factor the targets of these null columns win too often, if they clearly do."""
+    table, rng = Table(noise), make_rng(0, "rehearsal of decoys")
+    scorer = options.scorer.choose(table, study, Setting(options.decoys))
+    options = replace(options, scorer=scorer, n_decoys=_N_SCORES - 1, min_effect=0, rescore=False)
+    plan = make_plan(options, study, table.n_features)
+    design = plan.decoys.draw(plan.n_labellings, rng)
+    n_best = max(plan.t // 10, round(plan.t / plan.resolution))
+    targets, highs = [np.empty(0)], [np.empty(0)]
+
+    def top_scores(parts: Parts) -> None:
+        for _, scorer, values, summary in parts:
+            slots = rng.integers(design.n_labellings, size=values.shape[1])
+            scored = scorer.score(summary, design, slots)
+            slots = slots if scored.slots is None else scored.slots
+            top = find_top(scored.keys.T, slots, n_best, scored.tolerance)
+            targets.append(scored.final(top.target)[top.wins])
+            highs.append(scored.final(top.best)[top.is_high])
+
+    if n_best < plan.t:
+        Scan(table, inspect_columns(table, study), plan.scorer, design, 0).run_here(top_scores)
+    target, high = (
+        np.sort(np.nan_to_num(np.concatenate(found), nan=0)) for found in (targets, highs)
+    )
+    if not len(cutoffs := high[::-1][(places := _EXPECTED * plan.t)[places < len(high)]]):
+        return None
+    # Each high score is a target with the chance 1 / t. The margin keeps tied scores together.
+    n_targets, n_high = (len(a) - np.searchsorted(a, cutoffs * (1 - 1e-7)) for a in (target, high))
+    expected = n_high / plan.t
+    is_beyond = special.pdtrc(n_targets - 1, _HARMLESS_EXCESS * expected) < _CHANCE
+    return float((n_targets / expected)[is_beyond].max()) if is_beyond.any() else None
+
+
+def _advise(noise: Array, study: Study, options: Options) -> tuple[str, str]:
+    """Return the kind of the failure, and the first remedy that passes a rehearsal of its own."""
+    kind = {"flip": "skewed_flips", "rotate": "skewed_rotations"}.get(options.decoys, "tied_values")
+    n_distinct = count_distinct(noise)
+    if kind == "tied_values" and np.median(n_distinct) <= 2:
+        kind = "binary_values"
+    elif isinstance(options.scorer, RankSum) and np.median(n_distinct) == len(noise):
+        kind = "skewed_ranks"
+    if not study.adjustment.has_covariates and not study.moves.keeps_subjects_whole:
+        return (
+            kind,
+            'The values are skewed or tied. Use score_func="tailored" and decoys="permute".',
+        )
+    for name, scorer in (("tailored", Tailored()), ("moderated_t", ModeratedT())):
+        other = replace(options, scorer=scorer, decoys="permute")
+        is_tried = type(options.scorer) is type(scorer) and options.decoys == "permute"
+        if kind != "binary_values" and not is_tried and _passes(noise, study, other):
+            return (
+                kind,
+                f'Use score_func="{name}", procedure="auto" and decoys="permute", which pass.',
+            )
+    return kind, (
+        "Permuting the values themselves is exact: compare one pair of groups, and pass "
+        "categorical covariates as blocks. Cut a numeric covariate into a few ranges for that."
+    )
+
+
+def _passes(noise: Array, study: Study, options: Options) -> bool:
+    try:
+        return not _excess_of_targets(noise, study, options)
+    except ValueError:  # this score cannot serve the study
+        return False
+
+
+def free_crossed_blocks(study: Study, options: Options) -> Study:
+    """Make the blocks covariates too, if permuting within them fails even on normal noise.
+
+    Where a covariate cuts across small blocks, as run days do across pairs, permuting within blocks
+    mixes the residuals too little, and the decoys come out too narrow. The design alone tells.
+    """
+    adjustment, given = study.adjustment, study.adjustment.covariates
+    is_at_risk = adjustment.has_blocks and 20 * adjustment.basis.shape[1] > study.residual_df > 0
+    if not (is_at_risk and given and given.given_names and options.decoys == "permute"):
+        return study
+    if study.moves.keeps_subjects_whole or study.groups is None:
+        return study
+    white = make_rng(0, "white noise").normal(size=(study.n_samples, _MOST_COLUMNS))
+    scorer = StudentT() if study.outcome.is_signed else ModeratedT()
+    if _passes(white, study, replace(options, scorer=scorer)):
+        return study
+    indicators = membership(adjustment.blocks)[1:].toarray().T
+    covariates = replace(
+        given,
+        values=np.hstack([indicators, given.values]),
+        names=[_BLOCKS] * indicators.shape[1] + given.names,
+        made_up=given.made_up | {_BLOCKS},
+    )
+    return replace(study, adjustment=Adjustment(np.zeros_like(adjustment.blocks), covariates))
