@@ -2,8 +2,10 @@
 
 from . import datasets, scorers
 from ._bound import FalseDiscoveryBound, bound_false_discoveries
+from ._compare import Comparison, compare
 from ._compete import CompetitionResult, compete
 from ._display import TargetDecoyDisplay
+from ._files import read_study
 from ._findings import PowerWarning, ValidityWarning
 from ._markers import find_markers
 from ._normalizer import CountNormalizer
@@ -15,6 +17,7 @@ from ._shuffle import ShuffleCheckResult, shuffle_check
 from ._version import __version__ as __version__
 
 __all__ = [
+    "Comparison",
     "CompetitionResult",
     "CountNormalizer",
     "CrossValSelectionResult",
@@ -27,11 +30,13 @@ __all__ = [
     "TargetDecoySelector",
     "ValidityWarning",
     "bound_false_discoveries",
+    "compare",
     "compete",
     "cross_val_selection",
     "datasets",
     "find_markers",
     "make_report",
+    "read_study",
     "scorers",
     "shuffle_check",
 ]

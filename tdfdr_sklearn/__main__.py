@@ -1,6 +1,11 @@
-"""`python -m tdfdr_sklearn` selects leukaemia genes from the Golub data."""
+"""`python -m tdfdr_sklearn` selects leukaemia genes from the Golub data.
 
-from . import TargetDecoySelector
+With arguments, it is the command `tdfdr`.
+"""
+
+import sys
+
+from . import TargetDecoySelector, _command
 from .datasets import load_golub
 
 
@@ -23,4 +28,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(_command.main()) if sys.argv[1:] else main()

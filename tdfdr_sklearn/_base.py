@@ -15,7 +15,14 @@ from sklearn.utils.validation import validate_data
 from ._common.params import listing
 from ._compete.qvalues import lowest_selected
 from ._findings import Finding, warn
-from ._read.matrix import as_numeric_table, header_of, is_anndata, read_table, shape_of
+from ._read.matrix import (
+    as_numeric_table,
+    column_names,
+    header_of,
+    is_anndata,
+    read_table,
+    shape_of,
+)
 from ._read.samples import SAMPLE_ARGUMENTS
 from ._select.record import FitRecord
 from ._typing import Array, Estimator, Given, Matrix, TableLike
@@ -115,7 +122,8 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         array, DataFrame or sparse matrix of shape (n_samples, n_selected_features)
         """
         if not is_anndata(X):
-            return super().transform(as_numeric_table(X))
+            has_text = self._result().takes_text and column_names(X) is not None
+            return super().transform(X if has_text else as_numeric_table(X))
         kept = self.get_support(indices=True)
         validate_data(self, header_of(X), reset=False, skip_check_array=True)
         if not len(kept):

@@ -71,6 +71,7 @@ class TargetDecoyDisplay:
         *,
         names: DisplayNames | None = None,
         features: int | Iterable[Label] | None = None,
+        pvalues: bool = False,
         X: TableLike | None = None,
         y: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
@@ -85,10 +86,11 @@ class TargetDecoyDisplay:
         kind : str, default="competition"
             "competition" shows the final scores of targets near the threshold, and how many of
             them the decoys say are false. "discoveries" shows the number selected against the
-            FDR level, as far as this fit can tell. "volcano" shows effect against score, with
-            the top selected features named, and "ma" effect against mean. "heatmap" shows their
-            values as they were scored, by group and block. "samples" shows the samples' principal
-            components, and names those that the fit found odd.
+            FDR level: at all levels if the fit has adjusted p-values, and otherwise as far as it
+            can tell. "volcano" shows effect against score, with the top selected features named,
+            and "ma" effect against mean. "heatmap" shows their values as they were scored, by group
+            and block. "samples" shows the samples' principal components, and names those that the
+            fit found odd.
         ax : matplotlib Axes, default=None
             A new figure is made if None.
         names : dict, Series or sequence, default=None
@@ -97,6 +99,8 @@ class TargetDecoyDisplay:
         features : int or iterable of feature names, default=None
             Which features to label in a volcano, or to show in a heatmap: that many of the best
             selected ones, or these. None means 8 for a volcano and 30 for a heatmap.
+        pvalues : bool, default=False
+            Whether a volcano shows the pooled p-values in place of the scores.
         X, y, blocks, covariates, subjects : as in `fit`, default=None
             The fit's data, for "ma", "heatmap" and "samples".
 
@@ -106,7 +110,7 @@ class TargetDecoyDisplay:
         """
         given = SampleArguments(blocks, covariates, subjects)
         return cls(fitted_selector(selector), kind=kind).plot(
-            ax, names=names, features=features, X=X, y=y, **given.passed()
+            ax, names=names, features=features, pvalues=pvalues, X=X, y=y, **given.passed()
         )
 
     def plot(
@@ -115,6 +119,7 @@ class TargetDecoyDisplay:
         *,
         names: DisplayNames | None = None,
         features: int | Iterable[Label] | None = None,
+        pvalues: bool = False,
         X: TableLike | None = None,
         y: ArrayLike | None = None,
         blocks: ArrayLike | None = None,
@@ -134,10 +139,15 @@ class TargetDecoyDisplay:
             )
         if kind not in _N_NAMED and (names is not None or features is not None):
             raise ValueError(f'kind="{kind}" names no feature. Leave names and features out.')
-        return self._draw(ax, names, features, view)
+        if pvalues and (kind != "volcano" or self.selector._result().pooled is None):
+            raise ValueError(
+                'pvalues=True is for kind="volcano", and needs a fit with pooled p-values: use '
+                'procedure="auto", without min_effect or rescore.'
+            )
+        return self._draw(ax, names, features, view, pvalues)
 
     def _draw(
-        self, ax: "Axes | None", names: Given, features: Given, view: View | None
+        self, ax: "Axes | None", names: Given, features: Given, view: View | None, pvalues: bool
     ) -> "TargetDecoyDisplay":
         """Draw checked arguments. `view` is there for the kinds that need the data."""
         selector, kind, record = self.selector, self.kind, self.selector._result()
@@ -149,7 +159,7 @@ class TargetDecoyDisplay:
         if kind in _PLAIN:
             _PLAIN[kind](ax, selector, selected)
         elif view is None or kind == "volcano":
-            draw_volcano(ax, selector, selected, named, labels)
+            draw_volcano(ax, selector, selected, named, labels, pvalues)
         elif kind == "ma":
             draw_ma(ax, selector, selected, named, labels, view.means())
         elif kind == "heatmap":
@@ -157,9 +167,10 @@ class TargetDecoyDisplay:
             if selected.any() and 0 < len(named) != selected.sum():
                 title += f"; {len(named):,} shown"
         else:
-            odd = view.are_among(record.odd_samples)
+            odd = view.are_odd(record)
             draw_components(ax, view, odd)
             title = f"{len(odd):,} samples" + f", {odd.sum():,} of them odd" * bool(odd.any())
+            title += "; hollow ones are censored" * bool(view.y.dtype.names)
         ax.set_title(title)
         self.ax_, self.figure_ = ax, ax.figure
         return self
@@ -223,4 +234,8 @@ def _why_none(selector: TargetDecoySelector) -> str:
         return "No feature competes: are all constant?"
     if not (selector.outcomes_ == TARGET).any():
         return "No target beats its decoys"
+    if (
+        adjusted := selector._result().adjusted_pvalues(selector.alpha, selector._discoveries())
+    ) is not None:
+        return f"The lowest adjusted p-value is {np.nanmin(adjusted):.2g}"
     return f"The lowest q-value is {selector.qvalues_.min():.2g}"

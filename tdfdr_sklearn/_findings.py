@@ -20,6 +20,7 @@ _OF_VALIDITY = (
     "continuous_y",
     "correlated_features",
     "correlated_visits",
+    "dependent_rows",
     "ignored_subclass",
     "joint_score",
     "logged_values",
@@ -57,6 +58,7 @@ _OF_VALIDITY = (
 )
 _OF_POWER = (
     "alpha_past_fit",
+    "categories_as_numbers",
     "empty_search",
     "few_labellings",
     "many_categories",

@@ -12,9 +12,10 @@ from ._common.parallel import progress
 from ._common.params import check_execution, check_flag, listing
 from ._design.kinds import read_groups
 from ._findings import Finding, once_per_kind, recording, report
+from ._read.categories import read_mixed_table
 from ._read.covariates import covariate_frame
 from ._read.labels import check_order
-from ._read.matrix import read_table, shape_of, take_rows
+from ._read.matrix import shape_of, take_rows
 from ._read.samples import SampleArguments, Samples, read_samples
 from ._refit.fitting import check_shape
 from ._search import TargetDecoySearchCV
@@ -122,10 +123,12 @@ def find_markers(
         arguments = SampleArguments(blocks, covariates, subjects)
         check_order(X, y=y, **arguments.passed())
         samples = read_samples(X, codes, arguments)
+    if not _is_rest(reference) and any(own.decoys == "shift" for own in estimator._candidates()):
+        raise ValueError('decoys="shift" needs unbroken series, so it takes only reference="rest".')
     comparisons, verbose = _comparisons(groups, reference), verbose or is_verbose
     sides = {f"group {k}": codes == own.group for k, own in enumerate(comparisons)}
     sides |= {f"reference {k}": np.isin(codes, own.others) for k, own in enumerate(comparisons)}
-    columns = describe_groups(read_table(X), sides) if means else {}
+    columns = describe_groups(read_mixed_table(X), sides) if means else {}
     with recording(quiet=True):
         fits = _fit_together(estimator, X, samples, comparisons, verbose)
         fits = fits or _fit_in_turn(estimator, X, samples, covariates, comparisons, verbose)
@@ -249,10 +252,15 @@ def _fit_together(
         return []
     options = replace(read_options(estimator), verbose=verbose)
     scorer, is_against_rest = options.scorer, len(comparisons) > samples.y.max()
-    is_one_table = is_against_rest and samples.subjects is None and options.normalize is None
+    is_one_table = (
+        is_against_rest
+        and samples.subjects is None
+        and not options.normalize
+        and options.decoys != "shift"
+    )
     if not (is_one_table and scorer.tags.is_fast) or scorer.tags.reads_labels:
         return []
-    table, analyses, seen = read_table(X), {}, dict[bytes, Prepared]()
+    table, analyses, seen = options.read_table(X), {}, dict[bytes, Prepared]()
     fits: dict[int, Selector | ValueError] = {}
     for place, comparison in enumerate(comparisons):
         own = replace(samples, y=(samples.y == comparison.group).astype(int))

@@ -30,6 +30,7 @@ from ._refit.fitting import (
     for_workers,
     kinds_of,
     make_splits,
+    route,
     subjects_among,
 )
 from ._refit.folds import Fold, run_fold, selections_by_name
@@ -132,7 +133,8 @@ def cross_val_selection(
     params : dict, default=None
         Passed to `fit`, cut to each fold if they have one entry per sample. The keys "blocks",
         "covariates" and "subjects" go to the selector, wherever it is. No fold splits a subject,
-        nor does a fold of a search inside the estimator.
+        nor does a fold of a search inside the estimator. With metadata routing, the scorer and the
+        splitter get what they request too.
     scoring : str, callable, or a list or dict of those, default=None
         For a Pipeline that ends in a predictor; by default its `score` method.
     n_jobs : int, default=None
@@ -166,6 +168,8 @@ def cross_val_selection(
     scorer = _held_out_scorer(estimator, scoring)
     check_shape(X)
     params = {name: value for name, value in (params or {}).items() if value is not None}
+    params, score_params, routed_groups = route(params, estimator, scorer, cv)
+    groups = routed_groups if groups is None else groups
     with recording() as findings:
         check_order(X, **{"y": y, "groups": groups, **params})
         params = {
@@ -189,7 +193,15 @@ def cross_val_selection(
     with silenced(NOTHING_SELECTED):
         folds = Parallel(n_jobs)(
             delayed(run_fold)(
-                estimator, X, samples.as_given(samples.y), params, groups, scorer, train, test
+                estimator,
+                X,
+                samples.as_given(samples.y),
+                params,
+                score_params,
+                groups,
+                scorer,
+                train,
+                test,
             )
             for train, test in splits
         )

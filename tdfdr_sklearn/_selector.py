@@ -13,6 +13,7 @@ from ._base import BaseSelector, fitting
 from ._common.params import check_alpha
 from ._design.kinds import read_groups
 from ._findings import Finding, recording, report, warn
+from ._read.categories import read_mixed_table
 from ._read.matrix import column_names, header_of, read_table
 from ._read.samples import SampleArguments
 from ._select.analysis import Analysis
@@ -351,7 +352,8 @@ def _describe_groups(
     """Return the columns of `summary()` that describe each group."""
     if X is None or y is None:
         raise ValueError("The groups' means need both X and y: call summary(X, y).")
-    table, (groups, codes) = read_table(X), read_groups(y, X)
+    table = read_mixed_table(X) if selector._result().takes_text else read_table(X)
+    groups, codes = read_groups(y, X)
     validate_data(selector, header_of(X), reset=False, skip_check_array=True)
     columns = describe_groups(table, {group: codes == code for code, group in enumerate(groups)})
     if not (record := selector._result()).normalization:

@@ -9,6 +9,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import BaseSelector
 from ._common.params import MAX_SHUFFLES, check_count, check_execution, make_rng
+from ._design.moves import InTime
 from ._design.study import ConfoundedError, make_study
 from ._findings import Finding, recording, report, silenced
 from ._prepare.subjects import merge_samples
@@ -80,6 +81,7 @@ def shuffle_check(
     ----------
     estimator : selector, or Pipeline that holds one
         Steps after the selector are not fitted. With a `contrast`, only its labels are shuffled.
+        With `decoys="shift"`, y is shifted in time instead.
     X, y
         As in `TargetDecoySelector.fit`.
     n_shuffles : int from 1 to 1,000,000, default=199
@@ -124,6 +126,8 @@ def shuffle_check(
     arms = contrast and Arms.find(contrast, units)
     with recording(quiet=True):  # the true fit will say the same
         study = make_study(units, kinds_of(selector))
+    if isinstance(selector, BaseSelector) and selector._candidates()[0].decoys == "shift":
+        study = replace(study, moves=InTime())
     given = SampleArguments(samples.blocks, covariates, samples.subjects).passed()
     params = {name: for_workers(value, n_jobs) for name, value in given.items()}
     if not isinstance(selector, BaseSelector):

@@ -20,7 +20,7 @@ ORDER = [
         "_report",
         "datasets",
     ),
-    *("__init__", "__main__"),
+    *("_files", "_compare", "_command", "__init__", "__main__"),
 ]
 
 

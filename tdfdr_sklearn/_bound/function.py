@@ -146,13 +146,13 @@ def bound_of(
     verbose = analysis.options.verbose or _winner(fitted).verbose
     table, columns, plan = analysis.prepared.table, analysis.prepared.columns, analysis.plan
     count = int(min(n_shuffles + 1, plan.decoys.total))
-    n_places = int(np.clip(len(columns.varying) // 10, _FEWEST_PLACES, _MOST_PLACES))
+    n_places = int(np.clip(len(columns.competing) // 10, _FEWEST_PLACES, _MOST_PLACES))
     _check_shuffles(
         count, plan.decoys.resolution(count), 1 - chance, max(4 * n_places, table.n_samples)
     )
     design, slot = plan.decoys.draw(count, rng), int(rng.integers(count))
     scan = Scan(table, columns, plan.scorer, design, draw_seed(rng))
-    with progress(len(columns.varying), "Shuffling", verbose) as advance:
+    with progress(len(columns.competing), "Shuffling", verbose) as advance:
         scores, top = score_shuffles(scan, design, slot, n_places, analysis.options.n_jobs, advance)
     n_failures = math.floor(chance * count + 1e-9)
     thresholds = find_thresholds(top, n_places, n_failures, scan.scorer.tags.final_tolerance)

@@ -42,7 +42,7 @@ def score_shuffles(
     All features take the same `slot`, so each labelling shuffles whole samples, and the correlation
     stays. Memory grows with `n_places` times the labellings, and not with the features.
     """
-    varying, scores = scan.varying, np.full(scan.table.n_features, -np.inf)
+    varying, scores = scan.competing, np.full(scan.table.n_features, -np.inf)
     scores[varying] = np.fmax(scan.true_scores(design.study), -np.inf)
     leaders = varying[np.argsort(-scores[varying], kind="stable")[:n_places]]
     place_of = np.full(len(scores), -1)

@@ -133,10 +133,19 @@ class Inspection:
             found.append(is_off.any(axis=0) & is_on.any(axis=0))
         return np.concatenate(found)
 
-    def named(self, done: dict[str, Finding | None]) -> tuple[list[int], list[object]]:
-        """Return the on/off features, and the samples that the findings of these checks name."""
-        kinds, odd = {found.kind for found in done.values() if found}, list[object]()
-        for kind, rows in _NAMED_SAMPLES.items():
+    def named(self, done: dict[str, Finding | None]) -> dict[str, list]:
+        """Return the on/off features, and the samples that these findings name, for the record."""
+        kinds, odd = {found.kind for found in done.values() if found}, dict[int, object]()
+        for kind, attribute in _NAMED_SAMPLES.items():
             if kind in kinds and self.samples:
-                odd += self.samples.names[np.ravel(getattr(self.samples, rows))].tolist()
-        return self.on_off.tolist(), list(dict.fromkeys(odd))
+                places = np.ravel(getattr(self.samples, attribute))
+                odd |= zip(
+                    self.samples.rows[places].tolist(),
+                    self.samples.names[places].tolist(),
+                    strict=True,
+                )
+        return {
+            "on_off": self.on_off.tolist(),
+            "odd_rows": list(odd),
+            "odd_samples": list(odd.values()),
+        }

@@ -15,7 +15,7 @@ from .glimpse import Inspection
 from .spreads import fits_badly
 
 # Fewer numbers than this are usually meant as groups, such as doses.
-_MOST_DOSES, _MOST_CLASSES = 10, 200
+_MOST_DOSES, _MOST_VISITS, _MOST_CLASSES = 10, 24, 200
 # Of the variance in the tested directions. This much about doubles the FDR.
 _HARMFUL_EXCESS = 0.2
 
@@ -50,7 +50,12 @@ def has_blocks_like_subjects(i: Inspection) -> bool:
     if not study.adjustment.has_blocks or study.subjects is not None or study.groups is None:
         return False
     is_each_once = combine(study.adjustment.blocks, study.groups.codes).max() + 1 == study.n_samples
-    return is_each_once and not study.moves.keeps_subjects_whole and i.decoys != "shift"
+    return (
+        is_each_once
+        and study.groups.n_levels <= _MOST_VISITS
+        and not study.moves.keeps_subjects_whole
+        and i.decoys != "shift"
+    )
 
 
 def find_visits_as_blocks(i: Inspection) -> Finding | None:

@@ -1,8 +1,8 @@
-"""Rows that repeat another row, as after oversampling."""
+"""Rows that are not independent: copies, as after oversampling, and neighbours that are alike."""
 
 import numpy as np
 
-from .._common.arrays import SCRATCH_VALUES, split
+from .._common.arrays import SCRATCH_VALUES, mean_of_finite, split
 from .._findings import Finding
 from .._read.table import Table
 from .._typing import Array
@@ -10,6 +10,7 @@ from .glimpse import Inspection
 
 # Clean data sets off the check about this often, at most.
 _FALSE_ALARMS = 1e-3
+_HARMFUL_PRODUCT = 0.1  # of two autocorrelations; this one about doubles the FDR
 
 
 def find_repeated_rows(i: Inspection) -> Finding | None:
@@ -20,6 +21,36 @@ def find_repeated_rows(i: Inspection) -> Finding | None:
         f"{n_copies} row(s) of X repeat another row with the same label. Copies count as "
         "independent samples, so noise gets selected. Drop them, or name their source in "
         "subjects=. In a Pipeline, put oversampling and SMOTE after the selector.",
+    )
+
+
+def find_dependent_rows(i: Inspection) -> Finding | None:
+    """Permuting is misled if neighbours are alike both in the noise of X and in y.
+
+    To first order, the variance of a correlation grows by twice the product of the two lag-one
+    autocorrelations. A table that is merely sorted by group has none in its noise.
+    """
+    study, order = i.study, i.study.adjustment.by_block
+
+    def lag_one(columns: Array) -> Array:
+        columns = columns[order]
+        return np.einsum("ij,ij->j", columns[1:], columns[:-1]) / np.einsum(
+            "ij,ij->j", columns, columns
+        )
+
+    if (of_y := lag_one(study.contrasts.T).max()) < _HARMFUL_PRODUCT:
+        return None
+    observed = ~np.isnan(i.all_rows)
+    left = study.adjustment.residuals(i.all_rows, None if observed.all() else observed)[0]
+    of_noise = mean_of_finite(lag_one(study.without_y(left) * observed))
+    if not (of_noise * of_y > _HARMFUL_PRODUCT and of_noise > 3 / np.sqrt(study.n_samples)):
+        return None
+    return Finding(
+        "dependent_rows",
+        "Neighbouring rows are alike, in y and in the noise of X, where they correlate by "
+        f"{of_noise:.2g}. Permuting takes them as independent, so noise gets selected. If the "
+        'rows are in time order, use decoys="shift". If several come from one user or patient, '
+        "name those in subjects=. If they were measured in batches, pass those as blocks=.",
     )
 
 

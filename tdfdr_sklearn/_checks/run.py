@@ -14,7 +14,7 @@ from .._design.moves import SubjectSigns
 from .._design.outcome import Groups, Numbers
 from .._findings import Finding, report
 from ..scorers import CoxScore, Importance
-from . import copies, power, questions, repeats, samples, shift, spreads, values
+from . import copies, power, questions, repeats, samples, shift, spreads, ties, values
 from .glimpse import FEWEST_FEATURES, Inspection
 
 
@@ -61,6 +61,15 @@ CHECKS = {
     "a total": Check(values.find_total),
     "coded values": Check(values.find_coded_values),
     "repeated rows": Check(repeats.find_repeated_rows),
+    "dependent rows": Check(
+        repeats.find_dependent_rows,
+        lambda i: (
+            i.decoys != "shift"
+            and not i.study.moves.keeps_subjects_whole
+            and not i.study.is_paired.any()
+        ),
+        unless="repeated rows",
+    ),
     "near copies": _of_samples(samples.find_near_copies, unless="repeated rows"),
     "swapped labels": _of_samples(samples.find_swapped_labels),
     "noisy samples": _of_samples(samples.find_noisy_sample, unless="swapped labels"),
@@ -81,6 +90,7 @@ CHECKS = {
         ),
         unless="shifted samples",
     ),
+    "tied values": Check(ties.find_tied_values, ties.may_fit_perfectly),
     "rare features": Check(power.find_rare_features, lambda i: isinstance(i.scorer, CoxScore)),
 }
 

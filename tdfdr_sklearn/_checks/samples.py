@@ -41,6 +41,7 @@ class SampleCheck:
 
     values: Array  # (n_samples, n_columns), dense
     study: Study
+    rows: Array  # the samples' places in the whole study
     names: Array
     depths: Array  # size factors, or each subject's number of rows
     depth_word: str

@@ -70,6 +70,7 @@ def _sign_of_length(i: Inspection) -> str | None:
     X, study = i.glimpse.values, i.glimpse.study
     says_seen = np.isin(X, (0, 1)).all() and X.mean() > 0.4  # as X.notna() does
     is_rare_counts = i.given.is_sparse or i.scorer.tags.non_negative
+    is_rare_counts &= (X == 0).mean() > 0.5 and X.min() >= 0
     if not (is_rare_counts or says_seen) or not (np.abs(X.round()) == X).all():
         return None
     totals = sum(chunk.sum(axis=1) for chunk in i.table.chunks(i.columns.varying))
@@ -88,7 +89,9 @@ def _sign_of_length(i: Inspection) -> str | None:
     )
     ratio = np.exp(np.ptp(i.study.explained(left)))
     is_shared = (
-        len(moves) >= _FEWEST_FEATURES and np.mean(moves[moves != 0] > 0) > _LEAST_SHARE_OF_RARE
+        len(moves) >= 2 * _FEWEST_FEATURES
+        and ratio > 1.05
+        and np.mean(moves[moves != 0] > 0) > _LEAST_SHARE_OF_RARE
     )
     return f"the totals of the rows differ {ratio:.2g}-fold" if is_shared else None
 

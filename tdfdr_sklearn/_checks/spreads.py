@@ -8,7 +8,7 @@ from scipy import stats
 from .._common.arrays import mean_of_finite
 from .._common.scores import chance_of_share
 from .._design.outcome import Survival
-from .._design.spreads import do_harm, has_spreads, noise_levels, smooth_levels
+from .._design.spreads import do_harm, has_spreads, inflation, noise_levels, smooth_levels
 from .._findings import Finding
 from .._read.labels import factorize
 from .._typing import Array
@@ -18,7 +18,7 @@ from .glimpse import FEWEST_FEATURES, Glimpse, Inspection
 _LEAST_VARIANCE_RATIO = 2
 # By how much a noisy batch must make the true labelling's effect vary more than a decoy's.
 _LEAST_INFLATION = 1.15
-_MOST_NAMED_LEVELS, _MOST_LEVELS, _CHANCE = 12, 200, 0.005
+_MOST_NAMED_LEVELS, _MOST_LEVELS, _CHANCE = 12, 200, 0.002
 _NAMES_A_BATCH = re.compile(r"(?<![a-z])(batch|plate|run|lane|site|cent(er|re))(?![a-z])", re.I)
 
 
@@ -33,12 +33,15 @@ def find_unequal_noise(i: Inspection) -> Finding | None:
 def _find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
     """The spreads must do harm, and must follow y across the samples, not in one odd sample."""
     study = glimpse.study
+    is_narrow = glimpse.X.shape[1] < FEWEST_FEATURES
     if not has_spreads(study) or isinstance(study.outcome, Survival):
         return None
     levels = noise_levels(glimpse.X, study)
     variances, known = smooth_levels(levels, study), levels > 0
     if not do_harm(variances, study) or known.sum() < 5:
         return None
+    if is_narrow and inflation(variances, study) < _LEAST_VARIANCE_RATIO:
+        return None  # a few features may all differ, so only a gross case is named
     # The F test of the samples' log noise levels on what was fitted to them.
     n_fitted = (study.groups.n_levels if study.groups else 3) - 1
     share = np.corrcoef(np.log(levels[known]), np.log(variances[known]))[0, 1] ** 2

@@ -1,7 +1,9 @@
 """Checks of scalar parameters, the limits on them, and seeding."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
+from datetime import date
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any
@@ -95,6 +97,13 @@ def listing(items: Iterable[Any], most: int = 5) -> str:
     first = [_plain(item) for item in islice(items, most + 1)]
     quoted = (text if len(text) <= 80 else text[:77] + "..." for text in map(repr, first[:most]))
     return ", ".join(quoted) + (", ..." if len(first) > most else "")
+
+
+def label_text(label: object) -> str:
+    """Write a label for a reader. A date at midnight is only its day."""
+    text = str(label)
+    is_date = isinstance(label, np.datetime64 | date)
+    return re.sub(r"[T ]00:00:00(\.0+)?$", "", text) if is_date else text
 
 
 def _plain(item: object) -> object:

@@ -87,7 +87,8 @@ class Levels:
 
     def set_targets(self, targets: Array) -> None:
         """Fix the cutoffs. From then on, ladders are tallied and dropped as they come."""
-        targets = np.unique(np.minimum(targets[targets > -np.inf], np.finfo(float).max))
+        largest = np.finfo(float).max  # also a cutoff itself, so that there always is one
+        targets = np.unique(np.minimum(np.append(targets[targets > -np.inf], np.inf), largest))
         self._cutoffs = targets - self.tolerance.at(targets)
         self._n_reaching, self._odds = np.zeros((2, len(targets)))
 
@@ -135,7 +136,7 @@ class Levels:
         assert self._cutoffs is not None
         adjusted, pooled = np.where(tested, 1.0, np.nan), np.where(tested, 1.0, np.nan)
         scored = np.flatnonzero(self._targets > -np.inf)
-        level = np.searchsorted(self._cutoffs, self._targets[scored], side="right") - 1
+        level = np.maximum(np.searchsorted(self._cutoffs, self._targets[scored], "right") - 1, 0)
 
         def from_the_top(values: Array | None, among: Array | slice = slice(None)) -> Array:
             by_level = np.bincount(level[among], values, len(self._odds))

@@ -1,6 +1,7 @@
 """A first look at each column of X: whether a labelling can matter, and what it must not hold."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,8 +17,14 @@ from .study import Study
 class Columns:
     """Positions of columns in the table, ascending."""
 
-    varying: Array  # the ones that compete
+    varying: Array  # the numeric ones that compete
     with_nan: Array
+    # By column, the indicators of a categorical feature's levels, of shape (n_samples, n_levels).
+    categories: Mapping[int, Array] = field(default_factory=dict)
+
+    @property
+    def competing(self) -> Array:
+        return np.union1d(self.varying, list(self.categories)) if self.categories else self.varying
 
 
 def inspect_columns(table: Table, study: Study) -> Columns:

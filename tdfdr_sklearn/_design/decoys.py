@@ -1,4 +1,4 @@
-"""Decoys that move no label: flipped signs, and rotations. `labellings` has the third way."""
+"""Decoys by flipped signs, by rotations and by shifts. `labellings` has the permuted ones."""
 
 import math
 from functools import cached_property
@@ -92,3 +92,18 @@ class Rotations(Decoys):
 
     def draw(self, t: int, rng: np.random.Generator) -> Rotated:
         return Rotated(self._study, t)
+
+
+class Shifts(Decoys):
+    """y is moved round in time, which keeps the memory of both y and the feature."""
+
+    words = "circular shifts of the outcome in time"
+
+    def __init__(self, study: Study, symmetric: bool) -> None:
+        super().__init__(study, symmetric)
+        log_total = np.log(study.adjustment.block_sizes).sum()
+        self.total = self._distinct = round(math.exp(log_total)) if log_total < 25 else math.inf
+
+    def draw(self, t: int, rng: np.random.Generator) -> PermutationDesign:
+        study = self._study
+        return PermutationDesign(study, study.moves.draw(study.adjustment.blocks, t, rng))

@@ -10,11 +10,11 @@ from .._read.codes import find_missing_code
 from .._read.labels import check_order, factorize, is_label, read_vector
 from .._read.samples import is_survival
 from .._typing import Array, Given, Label
-from .outcome import Groups, Indicators, Numbers, Outcome, Survival
+from .outcome import Groups, Indicators, Numbers, Outcome, Outputs, Survival
 
 # Where y could be either groups or numbers, it is read as the kind that comes first.
 Kinds: TypeAlias = tuple[type[Outcome], ...]
-ANY_KIND: Kinds = (Groups, Numbers, Indicators, Survival)
+ANY_KIND: Kinds = (Groups, Numbers, Indicators, Outputs, Survival)
 
 
 def read_outcome(y: Array, kinds: Kinds, pos_label: Label) -> Outcome:
@@ -30,8 +30,8 @@ def read_outcome(y: Array, kinds: Kinds, pos_label: Label) -> Outcome:
         _refuse_pos_label(pos_label, "a survival y")
         return Survival(levels, codes)
     if y.ndim == 2:
-        _refuse_pos_label(pos_label, "an indicator matrix")
-        return Indicators(levels, codes)
+        _refuse_pos_label(pos_label, "a y of several columns")
+        return _kind_of_matrix(y)(levels, codes)
     if levels.dtype.kind == "f" and np.isinf(levels).any():
         raise ValueError("y contains infinity. Give those samples a finite value, or drop them.")
     is_doubtful = kinds[0] is Numbers and _may_be_continuous(levels, codes)
@@ -69,11 +69,16 @@ def _check_form(y: Array, kinds: Kinds) -> None:
             'A Cox score needs a survival y: a frame with the columns "event" and "time", or '
             "scikit-survival's structured array."
         )
-    if y.ndim == 2 and Indicators not in kinds:
+    if y.ndim == 2 and _kind_of_matrix(y) not in kinds:
         raise ValueError(
             f"y must hold one label per sample, got shape {y.shape}. Pass a single column. "
-            "Only chi2 and functions of your own take an indicator matrix."
+            'For survival, name the columns "event" and "time". Only Importance and functions of '
+            "your own take several columns, and chi2 an indicator matrix."
         )
+
+
+def _kind_of_matrix(y: Array) -> type[Outcome]:
+    return Indicators if np.isin(y, (0, 1)).all() else Outputs
 
 
 def _refuse_pos_label(pos_label: Label, kind: str) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from scipy import fft
 
 from .._common.arrays import SCRATCH_VALUES, split
 from .._typing import Array
@@ -49,6 +50,13 @@ class Moves:
         """Return `count` random orders of the movers, of shape (count, len(blocks))."""
         return shuffle_within(blocks, count, rng)
 
+    def widening(self, residuals: Array, study: "Study") -> Array | None:
+        """Return by what factor each feature correlates with y more widely than white noise would.
+
+        None means that no feature does.
+        """
+        return None
+
 
 class SubjectSigns(Moves):
     """Visits correlate, so only the sign of all of a subject's deviations at once may change."""
@@ -73,3 +81,30 @@ class WholeSubjects(Moves):
 
     def subset(self, rows: Array) -> Moves:
         return WholeSubjects(self.subjects.subset(np.unique(rows // self.n_rows)), self.n_rows)
+
+
+class InTime(Moves):
+    """The rows of each block are a series, which may only be shifted round in a circle."""
+
+    def draw(self, blocks: Array, count: int, rng: np.random.Generator) -> Array:
+        """The shifts of each series are evenly spaced, and combined at random with the others'."""
+        orders = np.empty((count, len(blocks)), dtype=np.int32)
+        for rows in _series(blocks):
+            shifts = (rng.permutation(count) * len(rows) + rng.integers(len(rows) * count)) // count
+            orders[:, rows] = rows[(np.arange(len(rows)) + shifts[:, None]) % len(rows)]
+        return orders
+
+    def widening(self, residuals: Array, study: "Study") -> Array:
+        """Its root mean square over all shifts follows from the two power spectra."""
+        mean_squares = np.zeros(residuals.shape[1])
+        for rows in _series(study.adjustment.blocks):
+            of_y = np.square(np.abs(fft.fft(study.contrasts[:, rows]))).mean(axis=0)
+            mean_squares += (
+                of_y @ np.square(np.abs(fft.fft(residuals[rows], axis=0))) / len(rows) ** 2
+            )
+        if_white = np.einsum("ij,ij->j", residuals, residuals) / study.adjustment.df
+        return np.sqrt(np.fmax(mean_squares / if_white, 1))
+
+
+def _series(blocks: Array) -> list[Array]:
+    return np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1])

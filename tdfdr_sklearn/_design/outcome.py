@@ -8,6 +8,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from .._common.params import label_text
 from .._typing import Array, Label, Matrix
 from .adjustment import Adjustment
 from .cox import NullCoxModel
@@ -143,7 +144,9 @@ class Groups(Outcome):
 
     def describe_effect(self) -> str:
         if self.is_signed:
-            return f"mean of {self.levels[1]} minus mean of {self.levels[0]}"
+            return (
+                f"mean of {label_text(self.levels[1])} minus mean of {label_text(self.levels[0])}"
+            )
         return "highest group mean minus lowest"
 
 
@@ -237,6 +240,25 @@ class Indicators(Outcome):
 
     def describe_effect(self) -> str:
         return "mean of the samples in y's last column minus mean of the others"
+
+
+class Outputs(Outcome):
+    """Several numbers for each sample, which move together. The levels are the distinct rows."""
+
+    def columns(self, adjustment: Adjustment) -> Array:
+        centred = adjustment.centre(self.y.astype(float))
+        return centred / np.maximum(np.abs(centred).max(axis=0), 1e-300)
+
+    @property
+    def is_signed(self) -> bool:
+        return False
+
+    @property
+    def axis(self) -> Array:
+        return self.y[:, 0].astype(float)
+
+    def describe_effect(self) -> str:
+        return "change per unit of y's first column"
 
 
 class Survival(Outcome):

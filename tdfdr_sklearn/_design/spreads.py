@@ -74,7 +74,8 @@ def do_harm(variances: Array, study: Study) -> bool:
 
 def has_spreads(study: Study) -> bool:
     """Whether y is such that a spread can follow it, and the model leaves noise to measure."""
-    return (study.groups is not None or study.outcome.is_signed) and study.residual_df >= 2
+    is_ordered = study.groups is not None or study.outcome.is_signed
+    return is_ordered and len(study.contrasts) > 0 and study.residual_df >= 2
 
 
 def learn_spreads(X: Array, study: Study) -> Array | None:

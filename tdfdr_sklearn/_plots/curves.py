@@ -7,10 +7,8 @@ import numpy as np
 from .._compete.qvalues import select
 from .._selector import TargetDecoySelector
 from .._typing import Array
-from .style import BLUE, GREY, ORANGE, count_on_y, shortened
+from .style import BLUE, GREY, ORANGE, count_on_y, shortened_apart
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
@@ -18,10 +16,15 @@ if TYPE_CHECKING:
 
 def draw_discoveries(ax: "Axes", selector: TargetDecoySelector, selected: Array) -> None:
     """Draw the length of the list against the FDR level, as far as the fit can tell."""
-    right = min(1.0, max(0.2, 2 * selector.alpha))
-    end = min(right, selector._result().highest_known_level)
-    within = select(selector.outcomes_, selector.qvalues_, end)
-    levels, counts = np.unique(selector.qvalues_[within], return_counts=True)
+    record = selector._result()
+    if (adjusted := record.adjusted_pvalues(selector.alpha, selected)) is not None:
+        right = end = 1.0
+        levels, counts = np.unique(adjusted[adjusted < 1], return_counts=True)
+    else:
+        right = min(1.0, max(0.2, 2 * selector.alpha))
+        end = min(right, record.highest_known_level)
+        within = select(selector.outcomes_, selector.qvalues_, end)
+        levels, counts = np.unique(selector.qvalues_[within], return_counts=True)
     totals = np.concatenate([[0], np.cumsum(counts), [counts.sum()]])
     ax.step([0, *levels, end], totals, where="post", color=BLUE, linewidth=2)
     ax.axvline(selector.alpha, color="black", linestyle="--", label=f"alpha = {selector.alpha:g}")
@@ -34,6 +37,11 @@ def draw_discoveries(ax: "Axes", selector: TargetDecoySelector, selected: Array)
     top = max(totals[-1], 1)
     ax.set(xlim=(0, right), ylim=(-0.03 * top, 1.1 * top))
     ax.set(xlabel="FDR level", ylabel=f"Features selected, with r = {selector.r_:.3g}")
+    if adjusted is not None:  # the levels that matter are the low ones
+        ax.set_xscale("symlog", linthresh=0.01, linscale=0.4)
+        ticks = [0, 0.01, 0.05, 0.1, 0.2, 0.5, 1]
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        ax.set(xlim=(0, 1), xlabel="FDR level (log scale above 0.01)", ylabel="Features selected")
     ax.legend(loc="lower right" if selected.any() else "upper center", fontsize="small")
 
 
@@ -58,7 +66,7 @@ def draw_frequencies(ax: "Axes", frequency: "pd.Series", n_folds: int, top: int)
     ever, always = frequency[frequency > 0], int((frequency == 1).sum())
     shown, rows = ever.iloc[:top], np.arange(min(top, len(ever)))
     ax.barh(rows, 100 * shown.to_numpy(), color=BLUE)
-    ax.set_yticks(rows, list(map(shortened, shown.index)), fontsize="small", parse_math=False)
+    ax.set_yticks(rows, shortened_apart(shown.index), fontsize="small", parse_math=False)
     ax.set(xlim=(0, 100), ylim=(max(len(rows), 1) - 0.4, -0.6))
     ax.set_xlabel(f"Selected in this share of the {n_folds} folds, %")
     cut = f"; {len(shown)} shown" if len(shown) < len(ever) else ""

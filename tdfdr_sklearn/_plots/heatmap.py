@@ -8,7 +8,7 @@ from .._common.arrays import mean_of_finite, membership
 from .._read.sparse import mean_by_group
 from .._select.view import View
 from .._typing import Array, Label
-from .style import shortened
+from .style import shortened_apart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,17 +42,15 @@ def draw_heatmap(ax: "Axes", view: View, shown: Array, names: list[str]) -> None
     missing = " (grey: missing)" if np.isnan(values).any() else ""
     ax.figure.colorbar(image, ax=ax, extend="both", label=f"SDs from the feature's mean{missing}")
 
-    labels = [shortened(names[row]) for row in rows] if len(rows) <= _MOST_NAMED else []
+    labels = shortened_apart(names[row] for row in rows) if len(rows) <= _MOST_NAMED else []
     ax.set_yticks(range(len(labels)), labels, fontsize="x-small", parse_math=False)
-    samples = (
-        [shortened(name, 16) for name in view.names[columns]] if len(columns) <= _MOST_NAMED else []
-    )
+    samples = shortened_apart(view.names[columns], 16) if len(columns) <= _MOST_NAMED else []
     ax.set_xticks(range(len(samples)), samples, fontsize="x-small", rotation=90, parse_math=False)
     ax.tick_params(length=0)
     if view.groups:
         _mark_groups(ax, view.groups, np.bincount(codes))
     else:
-        ax.set_xlabel(f"Samples, by rising {'time' if view.y.dtype.names else 'y'}")
+        ax.set_xlabel(f"Samples, by rising {view.axis_name}", parse_math=False)
     _mark_blocks(ax, view, len(rows))
 
 
@@ -66,7 +64,7 @@ def _mark_groups(ax: "Axes", groups: list[Label], sizes: Array) -> None:
         (45, "left") if len(groups) > 3 else (0, "center"),
     )
     top.set_xticks(
-        ends - sizes / 2, list(map(shortened, groups)), parse_math=False, rotation=angle, ha=side
+        ends - sizes / 2, shortened_apart(groups), parse_math=False, rotation=angle, ha=side
     )
     top.tick_params(length=0)
 

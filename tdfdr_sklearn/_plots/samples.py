@@ -7,7 +7,7 @@ import numpy as np
 from .._read.labels import factorize
 from .._select.view import View
 from .._typing import Array
-from .style import COLOURS, MARKERS, shortened
+from .style import COLOURS, MARKERS, shortened, shortened_apart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,14 +31,21 @@ def draw_components(ax: "Axes", view: View, odd: Array) -> None:
             edgecolors="white",
             lw=0.4,
         )
+    if fields := view.y.dtype.names:
+        censored = scores[~view.y[fields[0]]]
+        ax.scatter(censored[:, 0], censored[:, 1], size / 6, "white", lw=0)
+        ax.set_title("Hollow points are censored", fontsize="small")
     _explain_colours(ax, view)
     for code, name in enumerate(blocks):
         ax.scatter([], [], 30, "black", marker=MARKERS[code], label=f"Block {shortened(name)}")
-    for rank, row in enumerate(np.flatnonzero(odd)[:12]):
+    named = np.flatnonzero(odd)[:12]
+    for rank, (row, name) in enumerate(
+        zip(named, np.array(shortened_apart(view.names))[named], strict=True)
+    ):
         is_left = scores[row, 0] < scores[:, 0].mean()
         ax.scatter(scores[row, 0], scores[row, 1], 4 * size, facecolors="none", edgecolors="black")
         ax.annotate(
-            shortened(view.names[row]),
+            name,
             scores[row],
             (9 if is_left else -9, 6 - 14 * (rank % 2)),
             textcoords="offset points",
@@ -64,7 +71,7 @@ def draw_depths(ax: "Axes", view: View, odd: Array) -> None:
         ax.set_ylim(0, 1.08 * depths.max())
         ax.yaxis.set_major_formatter("{x:,.10g}")
     named = places if len(order) <= _MOST_NAMED else places[odd[order]][:12]
-    names = [shortened(name, 14) for name in view.names[order[named]]]
+    names = shortened_apart(view.names[order[named]], 14)
     ax.set_xticks(named, names, rotation=90, fontsize="x-small", parse_math=False)
     ax.set(xlabel="Samples, sorted as in the heatmap", ylabel=word)
 
@@ -86,11 +93,13 @@ def _explain_colours(ax: "Axes", view: View) -> None:
         scale = cm.ScalarMappable(
             colors.Normalize(view.numbers.min(), view.numbers.max()), "viridis"
         )
-        ax.figure.colorbar(scale, ax=ax, label="Time" if view.y.dtype.names else "y")
+        ax.figure.colorbar(scale, ax=ax).set_label(view.axis_name, parse_math=False)
         return
     firsts = np.unique(factorize(view.y)[1], return_index=True)[1]
-    for name, colour in list(zip(view.groups, _colours(view)[firsts], strict=True))[:20]:
-        ax.scatter([], [], 30, color=colour, label=f" {shortened(name)}")
+    for name, colour in list(
+        zip(shortened_apart(view.groups), _colours(view)[firsts], strict=True)
+    )[:20]:
+        ax.scatter([], [], 30, color=colour, label=f" {name}")
 
 
 def _legend(ax: "Axes") -> None:

@@ -1,9 +1,12 @@
 """Colours and axes that the plots share."""
 
+from collections.abc import Iterable
+from os.path import commonprefix
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._common.params import label_text
 from .._typing import Array
 
 if TYPE_CHECKING:
@@ -27,8 +30,24 @@ def axes_or_new(ax: "Axes | None", size: tuple[float, float] | None = None) -> "
 
 
 def shortened(name: object, longest: int = 20) -> str:
-    text = str(name)
+    text = label_text(name)
     return text[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}" if len(text) > longest else text
+
+
+def shortened_apart(names: Iterable[object], longest: int = 20) -> list[str]:
+    """Shorten names so that they still differ, by cutting their ends or their shared start."""
+    texts = list(map(label_text, names))
+    shared = len(commonprefix(texts))  # noqa: RUF071, as these are no paths
+    cut_start = [
+        text
+        if len(text) <= longest
+        else "\N{HORIZONTAL ELLIPSIS}" + text[min(shared, len(text) - longest + 1) :]
+        for text in texts
+    ]
+    for candidates in (texts, cut_start):
+        if len(set(short := [shortened(text, longest) for text in candidates])) == len(set(texts)):
+            return short
+    return [shortened(text, 2 * longest) for text in cut_start]
 
 
 def bounded(scores: Array) -> Array:

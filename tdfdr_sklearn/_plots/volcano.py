@@ -10,14 +10,19 @@ from scipy.spatial.distance import cdist
 from .._select.record import FitRecord
 from .._selector import TargetDecoySelector
 from .._typing import Array
-from .style import BLUE, GREY, RED, bounded, root_on_y, shortened
+from .style import BLUE, GREY, RED, bounded, root_on_y, shortened_apart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def draw_volcano(
-    ax: "Axes", selector: TargetDecoySelector, selected: Array, named: Array, names: list[str]
+    ax: "Axes",
+    selector: TargetDecoySelector,
+    selected: Array,
+    named: Array,
+    names: list[str],
+    pvalues: bool,
 ) -> None:
     """`named` holds the positions of the features to label, and `names` their names."""
     effects, scores, record = (
@@ -28,9 +33,11 @@ def draw_volcano(
     if record.min_effect:
         scores = np.maximum(scores, 0)  # how far an effect falls short is of no interest
     label, sizes = record.score_name, np.abs(scores[np.abs(scores) > 0])
-    if len(sizes) and sizes.max() > 10 * np.quantile(sizes, 0.9):  # a few would squeeze the rest
+    if pvalues and record.pooled is not None:
+        label, scores = "-log10 of the pooled p-value", -np.log10(record.pooled)
+    elif len(sizes) and sizes.max() > 10 * np.quantile(sizes, 0.9):  # a few would squeeze the rest
         label += root_on_y(ax, scores)
-    if (selector.scores_ >= 1e300).any():
+    if (selector.scores_ >= 1e300).any() and not pvalues:
         label += "\n(infinite ones at the top)"
     ax.set_ylabel(label, parse_math=False)
     ax.set_xlabel(fill(f"Effect: {record.effect}", 55, max_lines=4), parse_math=False)
@@ -84,7 +91,8 @@ def _scatter(ax: "Axes", record: FitRecord, selected: Array, x: Array, y: Array)
     if record.signs is None:
         kinds.append(("Selected", selected, BLUE, "D"))
     else:
-        kinds += [("Up", selected & ~is_down, RED, "^"), ("Down", selected & is_down, BLUE, "v")]
+        up, down = ("Higher risk", "Lower risk") if "hazard" in record.effect else ("Up", "Down")
+        kinds += [(up, selected & ~is_down, RED, "^"), (down, selected & is_down, BLUE, "v")]
     for name, shown, colour, marker in kinds:
         label = f"{name}: {shown.sum():,}"
         own_size = size if marker == "o" else 1.4 * size
@@ -105,7 +113,7 @@ def _name_points(ax: "Axes", points: Array, names: list[str], only_right: bool) 
     """Stack the names in a margin on the nearer side, where they cover no point."""
     if not len(drawn := np.flatnonzero(np.isfinite(points).all(axis=1))):
         return
-    points, names = points[drawn], [shortened(names[k]) for k in drawn]
+    points, names = points[drawn], shortened_apart([names[k] for k in drawn])
     inches = ax.get_window_extent().width / ax.figure.dpi
     margin = min(0.3, (0.1 + 0.055 * max(map(len, names))) / inches)
     low, high = ax.get_xlim()

@@ -102,6 +102,17 @@ def _read_one(given: Given) -> dict[Label, float]:
 
 
 def _spell(labels: list[Label], weights: Array) -> str:
+    """Labels that are numbers would read as arithmetic, so their weights are listed beside them."""
+    if all(map(is_number, labels)):
+        order = np.argsort(numbers := np.array(labels, dtype=float))
+        is_trend = len(labels) > 2 and abs(np.corrcoef(numbers, weights)[0, 1]) > 1 - 1e-9
+        if is_trend or np.count_nonzero(weights) > 2 or np.abs(weights).max() != 1:
+            levels, factors = (", ".join(f"{x:.4g}" for x in a[order]) for a in (numbers, weights))
+            return (
+                f"the {'trend over' if is_trend else 'weighted sum of'} the groups {levels} "
+                f"(weights {factors})"
+            )
+        labels = [f"group {label}" for label in labels]
     terms = [
         f"{'+' if weight > 0 else '-'} {'' if abs(weight) == 1 else f'{abs(weight):.3g} * '}{label}"
         for label, weight in zip(labels, weights, strict=True)

@@ -84,9 +84,9 @@ def _as_frame(given: Given, X: Given) -> "pd.DataFrame":
     if is_pandas(given) or isinstance(given, pd.Categorical):
         return pd.DataFrame(given)
     if (names := column_names(given)) is not None:  # polars or pyarrow
-        return pd.DataFrame({name: _as_series(given[name]) for name in names})
+        return pd.DataFrame({name: as_series(given[name]) for name in names})
     if hasattr(given, "to_list") or hasattr(given, "to_pylist"):  # a column of theirs
-        return _as_series(given).to_frame(getattr(given, "name", None) or 0)
+        return as_series(given).to_frame(getattr(given, "name", None) or 0)
     # As objects, or one word in a list would turn all its numbers into text.
     values = given if isinstance(given, np.ndarray) else np.asarray(given, dtype=object)
     is_short = values.ndim == 1 and values.shape != shape_of(X)[:1]
@@ -102,7 +102,7 @@ def _are_names(values: Array) -> bool:
     return all(isinstance(value, str) for value in values) and len(set(values)) == len(values)
 
 
-def _as_series(column: Given) -> "pd.Series":
+def as_series(column: Given) -> "pd.Series":
     """Convert a column of polars or pyarrow, keeping a category as one."""
     import pandas as pd
 
@@ -132,7 +132,7 @@ def _read_column(name: str, column: "pd.Series") -> tuple[Array, int]:
             raise ValueError(f"The {name} contains infinity. Correct or drop those samples.")
         return values.astype(float), 0
     levels, codes = factorize(values)
-    if not is_category and sum(map(_is_a_number, levels)) > max(5, len(levels) / 2):
+    if not is_category and sum(map(is_a_number, levels)) > max(5, len(levels) / 2):
         raise ValueError(
             f"The {name} holds numbers kept as text, such as {listing(levels, 2)}. Convert it with "
             'pandas.to_numeric, or with astype("category") if each value is a batch.'
@@ -171,7 +171,7 @@ def _encode(values: Array, n_levels: int) -> Array:
     return (values[:, None] == np.arange(first_kept, n_levels)).astype(float)
 
 
-def _is_a_number(label: Label) -> bool:
+def is_a_number(label: Label) -> bool:
     try:
         float(str(label).replace(",", "."))
     except ValueError:

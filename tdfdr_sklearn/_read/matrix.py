@@ -12,13 +12,15 @@ from sklearn.utils import check_array
 from .._common.params import listing
 from .._typing import Array, Given, Matrix, Names
 from .sparse import canonical_csc
-from .table import PanelTable, Table, needs_panels
+from .table import NormalisedTable, PanelTable, Table, needs_panels
 
 _NUMERIC_KINDS = "biuf"
 
 
 def read_table(X: Given) -> Table:
     """The table keeps the numeric dtype of X, and holds the caller's own array if it can."""
+    if isinstance(X, NormalisedTable):
+        return X
     names, layer, is_backed = column_names(X), None, False
     if is_anndata(X):
         layer, X = _find_count_layer(X), _matrix_of(X)
@@ -66,11 +68,11 @@ def column_names(X: Given) -> Names:
 
 def header_of(X: Given) -> Given:
     """Something from which scikit-learn can read the number and the names of X's features."""
-    if not is_anndata(X):
+    if not (is_anndata(X) or isinstance(X, NormalisedTable)):
         return X
     import pandas as pd
 
-    return pd.DataFrame(np.empty((0, X.n_vars)), columns=X.var_names)
+    return pd.DataFrame(np.empty((0, X.shape[1])), columns=column_names(X))
 
 
 def _matrix_of(adata: Given) -> Matrix:
@@ -230,7 +232,7 @@ def _not_numbers(
         remedy = (
             "Drop identifiers, labels and annotations, or move them to the index (index_col=). "
             "Name markers of missing values in na_values=, and convert numbers kept as text "
-            "with pandas.to_numeric."
+            'with pandas.to_numeric. To test categories in a frame, use score_func="tailored".'
         )
     return ValueError(
         f"X must hold numbers, but there is text or dates in {name_columns(names, columns)}, "

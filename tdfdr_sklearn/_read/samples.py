@@ -36,7 +36,7 @@ SAMPLE_ARGUMENTS = SampleArguments._fields
 class Samples:
     """Checked arrays that line up with the rows of X."""
 
-    y: Array  # a vector, an indicator matrix, or a structured array of event and time
+    y: Array  # a vector, a matrix of numbers, or a structured array of event and time
     blocks: Array | None = None
     covariates: Covariates | None = None
     subjects: Array | None = None
@@ -85,7 +85,7 @@ def order_of(labels: Given) -> tuple[Label, ...]:
 
 
 def _read_y(y: Given, X: Given) -> Array:
-    """Return survival times, an indicator matrix, or one label per sample."""
+    """Return survival times, a matrix of numbers, or one label per sample."""
     if y is None:
         raise ValueError(
             "Feature selection requires y to be passed, but the target y is None. "
@@ -98,10 +98,10 @@ def _read_y(y: Given, X: Given) -> Array:
         matrix.ndim == 2
         and matrix.shape[1] > 1
         and matrix.dtype.kind in "biuf"
-        and np.isin(matrix, (0, 1)).all()
+        and np.isfinite(matrix).all()
     ):
         check_length("y", len(matrix), X)
-        return matrix.astype(int)
+        return matrix.astype(int) if np.isin(matrix, (0, 1)).all() else matrix.copy()
     return read_vector("y", y, X)
 
 

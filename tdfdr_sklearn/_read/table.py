@@ -1,7 +1,8 @@
 """X, read in chunks of a few columns."""
 
 import mmap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ class Table:
     """Hands out columns of X, so that X is never copied whole and a memory map is streamed."""
 
     count_layer: str | None = None  # of an AnnData, for messages
+    # By column, each sample's level of a categorical feature. The column itself is then empty.
+    categories: Mapping[int, Array] = MappingProxyType({})
 
     def __init__(self, X: Matrix, column_names: Names = None) -> None:
         self._X = X
@@ -175,3 +178,15 @@ def _count_stored(X: Matrix) -> int:
     if sparse.issparse(X):
         return X.nnz
     return X.group["data"].shape[0] if hasattr(X, "group") else X.size
+
+
+class NormalisedTable(Table):
+    """A study that `compare` has normalised once. A fit takes it as X, and leaves it as it is.
+
+    `done` says what was done to each sample of `raw`, as `normalization_` does.
+    """
+
+    def __init__(self, values: Table, raw: Table, index: Names, done: dict[str, list]) -> None:
+        super().__init__(values.take(np.arange(values.n_features)), raw.column_names)
+        self.raw, self.index, self.done = raw, index, done
+        self.columns, self.shape = raw.column_names, (self.n_samples, self.n_features)

@@ -13,6 +13,12 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.feature_selection import f_regression, mutual_info_regression, r_regression
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 
 from .._base import BaseSelector, scorer_tags
 from .._common.params import is_integer, listing
@@ -80,6 +86,40 @@ def subjects_among(params: dict[str, Given], estimator: Estimator) -> Array | No
     )
 
 
+class Routed(NamedTuple):
+    """Where the `params` of a cross-validation go."""
+
+    to_fit: dict[str, Given]
+    to_score: dict[str, Given]
+    groups: Given  # for the splitter
+
+
+def route(
+    params: dict[str, Given], estimator: Estimator, scorer: Estimator, cv: Estimator
+) -> Routed:
+    """With metadata routing on, each part gets what it requests, as in `cross_validate`."""
+    if not (params and get_config()["enable_metadata_routing"]):
+        return Routed(params, {}, None)
+
+    def requested(part: Estimator, method: str) -> dict[str, Given]:
+        names = get_routing_for_object(part).consumes(method, list(params))
+        mapping = MethodMapping().add(caller="fit", callee=method)
+        router = MetadataRouter(owner="cross_val_selection").add(part=part, method_mapping=mapping)
+        return dict(process_routing(router, "fit", **{n: params[n] for n in names}).part[method])
+
+    to_score, groups = requested(scorer, "score"), requested(cv, "split").get("groups")
+    # What nobody requests goes to `fit` too, which then says what is wrong with it.
+    taken = get_routing_for_object(estimator).consumes("fit", list(params))
+    others = [
+        get_routing_for_object(p).consumes(m, list(params))
+        for p, m in ((scorer, "score"), (cv, "split"))
+    ]
+    to_fit = {
+        n: v for n, v in params.items() if n in taken or not any(n in names for names in others)
+    }
+    return Routed(to_fit, to_score, groups)
+
+
 def kinds_of(selector: Estimator) -> Kinds:
     """The kinds of outcome that any selector may read y as."""
     if contrast_of(selector):
@@ -102,6 +142,8 @@ def fit_copy(
     # Thresholds pass arguments on only by scikit-learn's own routing.
     needs_routing = params and any(isinstance(part, THRESHOLDS) for part in nested(estimator))
     if needs_routing or get_config()["enable_metadata_routing"]:
+        if isinstance(estimator, BaseSelector):  # no router stands between, to undo an alias
+            params = {argument_of(name, estimator): value for name, value in params.items()}
         with config_context(enable_metadata_routing=True):
             return estimator.fit(X, y, **params)
     ours = {name: params[name] for name in SAMPLE_ARGUMENTS if name in params}

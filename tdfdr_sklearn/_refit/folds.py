@@ -18,7 +18,7 @@ from .fitting import (
     refit,
 )
 from .names import input_names, names_reaching
-from .pipelines import Path, assay_names, fitted_part
+from .pipelines import Path, assay_names, fitted_part, is_search
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +44,7 @@ def run_fold(
     X: Given,
     y: Array,
     params: dict[str, Given],
+    score_params: dict[str, Given],
     groups: Array | None,
     scorer: Estimator,
     train: Array,
@@ -58,7 +59,7 @@ def run_fold(
         if scorer and fitted.model is not None:
             held_out = take_rows(X, test)
             score, predictions = (
-                scorer(fitted.model, held_out, y[test]),
+                scorer(fitted.model, held_out, y[test], **cut_params(score_params, test, len(y))),
                 _predict(fitted.model, held_out),
             )
         assays = [
@@ -81,6 +82,10 @@ def _predict(model: Estimator, X: Given) -> dict[str, Any]:
     scores = np.asarray(method(X)).reshape(len(columns["prediction"]), -1)
     if len(classes) == 2:
         return columns | {"score": list(scores[:, -1])}
+    settings = (model.best_estimator_ if is_search(model) else model).get_params()
+    shapes = [shape for name, shape in settings.items() if name.endswith("decision_function_shape")]
+    if "ovo" in shapes and not hasattr(model, "predict_proba"):  # its columns are pairs of classes
+        return columns
     return columns | {
         f"score_{name}": list(own) for name, own in zip(classes, scores.T, strict=False)
     }

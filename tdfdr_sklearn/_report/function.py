@@ -1,6 +1,8 @@
 """make_report: checking the data against the fit, and gathering the parts of the page."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from html import escape
 from os import PathLike
@@ -13,8 +15,8 @@ from sklearn.utils.validation import validate_data
 
 from .._bound import FalseDiscoveryBound
 from .._bound.function import bound_of
-from .._design.moves import SubjectSigns
-from .._display import DisplayNames, display_names, fitted_selector
+from .._common.params import label_text
+from .._display import DisplayNames, fitted_selector
 from .._findings import recording
 from .._read.matrix import header_of
 from .._read.samples import SampleArguments
@@ -26,11 +28,24 @@ from .._select.recall import find_other_call, recall
 from .._select.view import View
 from .._selector import TargetDecoySelector
 from .._typing import Array, Estimator, Given, TableLike
+from .answer import at_other_levels, explain_empty_list, explain_table
+from .figures import draw_figures
 from .methods import describe_methods
-from .page import render
+from .notices import notices_of
+from .page import templates
+from .study import StudyInWords
+from .tables import (
+    feature_columns,
+    lie_far_out,
+    sample_columns,
+    tabulate_features,
+    tabulate_samples,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ROWS_SHOWN = 25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,7 +55,8 @@ class Report:
     Attributes
     ----------
     table : DataFrame
-        `summary()`, with each group's normalised mean and each effect's 95% interval.
+        `summary()`, with each group's mean. Here `mean_<group>` is of the normalised values, where
+        that of `summary(X, y)` is of the given ones. Neither is adjusted for blocks or covariates.
     samples : DataFrame
         Each sample's y, block, depth and principal components, and whether it is `odd`.
     normalized : DataFrame of shape (n_samples, n_tested_features)
@@ -88,6 +104,7 @@ def make_report(
     covariates: TableLike | None = None,
     subjects: ArrayLike | None = None,
     names: DisplayNames | None = None,
+    title: str | None = None,
 ) -> Report:
     """Describe a fit in one page: the answer, the samples, plots, all features and the methods.
 
@@ -100,6 +117,8 @@ def make_report(
         Those that it was fitted to. Any others are refused.
     names : dict, Series or sequence, default=None
         What to call the features, such as gene symbols: by feature name, or one for each column.
+    title : str, default=None
+        Of the page and of its download. By default it names the comparison.
 
     Returns
     -------
@@ -120,15 +139,60 @@ def make_report(
     selector = fitted_selector(estimator)
     given = SampleArguments(blocks, covariates, subjects)
     analysis = _analysis_of_fit(selector, X, y, given)
-    record, view = selector._result(), View(analysis.prepared, analysis.options)
-    table, interval_gap = _tabulate(selector, view, analysis, names)
-    samples = _describe_samples(view, view.are_among(record.odd_samples))
+    y_name = name if isinstance(name := getattr(y, "name", None), str) and name else None
+    record, view = selector._result(), View(analysis.prepared, analysis.options, y_name)
+    words = StudyInWords(record, analysis, y_name)
+    table, interval_gap = tabulate_features(selector, view, names)
+    samples = tabulate_samples(view, view.are_odd(record) | lie_far_out(view))
     bound, bound_gap = _bound(estimator, analysis)
-    methods = describe_methods(selector, analysis, bound)
-    gaps = {"bound": bound_gap, "interval": interval_gap}
-    html = render(selector, view, table, samples, methods, bound, gaps, names)
-    values = analysis.prepared.units.table, np.flatnonzero(record.tested), record.feature_names
-    return Report(table, samples, methods, html, values)
+    methods = describe_methods(selector, words, bound)
+    features, selected = feature_columns(selector, view, table, words), selector._discoveries()
+    called = table.assign(name=features["columns"][int(names is not None)])
+    described = sample_columns(samples, words, has_groups=view.groups is not None)
+    texts = [
+        *called["name"],
+        *(str(cell) for column in described["columns"][:3] for cell in column),
+        record.effect,
+        y_name or "",
+    ]
+    html = (
+        templates(__package__)
+        .get_template("page.html")
+        .render(
+            title=title or words.title(),
+            today=date.today().isoformat(),
+            words=words,
+            n_selected=int(selected.sum()),
+            n_tested=int(record.tested.sum()),
+            level=f"{100 * selector.alpha:g}%",
+            directions=words.directions(selected),
+            notices=notices_of(record.findings),
+            empty=[]
+            if selected.any()
+            else explain_empty_list(called, record, analysis, selector.alpha),
+            levels=at_other_levels(table, analysis),
+            n_real=None if bound is None else int(selected.sum()) - bound.max_false(),
+            odd=list(map(label_text, samples.index[samples["odd"]])),
+            n_samples=len(samples),
+            samples=described,
+            figures=draw_figures(selector, view, samples["odd"].to_numpy(), names, texts),
+            features=features,
+            oddities=explain_table(table),
+            n_rows=_ROWS_SHOWN,
+            gaps={"bound": bound_gap, "interval": interval_gap},
+            methods=methods,
+            settings=json.dumps(table.attrs["settings"], indent=2, ensure_ascii=False),
+        )
+    )
+    # A copy, as the table may be the caller's own array, which may change later.
+    scored = analysis.prepared.units.table.take(np.arange(len(selected))).copy()
+    return Report(
+        table,
+        samples,
+        methods,
+        html,
+        (Table(scored), np.flatnonzero(record.tested), record.feature_names),
+    )
 
 
 def _analysis_of_fit(
@@ -144,54 +208,21 @@ def _analysis_of_fit(
     return analysis
 
 
-def _tabulate(
-    selector: TargetDecoySelector, view: View, analysis: Analysis, names: DisplayNames | None
-) -> tuple["pd.DataFrame", str | None]:
-    """Return the table of all features, and the reason if it has no intervals."""
-    record, study = selector._result(), analysis.plan.study
-    means = {f"mean_{name}": own for name, own in view.group_means().items()} or {
-        "mean": view.means()
-    }
-    more = {name: np.where(record.tested, own, np.nan) for name, own in means.items()}
-    gap = (record.gaps or {}).get("interval")
-    if record.format < 5:  # its scorer noted no degrees of freedom, so those of the design stand in
-        has_intervals = record.errors is not None and not isinstance(study.moves, SubjectSigns)
-        more |= (
-            record.intervals(np.full(len(record.tested), study.residual_df))
-            if has_intervals
-            else {}
-        )
-        gap = None if has_intervals else "This fit has no standard errors that would give them."
-    if names is not None:
-        more["name"] = np.array(
-            display_names(selector, np.arange(len(record.scores)), names), dtype=object
-        )
-    return selector._tabulate(more), gap
-
-
-def _describe_samples(view: View, odd: Array) -> "pd.DataFrame":
-    import pandas as pd
-
-    y, blocks = view.y, view.prepared.units.samples.blocks
-    columns = {name: y[name] for name in y.dtype.names or ()} or {"y": y.tolist()}
-    columns |= {} if blocks is None else {"block": blocks}
-    columns |= {view.depths[0].lower().replace(" ", "_"): view.depths[1]}
-    columns |= {"pc1": view.components[0][:, 0], "pc2": view.components[0][:, 1], "odd": odd}
-    return pd.DataFrame(columns, pd.Index(view.names, name="sample", tupleize_cols=False))
-
-
-def _bound(
-    estimator: Estimator, analysis: Analysis
-) -> tuple[FalseDiscoveryBound | None, str | None]:
+def _bound(estimator: Estimator, analysis: Analysis) -> tuple[FalseDiscoveryBound | None, str]:
     """Return the bound on the list, or the reason that there is none."""
+    options, tags = analysis.options, analysis.options.scorer.tags
     if not estimator._discoveries().any():
         return None, "The list is empty."
-    if not (analysis.options.scorer.tags.is_fast or analysis.options.scorer.tags.joint):
+    if any(notice.is_grave for notice in notices_of(estimator.findings_)):
+        return None, "It would rest on the same assumptions as the list, and those are in doubt."
+    if options.min_effect or options.decoys == "rotate" or tags.joint:
         return (
             None,
-            "A thousand shuffles of this score may take long. Call bound_false_discoveries.",
+            "It cannot be had with a minimum effect, with rotations or with a model's score.",
         )
+    if not tags.is_fast:
+        return None, "It takes a thousand shuffles, and this score is slow."
     try:
-        return bound_of(estimator, analysis), None
-    except ValueError as error:
-        return None, str(error)
+        return bound_of(estimator, replace(analysis, options=replace(options, verbose=0))), ""
+    except ValueError:
+        return None, "The samples can be shuffled in too few ways for one."

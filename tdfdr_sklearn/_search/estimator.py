@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from numbers import Real
 from time import perf_counter
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
@@ -25,15 +27,13 @@ from .._common.params import (
     make_rng,
 )
 from .._findings import Finding, recording, report
-from .._read.matrix import read_table
 from .._read.samples import SampleArguments, Samples, read_samples
-from .._read.table import Table
 from .._select.analysis import Analysis
 from .._select.options import read_options
 from .._select.prepare import Prepared, prepare
 from .._select.record import FitRecord, plain, plain_parameters
 from .._selector import TargetDecoySelector, has_own_fit
-from .._typing import Array, Auto, Seed, TableLike
+from .._typing import Array, Auto, Given, Seed, TableLike
 from ..scorers._base import Scorer
 from .candidates import Params, Trial, batches_of, pick_by_folds, pick_longest, tabulate, try_batch
 from .holdout import Split, analyse_part, draw_split, part_of
@@ -169,16 +169,21 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         blocks: ArrayLike | None = None,
         covariates: TableLike | None = None,
         subjects: ArrayLike | None = None,
+        **params: TableLike,
     ) -> "TargetDecoySearchCV":
-        """Search, then fit the winner. The arguments are those of `TargetDecoySelector.fit`."""
+        """Search, then fit the winner. The arguments are those of `TargetDecoySelector.fit`.
+
+        With metadata routing, `params` takes them under the aliases that the estimator requests.
+        """
+        arguments = SampleArguments(blocks, covariates, subjects)._replace(**self._unalias(params))
         self._check_params()
         rng, grid = make_rng(self.random_state, "split"), self._grid()
         selectors = [self._selector(params) for params in grid]
         failures = _Failures(self.error_score == "raise")
         with recording() as findings:
             report(_find_ignored_fit(selectors[0]), self._check_question(selectors))
-            samples = read_samples(X, y, SampleArguments(blocks, covariates, subjects))
-            analyses = self._analyse(selectors, read_table(X), samples, failures)
+            samples = read_samples(X, y, arguments)
+            analyses = self._analyse(selectors, X, samples, failures)
             split = None if self.cv else _split(list(analyses.values()), self.search_size, rng)
             trials = self._try(grid, analyses, split, rng, failures)
             failures.warn(len(grid))
@@ -203,6 +208,25 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
                 grid, trials, np.nan if failures.raises else float(self.error_score)
             )
         return self
+
+    def get_metadata_routing(self) -> Any:
+        """Request what the estimator requests, as `GridSearchCV` does, unless told otherwise."""
+        request = deepcopy(super().get_metadata_routing())
+        if isinstance(self.estimator, TargetDecoySelector):
+            for name, alias in self.estimator.get_metadata_routing().fit.requests.items():
+                if request.fit.requests.get(name) is True:
+                    request.fit.add_request(param=name, alias=alias)
+        return request
+
+    def _unalias(self, params: dict[str, Given]) -> dict[str, Given]:
+        is_routed = params and get_config()["enable_metadata_routing"]
+        requests = self.get_metadata_routing().fit.requests if is_routed else {}
+        if unknown := [name for name in params if name not in requests.values()]:
+            raise TypeError(
+                f"fit got an unexpected keyword argument {listing(unknown)}. It takes blocks, "
+                "covariates and subjects, or with metadata routing the aliases that are requested."
+            )
+        return {name: params[alias] for name, alias in requests.items() if alias in params}
 
     def _describe(self, n_candidates: int, winner: Params) -> dict[str, Any]:
         """What `summary().attrs["settings"]` says of the search."""
@@ -233,8 +257,14 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
 
     def _check_question(self, selectors: list[TargetDecoySelector]) -> Finding | None:
         """Refuse a grid that varies the question. Without `cv`, one over alpha only warns."""
+        if len({selector.decoys == "shift" for selector in selectors}) > 1:
+            raise ValueError(
+                'param_grid mixes decoys="shift" with others, but whether the rows are in time '
+                "order is a fact of the study. Set it on the estimator."
+            )
+        asked = [plain_parameters(selector) for selector in selectors]
         for name in _QUESTION:
-            if len(values := {repr(getattr(selector, name)) for selector in selectors}) > 1:
+            if len(values := {str(parameters[name]) for parameters in asked}) > 1:
                 message = (
                     f"param_grid varies {name} ({listing(sorted(values))}), which sets the "
                     "question. The longest list would only show the easiest one. Set it on the "
@@ -248,7 +278,7 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
     def _analyse(
         self,
         selectors: list[TargetDecoySelector],
-        table: Table,
+        X: Given,
         samples: Samples,
         failures: "_Failures",
     ) -> dict[int, Analysis]:
@@ -264,9 +294,10 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
                     options.kinds,
                     repr(options.pos_label),
                     options.contrast and options.scorer.tags.linear,
+                    options.scorer.tags.takes_categories,
                 )
                 if key not in prepared:
-                    prepared[key] = prepare(table, samples, options)
+                    prepared[key] = prepare(options.read_table(X), samples, options)
                 is_ours = is_auto(selector.score_func)
                 options = replace(
                     options,
@@ -389,7 +420,9 @@ def _split(analyses: list[Analysis], size: int | Auto, rng: np.random.Generator)
     """Split by groups if any candidate sees groups."""
     whole = max((own.prepared for own in analyses), key=lambda own: own.study.groups is not None)
     shared = any(own.options.scorer.tags.joint for own in analyses)
-    return draw_split(whole.study, size, whole.table.n_features, whole.columns.varying, shared, rng)
+    return draw_split(
+        whole.study, size, whole.table.n_features, whole.columns.competing, shared, rng
+    )
 
 
 def _find_ignored_fit(selector: TargetDecoySelector) -> Finding | None:

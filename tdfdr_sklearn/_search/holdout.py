@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.arrays import HELD_VALUES, split
 from .._common.params import is_auto
-from .._design.moves import shuffle_within
+from .._design.moves import InTime, shuffle_within
 from .._design.outcome import Survival
 from .._design.permutations import PermutationDesign
 from .._design.study import Study
@@ -59,7 +59,11 @@ def part_of(whole: Prepared, drawn: Split, rows: Array) -> Prepared:
     if not table.is_sparse and len(rows) * table.n_features <= HELD_VALUES:
         table = Table(table.take(np.arange(table.n_features)), table.column_names)
         table.rounding = whole.table.rounding
-    return replace(whole, table=table, study=whole.study.subset(rows))
+    categories = {
+        column: indicators[drawn.swaps.orders[drawn.turns[column]]][rows]
+        for column, indicators in whole.categories.items()
+    }
+    return replace(whole, table=table, study=whole.study.subset(rows), categories=categories)
 
 
 def analyse_part(part: Prepared, options: Options, rs: list[float | Auto]) -> Analysis:
@@ -85,6 +89,10 @@ def draw_split(
     rng: np.random.Generator,
 ) -> Split:
     """Draw a split for each feature, or one for all if `shared`."""
+    if isinstance(study.moves, InTime):
+        raise ValueError(
+            f'decoys="shift" needs unbroken series, so no rows can be set aside. {_INSTEAD}.'
+        )
     units = study.moves.movers(study)
     in_search = _choose_rows(units, size, rng)
     n_splits = min(len(varying), _MOST_SPLITS, _MOST_SWAPS // study.n_samples)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,10 @@ from .._common.params import draw_seed, make_rng
 from .._compete.results import Results
 from .._design.decoys import SignFlips
 from .._design.labellings import SubjectLabellings
-from .._design.moves import SubjectSigns
-from .._design.outcome import Groups
+from .._design.moves import InTime, SubjectSigns
+from .._design.outcome import Groups, Survival
 from .._design.study import make_study
 from .._findings import Finding, report
-from .._read.matrix import read_table
 from .._read.samples import SampleArguments, read_samples
 from .._read.sparse import as_float
 from .._typing import Array, Auto, Given
@@ -48,7 +48,7 @@ class Analysis:
     def read(cls, X: Given, y: Given, given: SampleArguments, options: Options) -> "Analysis":
         """Start from the arguments of `fit`."""
         samples = read_samples(X, y, given)
-        return cls.of(prepare(read_table(X), samples, options), options)
+        return cls.of(prepare(options.read_table(X), samples, options), options)
 
     @classmethod
     def of(
@@ -56,6 +56,11 @@ class Analysis:
     ) -> "Analysis":
         """Choose the scorer and plan, or refuse. `rs` takes the place of `options.r`."""
         table, study = prepared.table, prepared.study
+        if prepared.categories and isinstance(study.outcome, Survival):
+            raise ValueError(
+                "X has category or text columns, and a Cox score takes only numbers. Encode them, "
+                "as with pandas.get_dummies, or pass them as covariates."
+            )
         setting = Setting(options.decoys, prepared.other_groups)
         options = replace(options, scorer=options.scorer.choose(table, study, setting))
         plan = make_plan(options, study, table.n_features, rs)
@@ -82,6 +87,8 @@ class Analysis:
     def _check_samples(self) -> SampleCheck | None:
         """Return None for a table too narrow to judge a sample by, or with too many to compare."""
         own, units = self.prepared, self.prepared.units
+        if isinstance(own.study.moves, InTime):  # neighbours in a series are meant to be alike
+            return None
         # Where arms are compared, the study of the units does not yet allow for the subjects.
         study = units.study if own.study.effect is None else make_study(units.samples, (Groups,))
         rows = rows_enough(study) if study.n_samples > MOST_SAMPLES else np.arange(study.n_samples)
@@ -90,7 +97,7 @@ class Analysis:
         columns = units.table.sample(own.columns.varying, n_columns_for(len(rows)))
         values, (depths, word) = units.table.dense(rows, columns), own.depths()
         study = study if len(rows) == study.n_samples else study.subset(rows)
-        return SampleCheck(values, study, units.names[rows], depths[rows], word)
+        return SampleCheck(values, study, rows, units.names[rows], depths[rows], word)
 
     def rehearse(self) -> Finding | None:
         with np.errstate(all="ignore"), single_threaded_blas():
@@ -119,7 +126,7 @@ def compete_together(analyses: list[Analysis], whole: Analysis | None = None) ->
     named = [inspection.named(done) for inspection, done in zip(inspections, checks, strict=True)]
     del inspections  # and their samples of the table
     for analysis, done in zip(analyses, checks, strict=True):
-        done["rehearsal"] = analysis.rehearse()
+        done["rehearsal"] = None if done.get("tied values") else analysis.rehearse()
         report(done["rehearsal"])
 
     rngs = [make_rng(options.random_state, "select") for _ in analyses]
@@ -134,11 +141,12 @@ def _record(
     results: Results,
     tie_seed: int,
     checks: dict[str, Finding | None],
-    named: tuple[list[int], list[object]],
+    named: dict[str, Any],
 ) -> FitRecord:
     """Turn the results into q-values, and write down all that the fit has learnt."""
     options, plan, outcome = analysis.options, analysis.plan, analysis.plan.study.outcome
     (procedure,), contrast = plan.procedures, options.contrast
+    labelled = analysis.prepared.units.study.outcome if options.decoys == "shift" else outcome
     qvalues = procedure.qvalues(results, 0, options.alpha, tie_seed)
     report(*(obstacles := find_obstacles(analysis.prepared.table, plan, options, results, qvalues)))
     tested = results.varies & ~np.isnan(results.scores)
@@ -164,7 +172,7 @@ def _record(
         r=procedure.r,
         is_r_auto=options.r == "auto",
         n_decoys=plan.t - 1,
-        pos_label=outcome.pos_label if not contrast or contrast.pair else None,
+        pos_label=labelled.pos_label if not contrast or contrast.pair else None,
         contrast=str(contrast) if contrast else None,
         min_effect=options.min_effect,
         normalization=analysis.prepared.normalization,
@@ -183,8 +191,8 @@ def _record(
         signs=results.signs if outcome.is_signed else None,
         errors=errors,
         effects=_further_effects(analysis),
-        on_off=named[0],
-        odd_samples=named[1],
+        takes_text=options.scorer.tags.takes_categories,
+        **named,
         given=analysis.prepared.arguments,
         decoys=plan.decoys.words,
         design=analysis.prepared.study.fingerprint(),
@@ -199,8 +207,10 @@ def _degrees_of_intervals(
     study = analysis.plan.study
     if errors is None:
         return None, {"interval": "Only a t or F score of one effect has a standard error."}
-    if isinstance(study.moves, SubjectSigns):
-        reason = "The standard errors take a subject's visits as exchangeable, and these are not."
+    if isinstance(study.moves, SubjectSigns | InTime):
+        reason = (
+            "The standard errors take the samples as independent, and neighbours in time are not."
+        )
         return None, {"interval": reason}
     if analysis.options.normalize not in ("counts", "relative"):
         return results.error_df, {}

@@ -22,8 +22,12 @@ from .._compete.procedures import Pooled, Procedure, Simplified, read_procedure
 from .._design.kinds import Kinds
 from .._design.outcome import Groups
 from .._design.study import Study
+from .._findings import report
+from .._read.categories import find_categories_as_numbers, read_mixed_table
 from .._read.contrast import Contrast, read_contrast
-from .._typing import Auto, Estimator, Features, Label, Seed
+from .._read.matrix import read_table
+from .._read.table import Table
+from .._typing import Auto, Estimator, Features, Given, Label, Seed
 from ..scorers._base import JointScorer, Scorer
 from ..scorers._resolve import resolve_scorer
 from ..scorers._t_tests import WelchT, changes_welch
@@ -54,6 +58,14 @@ class Options:
         """The kinds of outcome that y may be read as."""
         return (Groups,) if self.contrast else self.scorer.tags.kinds
 
+    def read_table(self, X: Given) -> Table:
+        """Read X as this score takes it."""
+        if self.scorer.tags.takes_categories:
+            return read_mixed_table(X)
+        table = read_table(X)
+        report(find_categories_as_numbers(X))
+        return table
+
 
 def read_options(selector: Estimator) -> Options:
     """Check the parameters. What depends on the study is for `make_plan` to refuse."""
@@ -61,7 +73,7 @@ def read_options(selector: Estimator) -> Options:
     check_count("n_decoys", selector.n_decoys, most=MAX_DECOYS, auto=True)
     read_limits(selector)
     check_execution(selector.n_jobs, selector.verbose)
-    check_choice("decoys", selector.decoys, ("permute", "flip", "rotate"))
+    check_choice("decoys", selector.decoys, ("permute", "flip", "rotate", "shift"))
     check_flag("rescore", selector.rescore)
     if selector.normalize is not None:
         check_choice("normalize", selector.normalize, ("counts", "relative", "median"))
@@ -131,6 +143,16 @@ OPTION_RULES: list[Rule] = [
         "leave controls out.",
     ),
     (
+        lambda o: o.decoys == "shift" and not o.scorer.tags.linear,
+        'decoys="shift" filters X and y, which needs the t or F of a linear model, and {scorer} is '
+        'none. Use score_func="tailored".',
+    ),
+    (
+        lambda o: o.decoys == "shift" and o.contrast,
+        'decoys="shift" needs unbroken series, and a contrast may leave rows out. Leave it out, '
+        "and give y two classes, or the weights themselves as numbers.",
+    ),
+    (
         lambda o: o.contrast and o.pos_label is not None,
         "contrast already says which way round the effect is. Leave pos_label out.",
     ),
@@ -172,6 +194,18 @@ STUDY_RULES: list[Rule] = [
         lambda o, study: o.min_effect and not study.outcome.is_signed,
         "min_effect needs one effect to measure, but several groups or contrasts are tested at "
         "once. Name one comparison in contrast=, as in contrast=(a, b).",
+    ),
+]
+
+# If X has categorical columns, which only "tailored" reads.
+CATEGORY_RULES: list[Rule] = [
+    (
+        lambda o: (
+            o.normalize or o.min_effect or o.decoys == "rotate" or not o.scorer.tags.symmetric
+        ),
+        "X has category or text columns, whose levels have no size and no direction. So they "
+        'cannot go with normalize, min_effect, decoys="rotate" or a one-sided score. Pass only '
+        'the measurements, as in X.select_dtypes("number").',
     ),
 ]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from .._common.params import MAX_VALUES, is_auto
 from .._compete.procedures import Complete, Pooled, Procedure
-from .._design.decoys import Rotations, SignFlips
+from .._design.decoys import Rotations, Shifts, SignFlips
 from .._design.labellings import Decoys, Labellings, SubjectLabellings
 from .._design.moves import SubjectSigns, WholeSubjects
 from .._design.outcome import Survival
@@ -20,7 +20,12 @@ from ..scorers._minimum import BeyondMinimum
 from ..scorers._t_tests import FlippedWelch, WelchT
 from .options import STUDY_RULES, Options, enforce
 
-_DECOYS: dict[str, type[Decoys]] = {"permute": Labellings, "flip": SignFlips, "rotate": Rotations}
+_DECOYS: dict[str, type[Decoys]] = {
+    "permute": Labellings,
+    "flip": SignFlips,
+    "rotate": Rotations,
+    "shift": Shifts,
+}
 _FEWEST_SCORES = 50  # the paper's 49 decoys
 # Up to 5 v 5 or eight pairs, every labelling is used: it costs little and removes a random step.
 _FEW_LABELLINGS = 256

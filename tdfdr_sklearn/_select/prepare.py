@@ -1,7 +1,7 @@
 """The one path from a table and its samples to the table that is scored, and its study."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .._common.arrays import membership
 from .._design.columns import Columns, inspect_columns
 from .._design.moves import SubjectSigns
+from .._design.outcome import Groups, Numbers
 from .._design.study import Study, make_study
 from .._findings import report
 from .._prepare.contrasts import contrast_study
@@ -17,15 +18,17 @@ from .._prepare.detection import allow_for_limit
 from .._prepare.medians import centre_samples
 from .._prepare.peak import PeakModel
 from .._prepare.scales import check_counts, read_controls
+from .._prepare.series import SeriesFilter
 from .._prepare.subjects import average_rows, merge_samples, rows_to_keep, sum_rows
 from .._prepare.visits import Arms, Summariser, visits_correlate
+from .._read.categories import indicators_of
 from .._read.codes import find_missing_code
 from .._read.labels import factorize
 from .._read.samples import SAMPLE_ARGUMENTS, Samples
 from .._read.sparse import as_float
-from .._read.table import DerivedTable, RowsTable, Table
-from .._typing import Array
-from .options import Options
+from .._read.table import DerivedTable, NormalisedTable, RowsTable, Table
+from .._typing import Array, Names
+from .options import CATEGORY_RULES, Options, enforce
 from .others import variances_within
 
 
@@ -61,6 +64,7 @@ class Prepared:
     # What normalize did to each sample, as columns, with their names under "sample".
     normalization: dict[str, list]
     other_groups: Callable[[], Array] | None  # see `Setting`
+    categories: Mapping[int, Array] = field(default_factory=dict)  # see `Columns`
 
     @property
     def is_random(self) -> bool:
@@ -76,7 +80,7 @@ class Prepared:
 
     @cached_property
     def columns(self) -> Columns:
-        return inspect_columns(self.table, self.study)
+        return replace(inspect_columns(self.table, self.study), categories=self.categories)
 
     def sampled_effects(self, columns: Array) -> tuple[Array, Array]:
         """Return up to 2,000 of these columns and their effects, by which a study is recognised."""
@@ -98,18 +102,23 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
 
     The caller's table is never changed. It is returned as it is if nothing is to be done.
     """
-    other_groups = None
+    other_groups, levels, rows = None, table.categories, np.arange(table.n_samples)
+    whole = table if isinstance(table, NormalisedTable) else None
+    to_do = replace(options, normalize=None, controls=None) if whole else options
+    enforce(CATEGORY_RULES if levels else [], options)
     report(None if options.contrast else find_missing_code("y", samples.y))
     if options.contrast and len(rows := options.contrast.rows(samples.y)) < table.n_samples:
         report(options.contrast.find_lone_sample(samples.y))
         left_out = np.setdiff1d(np.arange(table.n_samples), rows)
         other_groups = cache(
-            partial(variances_within, RowsTable(table, left_out), samples.take(left_out), options)
+            partial(variances_within, RowsTable(table, left_out), samples.take(left_out), to_do)
         )
         table, samples = RowsTable(table, rows), samples.take(rows)
+        levels = {column: codes[rows] for column, codes in levels.items()}
     given, arguments = table, tuple(n for n in SAMPLE_ARGUMENTS if getattr(samples, n) is not None)
+    given = RowsTable(whole.raw, rows) if whole else given
     summed = np.arange(table.n_samples)
-    if options.normalize == "counts":
+    if to_do.normalize == "counts":
         check_counts(table, 'normalize="counts"')
         if samples.subjects is not None:  # reads are summed, and the sums are the samples
             samples, summed = merge_samples(samples)
@@ -117,13 +126,24 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
 
     def prepare_with(arms: Arms | None) -> Prepared:
         layout = _lay_out(samples, options, arms)
-        normalised, done = _normalise(table, samples, layout, options)
+        normalised, done = _normalise(table, samples, layout, to_do)
+        if whole:
+            done = {name: [values[row] for row in rows] for name, values in whole.done.items()}
         averaged, with_nan = layout.average(normalised)
         unit_of_row = np.full(table.n_samples, -1)
         unit_of_row[slice(None) if layout.kept is None else layout.kept] = layout.unit_of_row
         units = Units(averaged, layout.units, layout.labelled, unit_of_row[summed])
         scored = layout.summarise(averaged) if layout.summarise else averaged
-        return Prepared(scored, layout.study, given, units, arguments, with_nan, done, other_groups)
+        categories = {
+            column: _whole(layout.merge(Table(indicators_of(codes))))
+            for column, codes in levels.items()
+        }
+        return Prepared(
+            scored, layout.study, given, units, arguments, with_nan, done, other_groups, categories
+        )
+
+    if options.decoys == "shift":
+        return _as_series(prepare_with(None))
 
     arms = options.contrast and Arms.find(options.contrast, samples)
     if arms and not _may_move_visits(arms, samples, options):
@@ -135,6 +155,35 @@ def prepare(table: Table, samples: Samples, options: Options) -> Prepared:
         return prepare_with(arms)
     table = _DenseTable(prepared.table) if prepared.table.is_sparse else prepared.table
     return replace(prepared, table=table, study=replace(prepared.study, moves=SubjectSigns()))
+
+
+def normalise_once(
+    table: Table, samples: Samples, options: Options, index: Names
+) -> NormalisedTable:
+    """Normalise all groups together, for several fits. Counts are summed by subject already."""
+    if options.normalize == "counts":
+        check_counts(table, 'normalize="counts"')
+    values, done = _normalise(table, samples, _lay_out(samples, options, None), options)
+    return NormalisedTable(values, table, index, done)
+
+
+def _whole(table: Table) -> Array:
+    return table.take(np.arange(table.n_features))
+
+
+def _as_series(prepared: Prepared) -> Prepared:
+    if "subjects" in prepared.arguments:
+        raise ValueError(
+            'decoys="shift" keeps the rows in their order, and subjects= would merge them. If each '
+            "subject has a series of its own, pass the subjects as blocks=."
+        )
+    if not isinstance(prepared.study.outcome, Groups | Numbers):
+        raise ValueError('decoys="shift" needs classes or one number as y. Use decoys="permute".')
+    series = SeriesFilter(prepared.study)
+    categories = {column: series(values) for column, values in prepared.categories.items()}
+    return replace(
+        prepared, table=series.table(prepared.table), study=series.study(), categories=categories
+    )
 
 
 def _may_move_visits(arms: Arms, samples: Samples, options: Options) -> bool:

@@ -11,6 +11,7 @@ from scipy import sparse, special
 from .._compete.procedures import PROCEDURES
 from .._compete.qvalues import TARGET, select
 from .._findings import Finding, report
+from .._read.matrix import is_pandas
 from .._read.samples import SAMPLE_ARGUMENTS
 from .._read.sparse import densify, mean_by_group, stored_values, with_stored
 from .._read.table import Table
@@ -80,13 +81,19 @@ class FitRecord:
     )
     normalization: Mapping[str, list] | None = None  # see `Prepared`
     rescoring: dict[str, float] | None = None
+    takes_text: bool = False  # whether X may have category and text columns
     on_off: Sequence[int] = ()
     odd_samples: Sequence[object] = ()  # the names of those that a finding speaks of
+    odd_rows: Sequence[int] | None = None  # and their places
     findings: Sequence[Finding] = ()
 
     def is_of(self, selector: Estimator) -> bool:
         """Whether the selector still has the parameters that decide its scores and decoys."""
-        now = plain_parameters(selector)
+        now = (
+            plain_parameters(selector)
+            if self.format > 4
+            else plain(selector.get_params(deep=False))
+        )
         return bool(self.parameters) and all(
             now.get(name) == value
             for name, value in (self.parameters or {}).items()
@@ -220,7 +227,10 @@ class FitRecord:
             # The score is of the excess over the minimum, which most features lack.
             with np.errstate(all="ignore"):
                 return None if self.errors is None else self.main_effects / self.errors
-        return resolve_scorer(self.scorer).signed(self.scores, self.signs)
+        is_category = (self.signs == 0) & self.takes_text
+        return resolve_scorer(self.scorer).signed(
+            np.where(is_category, np.nan, self.scores), self.signs
+        )
 
 
 def _joined(columns: dict[str, Any], more: dict[str, Array]) -> dict[str, Any]:
@@ -251,7 +261,14 @@ def plain(value: Any) -> Any:
 
 
 def plain_parameters(estimator: Estimator) -> dict[str, Any]:
-    return plain(estimator.get_params(deep=False))
+    """A Series is matched by its names, so those are what is kept of it."""
+    parameters = estimator.get_params(deep=False)
+    if is_pandas(mask := parameters.get("controls")) and mask.dtypes == "bool":
+        is_numbered = mask.index.tolist() == list(range(len(mask)))
+        parameters["controls"] = mask if is_numbered else mask.index[mask]
+    if is_pandas(weights := parameters.get("contrast")):
+        parameters["contrast"] = weights.to_dict()
+    return plain(parameters)
 
 
 def describe_labels(columns: Names) -> dict[str, Any]:

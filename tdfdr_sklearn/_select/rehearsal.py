@@ -6,6 +6,7 @@ see what shuffling destroys, such as unequal spreads or rows that depend on each
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -29,11 +30,11 @@ from .options import Options
 from .plan import Plan, make_plan
 from .scan import Parts, Scan
 
-_MOST_COLUMNS, _MOST_VALUES, _FEWEST_COLUMNS, _N_SCORES = 4000, 2**19, 400, 60
+_MOST_COLUMNS, _MOST_VALUES, _FEWEST_COLUMNS, _N_SCORES = 4000, 2**20, 400, 60
 # The targets are counted at the scores where fair decoys would let this many through.
 _EXPECTED = np.array([1, 3, 10, 30, 100])
 # A rehearsal fails if, at any of them, the targets exceed that by a fifth, and beyond this chance.
-_HARMLESS_EXCESS, _CHANCE = 1.2, 0.002
+_HARMLESS_EXCESS, _CHANCE = 1.2, 0.001
 # With this many samples for each column of the model, residuals are as good as exchangeable.
 _MANY_PER_COLUMN = 500
 _BLOCKS = "blocks"
@@ -60,7 +61,14 @@ def rehearse(table: Table, varying: Array, options: Options, plan: Plan) -> Find
     )
 
 
-def _shuffled(table: Table, varying: Array, study: Study) -> Array:
+class _Noise(NamedTuple):
+    """Null columns, and for each the number of the feature that it was made from."""
+
+    values: Array
+    sources: Array
+
+
+def _shuffled(table: Table, varying: Array, study: Study) -> _Noise:
     """Return thousands of null columns, each a shuffle within blocks of one of the table's."""
     count = int(np.clip(_MOST_VALUES // study.n_samples, _FEWEST_COLUMNS, _MOST_COLUMNS))
     X = table.dense(np.arange(study.n_samples), table.sample(varying, count))
@@ -71,51 +79,59 @@ def _shuffled(table: Table, varying: Array, study: Study) -> Array:
     n_columns = study.adjustment.basis.shape[1] + len(study.contrasts)
     explained = 1 - np.square(noise).sum(axis=0) / np.square(centred).sum(axis=0)
     has_effect = chance_of_share(explained, n_columns, study.residual_df) < 0.01
-    X = np.where(has_effect, X - centred + noise, X)[:, np.arange(count) % X.shape[1]]
+    sources = np.arange(count) % X.shape[1]
+    X = np.where(has_effect, X - centred + noise, X)[:, sources]
     orders = shuffle_within(study.adjustment.blocks, count, make_rng(0, "rehearsal"))
-    return np.take_along_axis(X, orders.T, axis=0)
+    return _Noise(np.take_along_axis(X, orders.T, axis=0), sources)
 
 
-def _excess_of_targets(noise: Array, study: Study, options: Options) -> float | None:
-    """Return by what factor the targets of these null columns win too often, if they clearly do."""
-    table, rng = Table(noise), make_rng(0, "rehearsal of decoys")
+def _top_scores(X: Array, study: Study, options: Options) -> tuple[Array, Array, int]:
+    """Return each column's target if that is among its best scores, those scores, and t."""
+    table, rng = Table(X), make_rng(0, "rehearsal of decoys")
     scorer = options.scorer.choose(table, study, Setting(options.decoys))
     options = replace(options, scorer=scorer, n_decoys=_N_SCORES - 1, min_effect=0, rescore=False)
     plan = make_plan(options, study, table.n_features)
     design = plan.decoys.draw(plan.n_labellings, rng)
     n_best = max(plan.t // 10, round(plan.t / plan.resolution))
-    targets, highs = [np.empty(0)], [np.empty(0)]
+    targets, highs = np.full(X.shape[1], -np.inf), [np.empty(0)]
 
-    def top_scores(parts: Parts) -> None:
-        for _, scorer, values, summary in parts:
+    def keep_top(chunk: Array, parts: Parts) -> None:
+        for some, scorer, values, summary in parts:
             slots = rng.integers(design.n_labellings, size=values.shape[1])
             scored = scorer.score(summary, design, slots)
             slots = slots if scored.slots is None else scored.slots
             top = find_top(scored.keys.T, slots, n_best, scored.tolerance)
-            targets.append(scored.final(top.target)[top.wins])
+            targets[chunk[some]] = np.where(top.wins, scored.final(top.target), -np.inf)
             highs.append(scored.final(top.best)[top.is_high])
 
     if n_best < plan.t:
-        Scan(table, inspect_columns(table, study), plan.scorer, design, 0).run_here(top_scores)
-    target, high = (
-        np.sort(np.nan_to_num(np.concatenate(found), nan=0)) for found in (targets, highs)
-    )
-    if not len(cutoffs := high[::-1][(places := _EXPECTED * plan.t)[places < len(high)]]):
-        return None
-    # Each high score is a target with the chance 1 / t. The margin keeps tied scores together.
-    n_targets, n_high = (len(a) - np.searchsorted(a, cutoffs * (1 - 1e-7)) for a in (target, high))
-    expected = n_high / plan.t
-    is_beyond = special.pdtrc(n_targets - 1, _HARMLESS_EXCESS * expected) < _CHANCE
-    return float((n_targets / expected)[is_beyond].max()) if is_beyond.any() else None
+        Scan(table, inspect_columns(table, study), plan.scorer, design, 0).run_here(keep_top)
+    high = np.concatenate(highs)
+    return targets, high[high > -np.inf], plan.t
 
 
-def _advise(noise: Array, study: Study, options: Options) -> tuple[str, str]:
+def _excess_of_targets(noise: _Noise, study: Study, options: Options) -> float | None:
+    """Return by what factor the targets of these null columns win too often, if they clearly do."""
+    targets, high, t = _top_scores(noise.values, study, options)
+    places, excess = _EXPECTED * t, 0.0
+    for cutoff in np.sort(high)[::-1][places[places < len(high)]] * (1 - 1e-7):  # with its ties
+        expected = np.sum(high >= cutoff) / t  # each high score is a target with the chance 1 / t
+        wins = np.bincount(noise.sources, targets >= cutoff)
+        # Shuffles of one feature share its shape, so their wins come in clusters of this size.
+        cluster = max(wins @ wins / max(wins.sum(), 1), 1)
+        if special.gammainc(wins.sum() / cluster, _HARMLESS_EXCESS * expected / cluster) < _CHANCE:
+            excess = max(excess, wins.sum() / expected)
+    return excess or None
+
+
+def _advise(noise: _Noise, study: Study, options: Options) -> tuple[str, str]:
     """Return the kind of the failure, and the first remedy that passes a rehearsal of its own."""
     kind = {"flip": "skewed_flips", "rotate": "skewed_rotations"}.get(options.decoys, "tied_values")
-    n_distinct = count_distinct(noise)
-    if kind == "tied_values" and np.median(n_distinct) <= 2:
+    n_distinct = count_distinct(X := noise.values)
+    is_even = np.abs((np.fmin.reduce(X) < X).mean(axis=0) - 0.5) <= 0.25
+    if kind == "tied_values" and np.mean((n_distinct == 2) & is_even) >= 0.5:
         kind = "binary_values"
-    elif isinstance(options.scorer, RankSum) and np.median(n_distinct) == len(noise):
+    elif isinstance(options.scorer, RankSum) and np.median(n_distinct) > 0.8 * len(X):
         kind = "skewed_ranks"
     if not study.adjustment.has_covariates and not study.moves.keeps_subjects_whole:
         return (
@@ -136,7 +152,7 @@ def _advise(noise: Array, study: Study, options: Options) -> tuple[str, str]:
     )
 
 
-def _passes(noise: Array, study: Study, options: Options) -> bool:
+def _passes(noise: _Noise, study: Study, options: Options) -> bool:
     try:
         return not _excess_of_targets(noise, study, options)
     except ValueError:  # this score cannot serve the study
@@ -151,13 +167,19 @@ def free_crossed_blocks(study: Study, options: Options) -> Study:
     """
     adjustment, given = study.adjustment, study.adjustment.covariates
     is_at_risk = adjustment.has_blocks and 20 * adjustment.basis.shape[1] > study.residual_df > 0
-    if not (is_at_risk and given and given.given_names and options.decoys == "permute"):
+    if not (
+        is_at_risk
+        and len(study.contrasts)
+        and given
+        and given.given_names
+        and options.decoys == "permute"
+    ):
         return study
     if study.moves.keeps_subjects_whole or study.groups is None:
         return study
     white = make_rng(0, "white noise").normal(size=(study.n_samples, _MOST_COLUMNS))
     scorer = StudentT() if study.outcome.is_signed else ModeratedT()
-    if _passes(white, study, replace(options, scorer=scorer)):
+    if _passes(_Noise(white, np.arange(_MOST_COLUMNS)), study, replace(options, scorer=scorer)):
         return study
     indicators = membership(adjustment.blocks)[1:].toarray().T
     covariates = replace(

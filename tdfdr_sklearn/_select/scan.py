@@ -18,6 +18,7 @@ from .._read.sparse import split_by_missing
 from .._read.table import Table, off_disk
 from .._typing import Array, Matrix
 from ..scorers._base import ChunkScorer, Scorer
+from ..scorers._categories import LevelsScorer
 from ..scorers._missing import holed_width
 
 Result = TypeVar("Result")
@@ -34,7 +35,8 @@ class Scan:
         self, table: Table, columns: Columns, scorer: Scorer, design: Draws, seed: int
     ) -> None:
         assert isinstance(scorer, ChunkScorer)
-        self.table, self.varying, self._design = table, columns.varying, design
+        self.table, self.competing, self._design = table, columns.competing, design
+        self._columns = columns
         # Features with missing values cost more, so they are scored apart, this many at a time.
         is_holed = len(columns.with_nan) and scorer.tags.solves_gaps
         self._holed = holed_width(design) if is_holed else None
@@ -48,12 +50,11 @@ class Scan:
         n_jobs: int | None,
     ) -> None:
         """Give the parts of each chunk to its job, and the results to `keep`, in order."""
-        table, scorer, study = self.table, self.scorer, self._design.study
-        width = scorer.chunk_width(table, len(self.varying), self._design, effective_n_jobs(n_jobs))
-        chunks = split(self.varying, max(1, width))
+        scorer, study = self.scorer, self._design.study
+        chunks = self._chunks(self._width(effective_n_jobs(n_jobs)))
         work = partial(_work, study.adjustment, self._holed)
         jobs = (
-            partial(work, job_for(chunk), scorer.for_columns(chunk), off_disk(table.take(chunk)))
+            partial(work, job_for(chunk), self._scorer_of(chunk), off_disk(self.table.take(chunk)))
             for chunk in chunks
         )
         with _scoring(scorer) as spare_threads:
@@ -62,26 +63,38 @@ class Scan:
                 for chunk, result in zip(chunks, done, strict=True):
                     keep(chunk, result)
 
-    def run_here(self, job: Callable[[Parts], None]) -> None:
-        """Give the parts of each chunk to one job, in order and in this thread."""
-        table, design = self.table, self._design
-        for chunk in split(
-            self.varying, self.scorer.chunk_width(table, len(self.varying), design, 1)
-        ):
-            scorer = self.scorer.for_columns(chunk)
-            _work(design.study.adjustment, self._holed, job, scorer, table.take(chunk))
+    def run_here(self, job: Callable[[Array, Parts], None]) -> None:
+        """Give each chunk and its parts to one job, in order and in this thread."""
+        adjustment = self._design.study.adjustment
+        for chunk in self._chunks(self._width(1)):
+            scorer, X = self._scorer_of(chunk), self.table.take(chunk)
+            _work(adjustment, self._holed, partial(job, chunk), scorer, X)
+
+    def _width(self, n_workers: int) -> int:
+        return self.scorer.chunk_width(
+            self.table, len(self._columns.varying), self._design, n_workers
+        )
+
+    def _chunks(self, width: int) -> list[Array]:
+        """The numeric columns a few at a time, and then each categorical one by itself."""
+        singles = [np.array([column]) for column in self._columns.categories]
+        return split(self._columns.varying, max(1, width)) + singles
+
+    def _scorer_of(self, chunk: Array) -> ChunkScorer:
+        indicators = self._columns.categories.get(chunk[0])
+        return self.scorer.for_columns(chunk) if indicators is None else LevelsScorer(indicators)
 
     def true_scores(self, study: Study) -> Array:
-        """Return the final scores of the varying columns, from a quick pass without decoys."""
+        """Return the final scores of the competing columns, from a quick pass without decoys."""
         table, final, truth = self.table, np.empty(self.table.n_features), true_design(study)
         width = table.width(dense=not self.scorer.keeps_sparse(study.adjustment))
         with _scoring(self.scorer):
-            for chunk in split(self.varying, width):
-                own, X = self.scorer.for_columns(chunk), table.take(chunk)
+            for chunk in self._chunks(width):
+                own, X = self._scorer_of(chunk), table.take(chunk)
                 for some, scorer, _, summary in _parts(study.adjustment, self._holed, own, X):
                     scored = scorer.score(summary, truth, np.zeros_like(chunk[some]))
                     final[chunk[some]] = scored.final(scored.keys)[0]
-        return final[self.varying]
+        return final[self.competing]
 
 
 def _work(

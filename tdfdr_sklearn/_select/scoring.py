@@ -77,7 +77,7 @@ def score_table(
     list of Results
         One for each plan, with an entry for every column. Those that do not vary are unused.
     """
-    scorer, varying = plans[0].scorer, columns.varying
+    scorer, varying = plans[0].scorer, columns.competing
     plans = [
         replace(p, procedures=[rule.among(len(varying)) for rule in p.procedures]) for p in plans
     ]
@@ -107,7 +107,7 @@ def _score_in_chunks(
 ) -> list[Results]:
     """Draw each plan's decoys, and let a few features at a time compete under all of them."""
     contests = [
-        _draw_contest(plan, len(columns.varying), rng)
+        _draw_contest(plan, len(columns.competing), rng)
         for plan, rng in zip(plans, rngs, strict=True)
     ]
     seeds = [draw_seed(rng) for rng in rngs]
@@ -154,9 +154,9 @@ def _start_results(scan: Scan, plan: Plan, folds: Array | None) -> Results:
     results = _empty_results(plan, scan.table.n_features, scan.scorer.tags.final_tolerance)
     results.pool.folds, procedure = folds, plan.procedures[0]
     n_held = procedure.pools * procedure.n_winning_ranks(plan.t) + _n_sampled(
-        plan, len(scan.varying)
+        plan, len(scan.competing)
     )
-    if n_held * len(scan.varying) > HELD_VALUES and scan.scorer.tags.is_fast:
+    if n_held * len(scan.competing) > HELD_VALUES and scan.scorer.tags.is_fast:
         targets = scan.true_scores(plan.study)
         if procedure.pools:
             results.pool.set_targets(targets, results.tolerance)

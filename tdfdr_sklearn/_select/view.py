@@ -1,6 +1,5 @@
 """The values that a fit scored, made anew from its data, for tables and plots."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +10,6 @@ from .._design.kinds import read_outcome
 from .._design.outcome import Groups
 from .._findings import Finding, recording, report
 from .._read.labels import factorize
-from .._read.matrix import read_table
 from .._read.samples import SampleArguments, read_samples
 from .._read.sparse import densify, mean_by_group, stored_values, with_stored
 from .._typing import Array, Estimator, Given, Label
@@ -19,7 +17,7 @@ from ..scorers._sklearn import FClassif
 from .options import Options, read_options
 from .prepare import Prepared, prepare
 from .recall import CHANGED
-from .record import describe_groups
+from .record import FitRecord, describe_groups
 
 _MOST_VALUES, _MOST_FEATURES = 2**22, 2000  # for the principal components
 
@@ -30,6 +28,7 @@ class View:
 
     prepared: Prepared
     options: Options
+    y_name: str | None = None
 
     @classmethod
     def of(cls, selector: Estimator, X: Given, y: Given, given: SampleArguments) -> "View":
@@ -41,7 +40,7 @@ class View:
             report(Finding("other_fit", f"The values are not shown as they were scored. {CHANGED}"))
         options = read_options(selector)
         with recording(quiet=True):  # the fit has said what there is to say
-            table, samples = read_table(X), read_samples(X, y, given)
+            table, samples = options.read_table(X), read_samples(X, y, given)
             try:
                 return cls(prepare(table, samples, options), options)
             except ValueError:
@@ -66,7 +65,10 @@ class View:
         with recording(quiet=True):
             outcome = read_outcome(self.y, self.options.kinds, None)
         is_few = self.y.ndim == 1 and not self.y.dtype.names and outcome.n_levels <= 2
-        return outcome.levels.tolist() if isinstance(outcome, Groups) or is_few else None
+        levels = (
+            list(outcome.levels) if outcome.levels.dtype.kind in "mM" else outcome.levels.tolist()
+        )
+        return levels if isinstance(outcome, Groups) or is_few else None
 
     @property
     def numbers(self) -> Array:
@@ -76,8 +78,17 @@ class View:
         is_measured = self.groups is None and self.y.ndim == 1
         return self.y.astype(float) if is_measured else factorize(self.y)[1]
 
-    def are_among(self, names: Sequence[object]) -> Array:
-        return np.array([name in names for name in self.names.tolist()])
+    @property
+    def axis_name(self) -> str:
+        """What to call `numbers`, where y holds no groups."""
+        return "time" if self.y.dtype.names else self.y_name or "outcome"
+
+    def are_odd(self, record: FitRecord) -> Array:
+        """Whether a finding speaks of each sample. Names may repeat, so places must agree too."""
+        is_odd = np.array([name in record.odd_samples for name in self.names.tolist()])
+        if record.odd_rows is None or len(set(self.names.tolist())) == len(is_odd):
+            return is_odd
+        return is_odd & np.isin(np.arange(len(is_odd)), record.odd_rows)
 
     def blocks_and_codes(self, most: int) -> tuple[list[Label], Array]:
         """Return the blocks and each sample's number, or none and zeros if they are too many."""

@@ -145,15 +145,17 @@ def _least_squares(centred: Centred, design: Draws, slots: Array) -> Anova:
         if df_model == 1:
             projections = design.dot(values, contrasts[0])
         else:
-            projections = np.sqrt(_explained(values, contrasts, design))
+            projections = np.sqrt(explained_squares(values, contrasts, design))
         if adjustment.has_covariates:
-            by_covariates = _explained(values, adjustment.basis.T, design)
+            by_covariates = explained_squares(values, adjustment.basis.T, design)
     own = projections[slots % len(projections), np.arange(len(slots))]
     left = unexplained_share(own / np.sqrt(centred.squares))
+    if (widening := design.study.moves.widening(centred.values, design.study)) is not None:
+        projections /= widening
     return Anova(centred, projections, left, df_model, complete, by_covariates)
 
 
-def _explained(values: Matrix, orthonormal: Array, design: Draws) -> Array:
+def explained_squares(values: Matrix, orthonormal: Array, design: Draws) -> Array:
     """The sum of squares that these rows of sample weights explain, under each labelling."""
     total = np.square(design.dot(values, orthonormal[0]))
     for weights in orthonormal[1:]:

@@ -36,6 +36,7 @@ class ScorerTags:
     two_groups: bool = False
     allows_nan: bool = False
     allows_sparse: bool = True
+    takes_categories: bool = False  # as columns of X
     non_negative: bool = False
     adjusts: bool = False  # for covariates
     symmetric: bool = True  # swapping two groups may leave the score as it is

@@ -1,8 +1,11 @@
 """A fitted model's feature importances as a score."""
 
-from typing import Literal
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.utils import get_tags
 
@@ -10,14 +13,14 @@ from .._common.params import MAX_VALUES, check_choice, draw_seed
 from .._common.scores import ChunkScores, Tolerance
 from .._design.columns import Columns
 from .._design.kinds import ANY_KIND
-from .._design.outcome import Groups, Numbers, Outcome
+from .._design.outcome import Groups, Indicators, Numbers, Outcome, Outputs
 from .._design.study import Study
 from .._read.sparse import as_float, densify
 from .._read.table import Table
 from .._typing import Array, Estimator, Matrix
 from ._base import JointScorer, ScorerTags
 from ._copies import draw_own_parts, sparse_with_copies, with_copies
-from ._foreign import as_scores, blame
+from ._foreign import as_scores, blame, parameters_of
 
 # Correlated copies need the features' covariance, at a cost that grows as the cube of this.
 _MOST_CORRELATED = 2000
@@ -33,9 +36,10 @@ class Importance(JointScorer):
     Parameters
     ----------
     estimator : estimator or Pipeline
-        Must have `feature_importances_` or `coef_` once fitted. Coefficients count by their size,
-        summed over classes, so standardise the features. It is cloned, and any `random_state` of
-        its own that is None is seeded from the selector's.
+        Unless `importance_getter` says otherwise, it must have `feature_importances_` or `coef_`
+        once fitted. Coefficients count by their size, summed over classes, so standardise the
+        features. It is cloned, and any `random_state` of its own that is None is seeded from the
+        selector's.
     copies : {"shuffled", "correlated"}, default="shuffled"
         "shuffled" copies lose the correlation between features, so the FDR holds only for
         independent ones; a fit warns where they clearly are not. "correlated" copies keep it, and
@@ -44,6 +48,11 @@ class Importance(JointScorer):
     covariance : covariance estimator, default=None
         For "correlated" copies: one from `sklearn.covariance`, or a `FactorAnalysis`. It is fitted
         to the standardised features. None shrinks their covariance towards a factor model.
+    importance_getter : str or callable, default="auto"
+        As in `SelectFromModel`: the path of an attribute, such as "named_steps.clf.coef_", or a
+        function of the fitted model that returns an importance for each of its columns. A function
+        that takes two arguments also gets the matrix that the model was fitted to, as SHAP needs.
+        Importances count by their size, summed over any rows.
 
     See Also
     --------
@@ -66,13 +75,16 @@ class Importance(JointScorer):
         *,
         copies: Literal["shuffled", "correlated"] = "shuffled",
         covariance: BaseEstimator | None = None,
+        importance_getter: str | Callable[[Any], ArrayLike] = "auto",
     ) -> None:
         self.estimator = estimator
         self.copies = copies
         self.covariance = covariance
+        self.importance_getter = importance_getter
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        super().__setstate__({"copies": "shuffled", "covariance": None} | state)  # older pickles
+        later = {"copies": "shuffled", "covariance": None, "importance_getter": "auto"}
+        super().__setstate__(later | state)  # older pickles lack these
 
     @property
     def keeps_correlation(self) -> bool:
@@ -95,9 +107,9 @@ class Importance(JointScorer):
     @property
     def tags(self) -> ScorerTags:
         model, takes = self._model, get_tags(self._model).input_tags
-        kinds = (Numbers,) if is_regressor(model) else ANY_KIND
+        kinds = (Numbers, Indicators, Outputs) if is_regressor(model) else ANY_KIND
         return ScorerTags(
-            kinds=(Groups,) if is_classifier(model) else kinds,
+            kinds=(Groups, Indicators, Outputs) if is_classifier(model) else kinds,
             allows_nan=takes.allow_nan and not self.keeps_correlation,
             allows_sparse=takes.sparse and not self.keeps_correlation,
             joint=True,
@@ -107,6 +119,11 @@ class Importance(JointScorer):
         """Also refuse a covariance that the copies would ignore or cannot use."""
         super().check_study(study)
         check_choice("copies", self.copies, ("shuffled", "correlated"))
+        if not (isinstance(self.importance_getter, str) or callable(self.importance_getter)):
+            raise TypeError(
+                'importance_getter must be "auto", the path of an attribute, or a function; '
+                f"got {self.importance_getter!r}."
+            )
         if self.covariance is None:
             return
         if not self.keeps_correlation:
@@ -147,7 +164,9 @@ class Importance(JointScorer):
         with blame(self.name):
             model.fit(joint, _plain_labels(study.outcome))
         expected = "one importance per column it is given"
-        scores = as_scores(self._importances(model), (places.size,), self.name, expected)[places].T
+        scores = as_scores(self._importances(model, joint), (places.size,), self.name, expected)[
+            places
+        ].T
         return ChunkScores(scores, tolerance=Tolerance())
 
     def _with_copies(
@@ -161,7 +180,14 @@ class Importance(JointScorer):
             own = draw_own_parts(X, covariance, places.shape[1] - 1, rng)
         return with_copies(X, own, places, study, rng)
 
-    def _importances(self, model: Estimator) -> object:
+    def _importances(self, model: Estimator, X: Matrix) -> object:
+        if (getter := self.importance_getter) != "auto":
+            with blame(self.name, "Check that importance_getter works on the fitted model."):
+                get: Any = attrgetter(getter) if isinstance(getter, str) else getter
+                needed = [p for p in parameters_of(get).values() if p.default is p.empty]
+                takes_matrix = sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in needed) == 2
+                found = get(model, X) if takes_matrix else get(model)
+                return np.abs(np.atleast_2d(densify(found))).sum(axis=0)
         while hasattr(model, "steps") or hasattr(model, "best_estimator_"):
             model = model[-1] if hasattr(model, "steps") else model.best_estimator_
         if hasattr(model, "feature_importances_"):
@@ -170,7 +196,8 @@ class Importance(JointScorer):
             return np.abs(np.atleast_2d(densify(model.coef_))).sum(axis=0)
         raise ValueError(
             f"{type(model).__name__} has neither feature_importances_ nor coef_. "
-            "Give Importance a tree ensemble or a linear model."
+            "Give Importance a tree ensemble or a linear model, or say in importance_getter where "
+            "to find them."
         )
 
 

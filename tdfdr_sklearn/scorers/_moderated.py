@@ -128,6 +128,10 @@ class ModeratedT(TScorer, LinearScorer):
         return chunk
 
     @property
+    def is_moderated(self) -> bool:
+        return True
+
+    @property
     def prior_df(self) -> Array:
         """For each feature that a prepared scorer is meant for."""
         return np.array([prior.df for prior in self._priors])[self._uses]

@@ -85,7 +85,11 @@ class Tailored(ModeratedT):
 
     @property
     def tags(self) -> ScorerTags:
-        return replace(super().tags, kinds=(Numbers, Groups, Survival))
+        return replace(super().tags, kinds=(Numbers, Groups, Survival), takes_categories=True)
+
+    @property
+    def is_moderated(self) -> bool:
+        return self.parts is not None and self.parts.moderated
 
     def for_record(self) -> "Tailored":
         described = Tailored(alternative=self.alternative)
