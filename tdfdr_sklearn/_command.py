@@ -98,10 +98,8 @@ def _run(arguments: argparse.Namespace) -> Comparison:
         return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
     check_folder(arguments.out, arguments.overwrite)
-    normalize, verbose = (
-        None if arguments.normalize == "none" else arguments.normalize,
-        int(not arguments.quiet),
-    )
+    normalize = None if arguments.normalize == "none" else arguments.normalize
+    verbose = int(not arguments.quiet)
     study = read_study(arguments.table, arguments.samples, normalize=normalize, **given(_READING))
     selector = TargetDecoySelector("tailored", procedure="auto", **given(_SELECTING))
     result = compare(study, arguments.by, selector=selector, verbose=verbose, **given(_COMPARING))

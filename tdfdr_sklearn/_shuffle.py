@@ -134,10 +134,8 @@ def shuffle_check(
         if covariates is not None:
             raise ValueError(f"{type(selector).__name__} cannot use covariates. Leave them out.")
         params = {}
-    head, X = (
-        up_to_selectors(estimator, list(selectors), keep_searches=True),
-        for_workers(X, n_jobs),
-    )
+    head = up_to_selectors(estimator, list(selectors), keep_searches=True)
+    X = for_workers(X, n_jobs)
 
     with silenced(NOTHING_SELECTED), recording() as findings:
         report(*said)

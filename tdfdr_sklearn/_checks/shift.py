@@ -99,10 +99,8 @@ def _sign_of_length(i: Inspection) -> str | None:
 def _find_remaining_shift(glimpse: Glimpse, only_faint: bool) -> Finding | None:
     """No offset gives a sample back what it was too faint to show, or removes a background."""
     levels = np.nanmean(glimpse.values, axis=0)
-    sign, by_level = (
-        None if only_faint else _sign_of_shift(glimpse),
-        np.argsort(levels, kind="stable"),
-    )
+    sign = None if only_faint else _sign_of_shift(glimpse)
+    by_level = np.argsort(levels, kind="stable")
     brighter = Glimpse(glimpse.X[:, by_level[len(by_level) // 2 :]], glimpse.study)
     # In a centred table, no feature is fainter than another.
     has_levels = levels.std() > np.median(np.nanstd(glimpse.values, axis=0))

@@ -305,6 +305,7 @@ class _Call:
         summed = (
             units.first().assign(**{name: units[name].mean() for name in numbers}).reset_index()
         )
+        self.notes.append(f"{prefix}Summed the counts of {len(sheet):,} rows to {len(summed):,}.")
         names = summed[keys if summed[self.subjects].duplicated().any() else keys[:1]].astype(str)
         return sum_rows(table, membership(units.ngroup().to_numpy())), summed.set_axis(
             names.agg(" ".join, axis=1)

@@ -149,7 +149,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         counts = self.overview.drop(columns=["effect", "blocks", "covariates", "warnings"])
-        return f"{counts.astype(object).fillna('').to_string(index_names=False)}\n{OWN_FDR}"
+        return f"{counts.astype('string').fillna('').to_string(index_names=False)}\n{OWN_FDR}"
 
     def report(self, comparison: str) -> Report:
         """Return the report of one comparison, by its name in `overview`."""

@@ -65,10 +65,8 @@ def inflation(variances: Array, study: Study) -> float:
 
 def do_harm(variances: Array, study: Study) -> bool:
     """Whether the samples' variances differ in a way that raises the FDR of permuted decoys."""
-    factor, is_wide = (
-        inflation(variances, study),
-        variances.max() > _HARMFUL_RATIO**2 * variances.min(),
-    )
+    factor = inflation(variances, study)
+    is_wide = variances.max() > _HARMFUL_RATIO**2 * variances.min()
     return factor > (_ABOUT_EQUAL if is_wide else _HARMFUL_INFLATION)
 
 
@@ -117,10 +115,8 @@ class Whitening:
         tested = tested / self._spreads
         self._tested = linalg.polar(tested - weighted @ (weighted.T @ tested))[0]
         # Both models in their principal directions, which pair off at the angles of `cosines`.
-        plain, weighted = (
-            np.hstack([nuisance, study.contrasts.T]),
-            np.hstack([weighted, self._tested]),
-        )
+        plain = np.hstack([nuisance, study.contrasts.T])
+        weighted = np.hstack([weighted, self._tested])
         left, self._cosines, right = np.linalg.svd(plain.T @ weighted)
         self._plain, self._weighted = plain @ left, weighted @ right.T
 

@@ -107,7 +107,7 @@ ABOUT_FEATURES = (
 ABOUT_SAMPLES = (
     r"idx|index|no\.?|(run|injection)?[ _]?order|age|sex|gender|bmi|batch|plate|lane|group|class|"
     r"label|condition|subject|patient|donor|pair|replicate|time|timepoint|day|minute|dose|event|"
-    r"cohort|n_counts"
+    r"cohort|stage|grade|weight|height|.*[ _](id|size|percent|reads|counts)"
 )
 # Rows and columns that a spreadsheet or a counting program has added.
 SUMMARIES = (

@@ -14,7 +14,7 @@ from .._read.matrix import is_pandas, read_table
 from .._typing import Array, Given
 from . import formats
 from .cells import read_grid
-from .layout import Layout, Parts, has_features_in_rows, is_named
+from .layout import Layout, Parts, has_features_in_rows, is_named, with_names_first
 from .numbers import MISSING, NotANumberError, read_numbers
 from .sheet import geo_annotations, join_sheet, read_sheet, typed, unique_names
 from .suits import suited_normalize
@@ -161,7 +161,8 @@ def _read_cells(
     import pandas as pd
 
     grid = read_grid(path, dialect.sep, dialect.encoding, dialect.sheet)
-    cells, markers = grid.cells, MISSING | {marker.casefold() for marker in dialect.missing}
+    cells = with_names_first(grid.cells)
+    markers = MISSING | {marker.casefold() for marker in dialect.missing}
     kind = formats.PLAIN if dialect.features_in == "columns" else formats.recognise(cells)
     in_rows = dialect.features_in == "rows"
     if not dialect.features_in:
@@ -186,6 +187,11 @@ def _read_cells(
     names = pd.Index(unique_names(parts.features.index.tolist()), name="feature")
     if (is_repeat := parts.features.index.duplicated()).any():
         notes.append(f"Numbered the features whose names repeat: {listing(names[is_repeat])}.")
+    if not in_rows and dialect.annotations is None:
+        notes.append(
+            f"The features begin with {listing(names[:5])}. If any describes the samples instead, "
+            "name all such columns of numbers in annotations=."
+        )
     traits = pd.DataFrame(
         geo_annotations(grid.above, len(values)), parts.samples.index, dtype=object
     )

@@ -184,6 +184,15 @@ def _is_counter(cells: Array) -> bool:
     return cells[:3].tolist() in (["0", "1", "2"], ["1", "2", "3"])
 
 
+def with_names_first(cells: Array) -> Array:
+    """If a table begins with its values, bring the column that is headed as names to the front."""
+    is_name = matches(f"{formats.NAMES_SAMPLES}|{formats.NAMES_FEATURES}", cells[0])
+    begins_with_values = all(holds_numbers(column[1:], ()) for column in cells.T[:2])
+    if not begins_with_values or not any(is_name) or any(is_name[:2]) or not cells[0, 0]:
+        return cells
+    return cells[:, np.argsort(np.logical_not(is_name), kind="stable")]
+
+
 def is_named(cells: Array) -> bool:
     """Whether the first column holds names. Whole numbers may be names, but fractions not."""
     first = [cell.strip() for cell in cells[1:50, 0]]

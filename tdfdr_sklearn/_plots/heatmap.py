@@ -59,10 +59,8 @@ def _mark_groups(ax: "Axes", groups: list[Label], sizes: Array) -> None:
     ends = np.cumsum(sizes) - 0.5
     for end in ends[:-1]:
         ax.axvline(end, color="black", linewidth=1.5)
-    top, (angle, side) = (
-        ax.secondary_xaxis("top"),
-        (45, "left") if len(groups) > 3 else (0, "center"),
-    )
+    top = ax.secondary_xaxis("top")
+    (angle, side) = (45, "left") if len(groups) > 3 else (0, "center")
     top.set_xticks(
         ends - sizes / 2, shortened_apart(groups), parse_math=False, rotation=angle, ha=side
     )

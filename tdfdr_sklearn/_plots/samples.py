@@ -73,7 +73,7 @@ def draw_depths(ax: "Axes", view: View, odd: Array) -> None:
     named = places if len(order) <= _MOST_NAMED else places[odd[order]][:12]
     names = shortened_apart(view.names[order[named]], 14)
     ax.set_xticks(named, names, rotation=90, fontsize="x-small", parse_math=False)
-    ax.set(xlabel="Samples, sorted as in the heatmap", ylabel=word)
+    ax.set(xlabel="Samples, sorted by group or outcome", ylabel=word)
 
 
 def _colours(view: View) -> Array:

@@ -25,11 +25,9 @@ def draw_volcano(
     pvalues: bool,
 ) -> None:
     """`named` holds the positions of the features to label, and `names` their names."""
-    effects, scores, record = (
-        selector._result().shown_effects,
-        bounded(selector.scores_),
-        selector._result(),
-    )
+    effects = selector._result().shown_effects
+    scores = bounded(selector.scores_)
+    record = selector._result()
     if record.min_effect:
         scores = np.maximum(scores, 0)  # how far an effect falls short is of no interest
     label, sizes = record.score_name, np.abs(scores[np.abs(scores) > 0])

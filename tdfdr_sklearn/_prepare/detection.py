@@ -25,10 +25,8 @@ def allow_for_limit(table: Table, offsets: Array, gap: float) -> Table:
     """
     if table.is_sparse or not gap:
         return table
-    offsets, columns = (
-        offsets - offsets.mean(),
-        table.sample(np.arange(table.n_features), _MOST_FEATURES),
-    )
+    offsets = offsets - offsets.mean()
+    columns = table.sample(np.arange(table.n_features), _MOST_FEATURES)
     is_seen = ~np.isnan(table.dense(np.arange(table.n_samples), columns))
     shares = is_seen.mean(axis=0)
     # b by the method of moments: a feature's chance of being seen rises by phi(a) * b a unit.

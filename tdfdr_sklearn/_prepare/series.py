@@ -42,6 +42,10 @@ class SeriesFilter:
                 "Nothing is left to test: any series that drifts follows such a y."
             )
         lag_one = (y[1:] * y[:-1])[~self._is_first[1:]].sum() / np.square(y).sum()
+        if not isinstance(study.outcome, Numbers):
+            # Classes are a coarse view of a series with a longer memory. For a normal series that
+            # is cut at its median, this is the correlation before the cut.
+            lag_one = np.sin(np.pi / 2 * lag_one)
         # Taking off a trend lowers the estimate by about 4 / n, and too little filtering is unsafe.
         self.rho = float(min(lag_one + 4 / length, 1))
 

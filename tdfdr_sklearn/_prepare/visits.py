@@ -55,10 +55,8 @@ class Arms:
         if samples.subjects is None:
             return None
         names, codes = factorize(samples.y)
-        weights, arm = (
-            contrast.weights_of(names),
-            linked_labels(codes, factorize(samples.subjects)[1]),
-        )
+        weights = contrast.weights_of(names)
+        arm = linked_labels(codes, factorize(samples.subjects)[1])
         if len(sizes := np.bincount(arm)) < 2 or sizes.min() < 2 or np.ptp(sizes):
             return None
         # Visits are matched by their weights in two arms, and otherwise by the order of the labels.

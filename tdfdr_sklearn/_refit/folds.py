@@ -58,10 +58,10 @@ def run_fold(
         fitted = refit(estimator, take_rows(X, train), y[train], params, groups)
         if scorer and fitted.model is not None:
             held_out = take_rows(X, test)
-            score, predictions = (
-                scorer(fitted.model, held_out, y[test], **cut_params(score_params, test, len(y))),
-                _predict(fitted.model, held_out),
+            score = scorer(
+                fitted.model, held_out, y[test], **cut_params(score_params, test, len(y))
             )
+            predictions = _predict(fitted.model, held_out)
         assays = [
             Selection(
                 *names_reaching(fitted.holder, path, input_names(X)),

@@ -41,10 +41,8 @@ def explain_empty_list(
     """`table` is sorted best first, and its column "name" is what to call each feature."""
     study = analysis.plan.study.moves.movers(analysis.plan.study)
     unit = "subject" if "subjects" in analysis.prepared.arguments else "sample"
-    n_tested, shortest = (
-        int(record.tested.sum()),
-        PROCEDURES[record.procedure](record.r).shortest_list(alpha),
-    )
+    n_tested = int(record.tested.sum())
+    shortest = PROCEDURES[record.procedure](record.r).shortest_list(alpha)
     smallest = (
         f"the smallest group has {counted(int(study.groups.sizes.min()), unit)}"
         if study.groups

@@ -51,10 +51,8 @@ def _fonts_for(characters: set[str]) -> list[str]:
     """Return Matplotlib's own font, and installed ones for the characters that it lacks."""
     from matplotlib import font_manager, ft2font, rcParams
 
-    families, lacking = (
-        list(rcParams["font.family"]),
-        {ord(c) for c in characters if c > "~" and c.isprintable()},
-    )
+    families = list(rcParams["font.family"])
+    lacking = {ord(c) for c in characters if c > "~" and c.isprintable()}
     usual = font_manager.findfont(font_manager.FontProperties())
     upright = [
         font

@@ -18,7 +18,7 @@ def joined(parts: Sequence[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class StudyInWords:
         return f"{'A contrast' if contrast else 'Any difference'} among {self._groups(outcome)}"
 
     def _groups(self, outcome: Groups) -> str:
-        return counted(outcome.n_levels, "group") + f" of {self.y_name}" * bool(self.y_name)
+        is_telling = self.y_name and self.y_name.casefold() != "group"
+        return counted(outcome.n_levels, "group") + (f" by {self.y_name}" if is_telling else "")
 
     def samples(self) -> str:
         units, outcome = self.analysis.prepared.units, self.outcome

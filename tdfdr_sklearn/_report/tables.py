@@ -44,10 +44,8 @@ def tabulate_features(
     if record.format < 5:  # its scorer noted no degrees of freedom, so those of the design stand in
         gap = "This fit has no standard errors that would give intervals."
         if record.errors is not None and not isinstance(study.moves, SubjectSigns):
-            more, gap = (
-                more | record.intervals(np.full(len(record.tested), study.residual_df)),
-                None,
-            )
+            more = more | record.intervals(np.full(len(record.tested), study.residual_df))
+            gap = None
     if names is not None:
         more["name"] = np.array(
             display_names(selector, np.arange(len(record.scores)), names), dtype=object

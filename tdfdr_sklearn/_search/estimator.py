@@ -187,10 +187,8 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
             split = None if self.cv else _split(list(analyses.values()), self.search_size, rng)
             trials = self._try(grid, analyses, split, rng, failures)
             failures.warn(len(grid))
-            best, started = (
-                pick_longest(trials) if split else pick_by_folds(grid, trials),
-                perf_counter(),
-            )
+            best = pick_longest(trials) if split else pick_by_folds(grid, trials)
+            started = perf_counter()
             final = whole = analyses[best]
             if split:
                 final = Analysis.of(part_of(whole.prepared, split, split.final_rows), whole.options)
@@ -321,11 +319,9 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         """Count each candidate's discoveries, on the search part or by folds of features."""
         n_features, seed = next(iter(analyses.values())).prepared.table.n_features, draw_seed(rng)
         folds = rng.permutation(n_features) % self.cv if self.cv else None
-        batches, trials, parts = (
-            batches_of(grid, analyses),
-            dict[int, Trial](),
-            dict[int, Prepared](),
-        )
+        batches = batches_of(grid, analyses)
+        trials = dict[int, Trial]()
+        parts = dict[int, Prepared]()
         with progress(len(batches) * n_features, "Searching", self.verbose) as advance:
             for batch in batches:
                 whole, rs = analyses[batch[0]], [analyses[index].options.r for index in batch]

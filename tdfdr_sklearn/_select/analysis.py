@@ -156,10 +156,8 @@ def _record(
     if plan.no_levels:
         gaps |= dict.fromkeys(["adjusted_pvalue", "pooled_pvalue"], plan.no_levels)
     elif options.min_effect:
-        pooled, gaps["pooled_pvalue"] = (
-            None,
-            "With min_effect, most features have no decoys to pool.",
-        )
+        pooled = None
+        gaps["pooled_pvalue"] = "With min_effect, most features have no decoys to pool."
     return FitRecord(
         format=5,
         alpha=options.alpha,

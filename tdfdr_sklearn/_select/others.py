@@ -38,10 +38,8 @@ def variances_within(table: Table, samples: Samples, options: Options) -> Array:
 
 
 def _normalised_units(table: Table, unit_of_row: Array, options: Options) -> Table:
-    controls, is_merged = (
-        read_controls(options.controls, table),
-        unit_of_row.max() + 1 < len(unit_of_row),
-    )
+    controls = read_controls(options.controls, table)
+    is_merged = unit_of_row.max() + 1 < len(unit_of_row)
     if options.normalize == "counts":
         return plain_logs(sum_rows(table, membership(unit_of_row)), controls, are_counts=True)
     if options.normalize == "relative":

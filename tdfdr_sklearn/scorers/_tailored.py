@@ -53,7 +53,7 @@ class Parts:
             (self.borrowed, "variances borrowed from the groups that were not compared"),
             (
                 self.spread_ratio,
-                f"spreads evened out, which differed {self.spread_ratio or 0:.2g}-fold",
+                f"evened spreads (they differed {self.spread_ratio or 0:.2g}-fold)",
             ),
             (self.welch, "Welch's variance where that was the larger"),
             (self.skew, "a correction for each feature's skewness (Wilson and Hilferty 1931)"),
@@ -100,10 +100,8 @@ class Tailored(ModeratedT):
         """Decide on the parts, and learn the spreads and the other groups' variances."""
         if isinstance(study.outcome, Survival):
             return CoxRatio(alternative=self.alternative)
-        chosen, (columns, moments) = (
-            Tailored(alternative=self.alternative),
-            total_moments(table, study),
-        )
+        chosen = Tailored(alternative=self.alternative)
+        (columns, moments) = total_moments(table, study)
         is_moderated, chosen.trend = choose_prior(moments, study)
         # Flipped signs keep each sample's spread, and give every feature symmetric decoys.
         keeps_spreads = isinstance(study.moves, SubjectSigns)

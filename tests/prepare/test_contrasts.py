@@ -80,10 +80,8 @@ def test_effects_and_scores_are_those_of_least_squares(weights, adjusted, holed)
 @pytest.mark.parametrize("contrast", [("a", "d"), ["a", "d"], {"a": 1, "b": 0, "d": -1}], ids=str)
 def test_a_pair_is_the_fit_of_its_two_groups(contrast, score_func):
     X, y = factorial(6)
-    selector, rows = (
-        TargetDecoySelector(score_func, contrast=contrast).fit(X, y),
-        np.isin(y, ["a", "d"]),
-    )
+    selector = TargetDecoySelector(score_func, contrast=contrast).fit(X, y)
+    rows = np.isin(y, ["a", "d"])
     alone = TargetDecoySelector(score_func, pos_label="a").fit(X[rows], y[rows])
     assert_same_result(selector, alone)
     assert_allclose(selector.effects_, alone.effects_)
