@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 from sklearn.base import clone
-from sklearn.feature_selection import SelectFdr
+from sklearn.feature_selection import SelectFdr, f_classif, f_regression
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._typing import Array
@@ -16,15 +16,15 @@ from .scenarios import Data
 
 
 def fitting(estimator: Any) -> Method:
-    """Any estimator of ours, with each study's seed and design."""
+    """Any estimator of ours, with each study's design, and the one seed that all users have."""
 
     def select(batch: dict[int, Data]) -> list[Array]:
         return [
             clone(estimator)
-            .set_params(random_state=seed, **data.options)
+            .set_params(**data.options)
             .fit(data.X, data.y, **data.arguments)
             .get_support()
-            for seed, data in batch.items()
+            for data in batch.values()
         ]
 
     return select
@@ -35,16 +35,31 @@ def ours(score_func: Any = "t", **params: Any) -> Method:
 
 
 def one_call(**params: Any) -> Method:
-    return ours("auto", procedure="auto", **params)
+    return ours("tailored", procedure="auto", **params)
 
 
 def select_fdr(batch: dict[int, Data]) -> list[Array]:
-    return [SelectFdr(alpha=ALPHA).fit(d.X, d.y).get_support() for d in batch.values()]
+    """Categories are given to it as their codes."""
+
+    def select(data: Data) -> Array:
+        X = pd.DataFrame(data.X).apply(lambda c: c.cat.codes if c.dtype == "category" else c)
+        score = f_classif if data.y.dtype.kind in "iub" else f_regression
+        return SelectFdr(score, alpha=ALPHA).fit(X, data.y).get_support()
+
+    return [select(data) for data in batch.values()]
 
 
-def welch_test(batch: dict[int, Data]) -> list[Array]:
-    tests = (stats.ttest_ind(d.X[d.y == 1], d.X[d.y == 0], equal_var=False) for d in batch.values())
-    return [stats.false_discovery_control(test.pvalue) <= ALPHA for test in tests]
+def tsfresh(batch: dict[int, Data]) -> list[Array]:
+    """Its relevance table with its defaults: a test by kind of column, then Benjamini-Yekutieli."""
+    from tsfresh.feature_selection.relevance import calculate_relevance_table
+
+    def select(data: Data) -> Array:
+        X = pd.DataFrame(data.X).apply(lambda c: c.cat.codes if c.dtype == "category" else c)
+        X = X.rename(columns=str)
+        table = calculate_relevance_table(X, pd.Series(data.y), fdr_level=ALPHA, n_jobs=0)
+        return table["relevant"][X.columns].to_numpy(bool)
+
+    return [select(data) for data in batch.values()]
 
 
 def peer_qvalues(method: str, studies: list[Data], setting: float = 1) -> Array:

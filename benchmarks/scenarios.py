@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 from tdfdr_sklearn._typing import Array
 from tdfdr_sklearn.datasets import make_case_control
@@ -17,7 +18,7 @@ IN_SMALL_ASSAY = np.arange(2050) >= 2000  # of the features of `two_assays`
 
 @dataclass(frozen=True)
 class Data:
-    X: Array
+    X: Any
     y: Any
     truth: Array
     arguments: dict[str, Array] = field(default_factory=dict)  # of fit
@@ -58,11 +59,45 @@ def normal(n: int, n_different: int, rng: np.random.Generator, **options: Any) -
 
 
 def unequal_spreads(
-    sizes: tuple[int, int], spread: float, law: str, rng: np.random.Generator
+    sizes: tuple[int, int], spread: float, law: str, rng: np.random.Generator, share: float = 1
 ) -> Data:
+    """The cases vary `spread` times as much as the controls, in a share of the features."""
     raised, y, truth = _layout(sizes, 100)
-    sd = np.where(y == 1, spread, 1.0)[:, None]
-    return Data(2 * sd.max() * raised + sd * _noise(law, raised.shape, rng), y, truth)
+    sd = np.where(np.outer(y, rng.random(N_FEATURES) < share), spread, 1.0)
+    effect = max(2, 6 / np.sqrt(min(sizes))) * sd.max()
+    return Data(effect * raised + sd * _noise(law, raised.shape, rng), y, truth)
+
+
+def noise_grows_with_y(rng: np.random.Generator) -> Data:
+    y, truth = rng.lognormal(0, 0.6, 60), np.arange(N_FEATURES) < 100
+    return Data(y[:, None] * (rng.normal(size=(60, N_FEATURES)) + 1.5 * truth), y, truth)
+
+
+def mixed_columns(n_flags: int, n_categories: int, rng: np.random.Generator) -> Data:
+    """3,000 rows with 1% positives. Of 50 numeric columns five differ, and one category does.
+
+    Half of the null numeric columns are lognormal. The flags are null, and set in 0.3% of the rows.
+    """
+    y = (rng.permutation(3000) < 30).astype(int)
+    numbers = rng.normal(size=(3000, 50)) + 0.8 * np.outer(y, np.arange(50) < 5)
+    numbers[:, 25:] = np.exp(numbers[:, 25:])
+    X = pd.DataFrame(np.c_[numbers, rng.random((3000, n_flags)) < 0.003]).rename(columns=str)
+    codes = rng.integers(5, size=(3000, n_categories))
+    codes[(y == 1) & (rng.random(3000) < 0.5), :1] = 2
+    X = X.join(pd.DataFrame(codes).add_prefix("category ").astype("category"))
+    return Data(X, y, (np.arange(X.shape[1]) < 5) | (X.columns == "category 0"))
+
+
+def series(
+    rho: float, trend: float, season: float, classes: bool, rng: np.random.Generator
+) -> Data:
+    """y and 100 features are AR(1) series of 200 rows. Ten of the features follow y."""
+    time, truth = np.linspace(-1, 1, 200)[:, None], np.arange(100) < 10
+    values = signal.lfilter([1], [1, -rho], rng.normal(size=(250, 101)), axis=0)[50:]
+    values += trend * time * rng.normal(size=101)
+    values += season * np.sin(8 * np.pi * time) * rng.choice([-1, 1], 101)
+    y = (values[:, -1] > np.median(values[:, -1])).astype(int) if classes else values[:, -1]
+    return Data(values[:, :-1] + (0.6 if classes else 0.3) * np.outer(y, truth), y, truth)
 
 
 def unequal_variances(n: int, rng: np.random.Generator) -> Data:

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import anndata
@@ -21,12 +23,14 @@ from tdfdr_sklearn import (
     bound_false_discoveries,
     find_markers,
     make_report,
+    read_study,
 )
 
 from . import splits
 from .pages import Row
 from .running import Run
 from .scenarios import INTERACTION
+from .studies import questions
 from .timing import Task, draw, fit, peak_mb, race
 
 
@@ -63,8 +67,12 @@ def _options(n: int, m: int) -> dict[str, Task]:
     holed, counts = np.where(rng.random(X.shape) < 0.1, np.nan, X), rng.poisson(50 * 1.3**X)
     scorers = {"score_func": ["t", "rank_sum", "moderated_t"]}
     return {
-        "The one call": fit(select("auto", procedure="auto"), X, y),
-        "The one call, survival": fit(select("auto", procedure="auto"), X, survival),
+        "The one call": fit(select("tailored", procedure="auto"), X, y),
+        "The one call, one group thrice the other": fit(
+            select("tailored", procedure="auto"), X, np.arange(n) % 4 == 0
+        ),
+        '`"auto"` in its place': fit(select("auto", procedure="auto"), X, np.arange(n) % 4 == 0),
+        "The one call, survival": fit(select("tailored", procedure="auto"), X, survival),
         '`normalize="median"`': fit(select(normalize="median"), X, y),
         '`normalize="counts"`': fit(select(normalize="counts"), counts, y),
         "10% NaN": fit(select(), holed, y),
@@ -131,7 +139,7 @@ def beside_pydeseq2(run: Run) -> Iterator[Row]:
     model.deseq2()
     DeseqStats(model, contrast=["y", "1", "0"], quiet=True).summary()
     theirs = time.perf_counter() - started
-    selector = TargetDecoySelector("auto", procedure="auto", normalize="counts")
+    selector = TargetDecoySelector("tailored", procedure="auto", normalize="counts")
     (ours,) = race(fit(selector, data.X, data.y))
     yield {
         "Counts": "Yeast, 5 v 5",
@@ -140,4 +148,36 @@ def beside_pydeseq2(run: Run) -> Iterator[Row]:
     }
 
 
-TABLES = (beside_selectfdr, option_costs, markers, beside_pydeseq2)
+def beside_limma(run: Run) -> Iterator[Row]:
+    """The peer's time includes handing the table to a running R."""
+    asked = questions(run)
+    for name in ("golub", "all_bcrabl", "qmdiab, adjusted", "airway", "yeast48", "nivolumab"):
+        question = asked[name]
+        theirs, ours = race(question.peer_list, question.fit, seconds=0 if run.quick else 1)
+        yield {
+            "Study": name,
+            "Peer": question.peer,
+            "Peer, s": f"{theirs:.2f}",
+            "The one call / peer": f"{ours / theirs:.1f}",
+        }
+
+
+def reading(run: Run) -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    for name, shape in (("Counts", (60_000, 50)), ("Logs", (20_000, 100))):
+        shape = (200, 10) if run.quick else shape
+        counts = rng.poisson(np.exp(rng.normal(3, 2, shape)))
+        table = pd.DataFrame(counts if name == "Counts" else rng.normal(8, 2, shape).round(5))
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "table.csv")
+            table.rename(index="g{}".format, columns="s{}".format).rename_axis("gene").to_csv(path)
+            tasks = partial(pd.read_csv, path, index_col=0), partial(read_study, path)
+            theirs, ours = race(*tasks, seconds=0)
+        yield {
+            "CSV file": f"{name}, {shape[0]:,} x {shape[1]}",
+            "`read_study`, s": f"{ours:.1f}",
+            "Ours / `read_csv`": f"{ours / theirs:.1f}",
+        }
+
+
+TABLES = (beside_selectfdr, beside_limma, reading, option_costs, markers, beside_pydeseq2)

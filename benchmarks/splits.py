@@ -16,6 +16,7 @@ def pool(run: Run, name: str) -> Array:
         "Arrays": ("all_bcrabl", "NEG"),
         "Yeast": ("yeast48", "WT"),
         "Tumour RNA-seq": ("nivolumab", None),
+        "Metabolites": ("qmdiab", "control"),
         "Stool": ("hmp_stool", None),
         "Gut": ("dietswap", None),
         "Throat": ("throat_microbiome", None),
@@ -29,6 +30,12 @@ def pool(run: Run, name: str) -> Array:
 def _draw(samples: Array, sizes: tuple[int, int], width: int, rng: np.random.Generator) -> Array:
     rows = rng.choice(len(samples), sum(sizes), replace=False)
     return samples[np.ix_(rows, rng.permutation(samples.shape[1])[:width])]
+
+
+def unchanged(samples: Array, sizes: tuple[int, int], rng: np.random.Generator) -> Data:
+    X = _draw(samples, sizes, 1000, rng)
+    options = {} if np.any(samples % 1) else {"normalize": "counts"}
+    return Data(X, np.repeat([0, 1], sizes), np.zeros(X.shape[1], dtype=bool), {}, options)
 
 
 def shifted(
@@ -114,3 +121,17 @@ def unequal_depths(
         counts, axis = np.vstack([half, counts - half]), np.tile(y, 2)
         given["subjects"] = np.tile(rows, 2)
     return Data(counts, axis, truth, given, options)
+
+
+def centred_groups(
+    X: Array, is_case: Array, sizes: tuple[int, int], rng: np.random.Generator
+) -> Data:
+    """Two real groups that keep their own spreads, but have lost their means. A tenth then rise."""
+    y, truth = np.repeat([1, 0], sizes), np.arange(1000) < 100
+    X = X[:, rng.permutation(X.shape[1])[:1000]]
+    groups = (X[is_case], X[~is_case])
+    drawn = [
+        rng.choice(group - group.mean(axis=0), size, replace=False)
+        for group, size in zip(groups, sizes, strict=True)
+    ]
+    return Data(np.vstack(drawn) + 1.5 * X.std(axis=0) * np.outer(y, truth), y, truth)

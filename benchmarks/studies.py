@@ -22,7 +22,8 @@ _FILES = {
     "clinical": {"qmdiab": 4, "stabl_covid": 1, "dlbcl_survival": 2, "nki_survival": 7,
          "dietswap": 5, "pig_airway_cells": 4, "pbmc68k_cells": 2, "prostate_cohorts": 2},
     "counts": {"airway": 2, "pasilla": 2, "arab": 2, "law": 2, "nivolumab": 3, "hmp_plaque": 4,
-         "hmp_stool": 0, "mammary": 2, "fission": 3, "mouse_diet": 4},
+         "hmp_stool": 0, "mammary": 2, "fission": 3, "mouse_diet": 4, "pseudomonas": 3,
+         "vaginosis": 2},
 }  # fmt: skip
 
 
@@ -47,7 +48,7 @@ class Question:
         return "coxph" if np.ndim(self.y) == 2 else "voom" if self.is_counts else "limma"
 
     def fit(self, **settings: Any) -> TargetDecoySelector:
-        selector = TargetDecoySelector("auto", procedure="auto", **self.options | settings)
+        selector = TargetDecoySelector("tailored", procedure="auto", **self.options | settings)
         return selector.fit(self.X, self.y, **self.given)
 
     def peer_list(self, method: str | None = None, minimum: float | None = None) -> Array:
@@ -134,7 +135,7 @@ def _clinical(run: Run) -> Iterator[Question]:
 
 def _counts(run: Run) -> Iterator[Question]:
     counts = {"normalize": "counts"}
-    for name in ("yeast48", "nivolumab", "throat_microbiome", "hmp_plaque"):
+    for name in ("yeast48", "nivolumab", "throat_microbiome", "hmp_plaque", "vaginosis"):
         X, sheet = read(run, name)
         yield Question(name, X, sheet.iloc[:, 0], {}, counts)
     for name in ("airway", "pasilla", "arab", "law"):
@@ -164,6 +165,8 @@ def _factorials(run: Run) -> Iterator[Question]:
     yield ask("mammary, 2 x 2", X, cells, change("basal", "luminal", "lactating", "pregnant"))
     changes = [change("basal", "luminal", status, "virgin") for status in ("lactating", "pregnant")]
     yield ask("mammary, 2 x 3", X, cells, changes)
+    X, sheet = read(run, "pseudomonas")
+    yield ask("pseudomonas, a pair", X, sheet["group"], ("PAO1_MIC", "PAO1_ctl"))
     X, sheet = read(run, "fission")
     minutes = sheet["minute"].astype(str)
     yield Question(

@@ -12,7 +12,7 @@ from .datasets import load_golub
 def main() -> None:
     """Select with the one call, and print the top ten."""
     golub = load_golub(as_frame=True)
-    selector = TargetDecoySelector("auto", procedure="auto")
+    selector = TargetDecoySelector("tailored", procedure="auto")
     selector.fit(golub.data, golub.target_names[golub.target])
     table = selector.summary()
     print(
@@ -21,7 +21,7 @@ def main() -> None:
     )
     print(f"The top ten (effect: {table.attrs['effect']}):\n")
     print(
-        table[["qvalue", "effect", "standard_error", "statistic"]]
+        table[["adjusted_pvalue", "effect", "effect_low", "effect_high"]]
         .head(10)
         .to_string(float_format="{:.3g}".format)
     )

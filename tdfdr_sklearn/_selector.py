@@ -35,16 +35,18 @@ class TargetDecoySelector(BaseSelector):
     Sun, arXiv:1804.08222). The FDR is at most `alpha` if the features are independent, and a null
     feature's values are exchangeable between samples (within blocks, if any).
 
-    For a new analysis, use `TargetDecoySelector("auto", procedure="auto")`.
+    For a new analysis, use `TargetDecoySelector("tailored", procedure="auto")`.
 
     Parameters
     ----------
     score_func : scorer, str or callable, default=f_classif
-        An object from `tdfdr_sklearn.scorers`; one of "auto", "t", "welch", "moderated_t",
-        "rank_sum", "cox" and "cox_lr"; or a callable `(X, y)` that returns `scores` or
-        `(scores, pvalues)`, one per column. Larger is more significant. Its p-values are ignored.
-        "auto" is a moderated t, F or slope if many features share a scale, and "cox_lr" for
-        survival.
+        An object from `tdfdr_sklearn.scorers`; one of "tailored", "auto", "t", "welch",
+        "moderated_t", "rank_sum", "cox" and "cox_lr"; or a callable `(X, y)` that returns `scores`
+        or `(scores, pvalues)`, one per column. Larger is more significant. Its p-values are
+        ignored. "auto" is a moderated t, F or slope if many features share a scale, and "cox_lr"
+        for survival. "tailored" also allows for unequal spreads and skewed features, borrows the
+        variances of groups that a contrast leaves out, and takes categorical columns. It alone
+        may find more in a later release.
     alpha : float in (0, 1], default=0.05
         The FDR level. Changing it after `fit` changes the selection, with `r_` as it was. That
         limits how short and how long the list can get, and it warns past either end.
@@ -64,21 +66,23 @@ class TargetDecoySelector(BaseSelector):
         winning ranks (104 decoys at the defaults), from 49 to 9,999 decoys, and takes every
         labelling where there are few. For "pooled" it leaves fifty (1,049 decoys), and
         `procedure="auto"` takes three times that for survival and for small tables.
-    decoys : {"permute", "flip", "rotate"}, default="permute"
-        "permute" tests for any difference between the groups, also one of spread. "flip" tests
-        the means alone, approximately, by flipping each value about a common mean. It needs
-        `WelchT`, and takes no blocks or covariates. "rotate" assumes normal noise, and in return
-        allows a short list in a tiny study. It needs the t or F of a linear model.
+    decoys : {"permute", "shift", "rotate", "flip"}, default="permute"
+        "permute" shuffles the labels, which needs independent rows. "shift" is for rows in time
+        order: it takes off trends and y's memory, and moves y round in time. Each block is then a
+        series. "rotate" assumes normal noise, and in return allows a short list in a tiny study.
+        Both need the t or F of a linear model. "flip" tests the means alone, approximately, by
+        flipping each value about a common mean. It needs `WelchT`, and takes no blocks or
+        covariates.
     rescore : bool, default=False
         Whether to learn a better order of the winners from their direction, mean and variance,
         blind to which are targets. It needs "complete" or "standard", and keeps the plain order
         if there is too little to learn from, as at 3 v 3.
     normalize : {"counts", "relative", "median"} or None, default=None
-        "counts" takes raw counts. It sums each subject's rows, finds size factors, thins the reads
-        where depth follows y, sets aside features that are barely seen, and takes log2. "relative"
-        takes other unlogged values, such as TPM, percentages or intensities, and does not thin.
-        "median" centres the samples of a table of logs. All assume that no change is the commonest
-        change, and allow for changes that go one way. `transform` returns the caller's own values.
+        "counts" takes raw counts. It sums each subject's rows, finds size factors, evens out a
+        depth that follows y, sets aside features that are barely seen, and takes log2. "relative"
+        takes other unlogged values, such as TPM, percentages or intensities. "median" centres the
+        samples of a table of logs. All assume that no change is the commonest change, and allow
+        for changes that go one way. `transform` returns the caller's own values.
     controls : names, positions or a boolean mask, default=None
         Features that are known not to change, such as spike-ins. `normalize` then rests on them
         alone, so that most others may change. They are never selected.
@@ -91,8 +95,8 @@ class TargetDecoySelector(BaseSelector):
         Select only effects beyond this size, in the units of `effects_`. The FDR is then of that
         claim, and approximate. It needs a t or F score, and one effect to measure.
     pos_label : label, default=None
-        The group that "greater" and a positive effect refer to; by default the last in sorted
-        order. Note that "case" sorts before "control".
+        The group that "greater" and a positive effect refer to; by default the last of an ordered
+        categorical, or else in sorted order. Note that "case" sorts before "control".
     min_features_to_select : int, default=0
         If the list is shorter, `transform` and `get_support` add the next best features, so that
         the next step of a Pipeline has input. It warns, and they never count as selected.
@@ -114,8 +118,8 @@ class TargetDecoySelector(BaseSelector):
     pvalues_ : ndarray of shape (n_features,)
         Permutation p-values, in steps of `1 / (n_decoys_ + 1)`. They decide nothing.
     qvalues_ : ndarray of shape (n_features,)
-        The lowest FDR of a list that holds the feature; 1 unless its target won. It is no
-        adjusted p-value: it can be below `pvalues_`, and depends on the `alpha` of the fit.
+        The lowest FDR of a list that holds the feature; 1 unless its target won. It depends on
+        the `alpha` of the fit. To cut at other levels, use `adjusted_pvalue` in `summary()`.
     outcomes_ : ndarray of shape (n_features,)
         1 if the target won, -1 if a decoy won, 0 if the feature is unused.
     final_scores_ : ndarray of shape (n_features,)
@@ -135,8 +139,8 @@ class TargetDecoySelector(BaseSelector):
         What the fit warned of. Each has a `kind`, which is stable, and the `message`.
     normalization_ : DataFrame or None
         What `normalize` did to each sample or subject: its `size_factor` and the share of its
-        `reads_kept`, or its `offset`. `peak_shift` is the part, in log2 units, that corrects for
-        changes that go one way.
+        depth that was kept (`reads_kept`), or its `offset`. `peak_shift` is the part, in log2
+        units, that corrects for changes that go one way.
     scorer_ : scorer or callable
         The score that was used.
     procedure_ : str
@@ -233,7 +237,8 @@ class TargetDecoySelector(BaseSelector):
         Parameters
         ----------
         X : array-like, DataFrame, sparse matrix or AnnData of shape (n_samples, n_features)
-            A row per sample. Most scorers take NaN.
+            A row per sample. Most scorers take NaN, and "tailored" also takes columns of
+            categories.
         y : array-like of shape (n_samples,)
             Group labels of any type, or numbers for a regression score. For survival, a frame with
             the columns `event` and `time`, or scikit-survival's structured array.
@@ -335,6 +340,10 @@ class TargetDecoySelector(BaseSelector):
             A feature that could not be tested has no p-value and the outcome 0. The columns
             `contrast` and `min_effect` repeat those parameters, if they are set. With
             a limit on the features to select, `kept` says what `transform` keeps.
+
+            With `procedure="auto"` or "pooled", `adjusted_pvalue` may be cut at any FDR level, and
+            `pooled_pvalue` suits a volcano plot or a ranked list. `effect_low` and `effect_high`
+            are a 95% interval. `attrs["left_out"]` says why any of these is missing.
 
             `attrs["effect"]` says what the effect is, `attrs["findings"]` holds `findings_`, and
             `attrs["on_off"]` names the features that are missing throughout one group and seen in

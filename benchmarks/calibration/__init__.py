@@ -1,12 +1,25 @@
 """The tables of docs/results/calibration.md, in the page's order."""
 
 from .designs import contrasts, other_options, rotations, tied_values, time_courses
-from .groups import counts, one_call_rates, one_way_changes, unequal_depths, unequal_spreads
+from .groups import (
+    counts,
+    null_splits,
+    one_call_rates,
+    one_way_changes,
+    unequal_depths,
+    unequal_spreads,
+)
+from .learning import mixed_columns, series
+from .levels import other_levels
 from .workflows import bound_beside_sanssouci, bound_failures, panels, search, validation
 
 TABLES = (
     one_call_rates,
+    null_splits,
     unequal_spreads,
+    other_levels,
+    mixed_columns,
+    series,
     one_way_changes,
     counts,
     unequal_depths,

@@ -9,10 +9,11 @@ import numpy as np
 from .. import scenarios as make
 from .. import splits
 from ..figures import paired_rates
-from ..methods import in_r, one_call, ours, select_fdr, welch_test
+from ..methods import in_r, one_call, ours
 from ..pages import Row
 from ..running import Run
 from ..scenarios import Scenario
+from ..studies import read
 
 _COUNT_MODELS = ("edgeR", "DESeq2")
 
@@ -59,23 +60,60 @@ def one_call_rates(run: Run) -> Iterator[Row]:
     yield from rows
 
 
+def null_splits(run: Run) -> Iterator[Row]:
+    """How often random splits of one real group give any list."""
+    for name in ("Golub", "Arrays", "Metabolites", "Yeast", "Tumour RNA-seq", "Stool")[
+        : 1 if run.quick else None
+    ]:
+        samples, row = splits.pool(run, name), {"Splits that give a list": name}
+        for small, large in ((3, 3), (3, 12), (8, 40)):
+            sizes = small, min(large, len(samples) - small)
+            rates = run.rates(partial(splits.unchanged, samples, sizes), one_call(), 300)
+            row[f"{small} v {large}"] = rates.our_fdr
+        yield row
+
+
 def unequal_spreads(run: Run) -> Iterator[Row]:
-    own = {
-        "Default": ours(),
-        '`"welch"`': ours("welch"),
-        "With flips": ours("welch", decoys="flip"),
+    studies: dict[str, Scenario] = {
+        f"{a} v {b}, SD {sd} v 1, {law}" + ", in a fifth of the features" * (share < 1): partial(
+            make.unequal_spreads, (a, b), sd, law, share=share
+        )
+        for (a, b), sd, law, share in (
+            ((3, 3), 3, "normal", 1),
+            ((10, 10), 3, "normal", 1),
+            ((10, 40), 1.2, "normal", 1),
+            ((5, 40), 3, "normal", 1),
+            ((10, 40), 2, "normal", 0.2),
+            ((5, 40), 2, "normal", 0.2),
+            ((3, 12), 2, "normal", 0.2),
+            ((5, 40), 1, "lognormal", 1),
+            ((5, 40), 3, "lognormal", 1),
+            ((10, 10), 3, "lognormal", 1),
+        )
     }
-    peers = {"`SelectFdr`": select_fdr, "Welch's test": welch_test}
-    for (a, b), sd, law in (
-        ((10, 10), 3, "normal"),
-        ((5, 40), 3, "normal"),
-        ((5, 40), 1, "lognormal"),
-        ((10, 10), 3, "lognormal"),
-    ):
-        rates = partial(run.rates, partial(make.unequal_spreads, (a, b), sd, law), n_studies=200)
-        row = {"FDR": f"{a} v {b}, SD {sd} v 1, {law}"}
-        row |= {name: rates(method).our_fdr for name, method in own.items()}
-        yield row | {name: rates(method).fdr for name, method in peers.items()}
+    studies["Noise that grows with y"] = make.noise_grows_with_y
+    if run.folder:
+        X, sheet = read(run, "stabl_covid")
+        is_severe = (sheet["group"] == sheet["group"].value_counts().idxmin()).to_numpy()
+        real = partial(splits.centred_groups, X.to_numpy(), is_severe, (10, 40))
+        studies["`stabl_covid`, 10 v 40"] = real
+    for name, scenario in studies.items():
+        own, auto, limma = (
+            run.rates(scenario, method, count)
+            for method, count in (
+                (one_call(), 200),
+                (ours("auto", procedure="auto"), 40),
+                (in_r("limma"), 40),
+            )
+        )
+        yield {
+            "Data": name,
+            "FDR": own.our_fdr,
+            '`"auto"`': auto.our_fdr,
+            "limma": limma.fdr,
+            "Found": own.found,
+            '`"auto"` found': auto.found,
+        }
 
 
 def _count_models(run: Run, scenario: Scenario) -> Row:

@@ -120,7 +120,7 @@ def confirm(
 ) -> tuple[Array, Array]:
     """The manual's recipe. Return the list of the first cohort, and what the second confirms."""
     select = partial(TargetDecoySelector, procedure="auto", random_state=seed)
-    fitted = select("auto").fit(*first)
+    fitted = select("tailored").fit(*first)
     listed = fitted.get_support()
     confirmed = listed.copy()
     if listed.any():

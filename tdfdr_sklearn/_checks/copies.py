@@ -24,7 +24,7 @@ def find_correlation(i: Inspection) -> Finding | None:
         f"The features are clearly correlated, and {i.scorer.name} does not control the FDR then: "
         'its shuffled copies lose the correlation. Give it copies="correlated", to select the '
         "features that add to the others; that takes a dense table of up to 2,000 features, "
-        'without NaN. Or use a score of one feature at a time, such as "auto".',
+        'without NaN. Or use a score of one feature at a time, such as "tailored".',
     )
 
 

@@ -40,7 +40,7 @@ def find_correlated_visits(i: Inspection) -> Finding:
         "correlated_visits",
         f"Some visits of a subject are more alike than others, and {i.scorer.name} with "
         f'decoys="{i.decoys}" takes them as exchangeable, so the FDR may be several times alpha. '
-        'Use score_func="auto" and decoys="permute", which keep each subject whole.',
+        'Use score_func="tailored" and decoys="permute", which keep each subject whole.',
     )
 
 

@@ -46,7 +46,9 @@ def find_shift(i: Inspection) -> Finding | None:
         return _find_remaining_shift(i.glimpse, i.normalize == "counts" or i.has_controls)
     if not (sign := _sign_of_shift(i.glimpse) or _sign_of_length(i)):
         return None
-    remedy = way_in(i.given, i.scale) + ' Then use score_func="auto".' * i.scorer.tags.non_negative
+    remedy = (
+        way_in(i.given, i.scale) + ' Then use score_func="tailored".' * i.scorer.tags.non_negative
+    )
     if np.isin(i.glimpse.values, (0, 1)).all():
         remedy = (
             "If X says which features were seen, the faint ones follow the loading. Keep only "

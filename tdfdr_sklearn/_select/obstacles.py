@@ -120,8 +120,8 @@ def _find_short_list(
     else:
         advice = (
             f'With so few samples, permutations allow {limit} decoys="rotate" with '
-            'score_func="auto" does, by assuming normal noise. Choose it before you see a list: '
-            "switching after an empty one raises the FDR, and must be reported."
+            'score_func="tailored" does, by assuming normal noise. Choose it before you see a '
+            "list: switching after an empty one raises the FDR, and must be reported."
         )
     where = name_columns(table.column_names, outstanding)
     return Finding(

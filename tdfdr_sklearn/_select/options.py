@@ -135,7 +135,7 @@ OPTION_RULES: list[Rule] = [
     (
         lambda o: o.normalize and o.scorer.tags.non_negative,
         "{scorer} takes its values as counts, and normalize turns them into logs. "
-        'Use score_func="auto".',
+        'Use score_func="tailored".',
     ),
     (
         lambda o: o.controls is not None and not o.normalize,
@@ -159,7 +159,7 @@ OPTION_RULES: list[Rule] = [
     (
         lambda o: o.contrast and Groups not in o.scorer.tags.kinds,
         "contrast compares groups, and {scorer} does not take group labels. "
-        'Use score_func="auto", or leave contrast out.',
+        'Use score_func="tailored", or leave contrast out.',
     ),
 ]
 
@@ -213,7 +213,7 @@ BOUND_RULES: list[Rule] = [
     (
         lambda o: o.scorer.tags.joint,
         "The bound needs a score of one feature at a time, and with {scorer} a null feature's "
-        'score depends on the true ones. Use score_func="auto".',
+        'score depends on the true ones. Use score_func="tailored".',
     ),
     (
         lambda o: o.min_effect,

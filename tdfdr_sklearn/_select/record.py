@@ -150,7 +150,8 @@ class FitRecord:
         """The fit's own list is the authority at `alpha`, so these are made to agree with it."""
         if self.adjusted is None:
             return None
-        just_above = np.maximum(self.adjusted, min(1.001 * alpha, 1 + 1e-9))
+        # Far enough above alpha to stay there when it is printed with two digits.
+        just_above = np.maximum(self.adjusted, min(1.02 * alpha, 1 + 1e-9))
         return np.where(selected, np.fmin(self.adjusted, alpha), just_above)
 
     def intervals(self, df: Array | None) -> dict[str, Array]:

@@ -114,16 +114,16 @@ class Scorer(BaseEstimator, ABC):
             if not self.tags.linear:
                 raise ValueError(
                     f"{self.name} takes a contrast only as a pair of labels, as other weights need "
-                    'a linear model. Use score_func="auto", f_classif or ModeratedT().'
+                    'a linear model. Use score_func="tailored", f_classif or ModeratedT().'
                 )
             if self.tags.two_groups and not outcome.is_signed:
                 raise ValueError(
                     f"{self.name} tests one contrast, as it has a sign, but several are given. "
-                    'Pass one, or use score_func="auto", f_classif or ModeratedT().'
+                    'Pass one, or use score_func="tailored", f_classif or ModeratedT().'
                 )
         if study.adjustment.covariates and not self.tags.adjusts:
             raise ValueError(
-                f'{self.name} cannot adjust for covariates. Use score_func="auto", or pass a '
+                f'{self.name} cannot adjust for covariates. Use score_func="tailored", or pass a '
                 "categorical covariate as blocks."
             )
         if self.tags.two_groups and not outcome.is_signed:
@@ -140,7 +140,7 @@ class Scorer(BaseEstimator, ABC):
             raise ValueError(
                 f"X contains NaN in {name_columns(names, columns.with_nan)}, and {self.name} "
                 "does not take missing values. Drop or impute them, or use a built-in score, such "
-                'as score_func="auto".'
+                'as score_func="tailored".'
             )
         chunks = table.chunks(np.arange(table.n_features)) if tags.non_negative else ()
         if len(negative := np.flatnonzero(np.hstack([[], *((X < 0).sum(axis=0) for X in chunks)]))):
