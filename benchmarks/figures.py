@@ -17,10 +17,10 @@ def _number(cell: str) -> float:
 def paired_rates(rows: Sequence[Row]) -> None:
     figure = Figure((9, 4.8), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
-    for ax, own, peer in ((left, "FDR", "Peer's FDR"), (right, "Found", "Peer found")):
-        shown = [row for row in rows if row[own]]
+    for ax, ours, peer in ((left, "FDR", "Peer's FDR"), (right, "Found", "Peer found")):
+        shown = [row for row in rows if row[ours]]
         for column, style, colour, label in (
-            (own, "o", _OURS, "The one call"),
+            (ours, "o", _OURS, "The one call"),
             (peer, "x", _PEER, "limma or coxph"),
         ):
             values, names = [_number(row[column]) for row in shown], [row["Data"] for row in shown]

@@ -56,7 +56,9 @@ def large_studies(
     )
     results = []
     for k, (seed, (X, y, truth)) in enumerate(studies.items()):
-        selections = {name: [own[k] <= alpha for alpha in ALPHAS] for name, own in levels.items()}
+        selections = {
+            name: [values[k] <= alpha for alpha in ALPHAS] for name, values in levels.items()
+        }
         results.append(tally(selections | our_selections(X, y, seed), truth))
     return results
 

@@ -61,8 +61,8 @@ def beside_count_models(run: Run) -> Iterator[Row]:
     def shuffled(rng: np.random.Generator) -> Data:
         return Data(X, rng.permutation(y), np.zeros(X.shape[1], bool), {}, {"normalize": "counts"})
 
-    own = run.rates(shuffled, one_call(), 40).n_listed
-    row = {"Study": "nivolumab, labels shuffled", "Ours": f"None in {(own == 0).sum()} of 40"}
+    n_listed = run.rates(shuffled, one_call(), 40).n_listed
+    row = {"Study": "nivolumab, labels shuffled", "Ours": f"None in {(n_listed == 0).sum()} of 40"}
     for peer in ("edgeR", "DESeq2"):
         row[peer] = " and ".join(map(str, run.rates(shuffled, in_r(peer.lower()), 2).n_listed))
     yield row
@@ -95,21 +95,21 @@ def beside_treat(run: Run) -> Iterator[Row]:
     for name, minimum in (("golub", 0.5), ("all_bcrabl", 0.3), ("law", 1)):
         question = asked[name]
         peer = question.peer_list("voom_treat" if question.is_counts else "treat", minimum)
-        own = question.fit(min_effect=minimum).get_support()
-        yield {"Study": name, "Minimum": minimum, "Ours": own.sum(), "`treat`": peer.sum()}
+        ours = question.fit(min_effect=minimum).get_support()
+        yield {"Study": name, "Minimum": minimum, "Ours": ours.sum(), "`treat`": peer.sum()}
 
 
 def at_equal_fdr(run: Run) -> Iterator[Row]:
     """Each peer also runs at the loosest level at which its true FDR is at most 5%."""
     for name, size in (("Throat", 30), ("Stool", 30)):
         scenario = partial(splits.both_ways, splits.pool(run, name)[:, :1000], size, 1, 0.2)
-        own = run.rates(scenario, one_call(), 200)
+        ours = run.rates(scenario, one_call(), 200)
         yield {
             "Data": f"{name}, {size} v {size}",
             "Method": "Ours",
-            "FDR": own.our_fdr,
-            "Found": own.found,
-            "Found at a true FDR of 5%": own.found,
+            "FDR": ours.our_fdr,
+            "Found": ours.found,
+            "Found at a true FDR of 5%": ours.found,
         }
         for peer, count in (("voom", 200), ("edgeR", 40), ("DESeq2", 20)):
             drawn = [scenario(np.random.default_rng(seed)) for seed in range(run.times(count))]

@@ -126,9 +126,9 @@ def _clinical(run: Run) -> Iterator[Question]:
     X, sheet = read(run, "dietswap")
     yield Question("dietswap", X, sheet["group"], {"subjects": sheet["subject"]}, counts)
     X, sheet = read(run, "pig_airway_cells")
-    own = sheet["cell_type"].str.contains("Secretory")
-    given = {"subjects": sheet["subject"][own]}
-    yield Question("pig_airway_cells", X[own], sheet["group"][own], given, counts)
+    is_secretory = sheet["cell_type"].str.contains("Secretory")
+    given = {"subjects": sheet["subject"][is_secretory]}
+    yield Question("pig_airway_cells", X[is_secretory], sheet["group"][is_secretory], given, counts)
     X, sheet = read(run, "pbmc68k_cells")
     yield Question("pbmc68k_cells", X, sheet["cell_type"], {}, counts)
 

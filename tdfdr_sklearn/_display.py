@@ -133,7 +133,7 @@ class TargetDecoyDisplay:
         if kind in _WITH_DATA and X is not None and y is not None:
             validate_data(self.selector, header_of(X), reset=False, skip_check_array=True)
             view = View.of(self.selector, X, y, given)
-        elif kind in _WITH_DATA or any(own is not None for own in (X, y, *given)):
+        elif kind in _WITH_DATA or any(argument is not None for argument in (X, y, *given)):
             raise ValueError(
                 f"Each of {listing(_WITH_DATA)} needs both X and y. The others take no data."
             )
@@ -194,38 +194,38 @@ def _choose(selector: TargetDecoySelector, selected: Array, features: Given) -> 
             raise ValueError(f"features must be a number from 0 up, or names; got {features}.")
         top = np.flatnonzero(selected)
         return top[np.argsort(-selector.scores_[top], kind="stable")[:features]]
-    own = selector._result().feature_names
+    fitted_names = selector._result().feature_names
     wanted = [features] if isinstance(features, str) else list(dict.fromkeys(features))
-    if unknown := [name for name in wanted if name not in own]:
+    if unknown := [name for name in wanted if name not in fitted_names]:
         raise ValueError(
             f"No feature is called {listing(unknown)}. Use the names in the index of summary(), "
-            f"such as {listing(own, 2)}."
+            f"such as {listing(fitted_names, 2)}."
         )
-    return own.get_indexer_for(wanted)
+    return fitted_names.get_indexer_for(wanted)
 
 
 def display_names(selector: TargetDecoySelector, named: Array, names: Given) -> list[str]:
     """Return what to call these features, from a mapping by name or a list by column."""
     import pandas as pd
 
-    own = selector._result().feature_names
+    fitted_names = selector._result().feature_names
     if isinstance(names, Mapping) or is_pandas(names):
         by_name = dict(names.items())
-        if not any(name in by_name for name in own):
+        if not any(name in by_name for name in fitted_names):
             raise ValueError(
                 f"names has no entry for any feature. Key it by the features' own names, such as "
-                f"{listing(own, 2)}, or pass a list with a name for each column of X."
+                f"{listing(fitted_names, 2)}, or pass a list with a name for each column of X."
             )
-        shown = [by_name.get(name) for name in own[named]]
+        shown = [by_name.get(name) for name in fitted_names[named]]
     else:
-        names = list(own if names is None else names)
-        if len(names) != len(own):
+        names = list(fitted_names if names is None else names)
+        if len(names) != len(fitted_names):
             raise ValueError(
-                f"names has {len(names):,} entries for {len(own):,} features. Give one for each "
-                "column of X, or a dict by feature name."
+                f"names has {len(names):,} entries for {len(fitted_names):,} features. Give one "
+                "for each column of X, or a dict by feature name."
             )
         shown = [names[j] for j in named]
-    pairs = zip(own[named], shown, strict=True)
+    pairs = zip(fitted_names[named], shown, strict=True)
     return [str(name if pd.isna(other) is True else other) for name, other in pairs]
 
 

@@ -123,11 +123,13 @@ def find_markers(
         arguments = SampleArguments(blocks, covariates, subjects)
         check_order(X, y=y, **arguments.passed())
         samples = read_samples(X, codes, arguments)
-    if not _is_rest(reference) and any(own.decoys == "shift" for own in estimator._candidates()):
+    if not _is_rest(reference) and any(
+        candidate.decoys == "shift" for candidate in estimator._candidates()
+    ):
         raise ValueError('decoys="shift" needs unbroken series, so it takes only reference="rest".')
     comparisons, verbose = _comparisons(groups, reference), verbose or is_verbose
-    sides = {f"group {k}": codes == own.group for k, own in enumerate(comparisons)}
-    sides |= {f"reference {k}": np.isin(codes, own.others) for k, own in enumerate(comparisons)}
+    sides = {f"group {k}": codes == c.group for k, c in enumerate(comparisons)}
+    sides |= {f"reference {k}": np.isin(codes, c.others) for k, c in enumerate(comparisons)}
     columns = describe_groups(read_mixed_table(X), sides) if means else {}
     with recording(quiet=True):
         fits = _fit_together(estimator, X, samples, comparisons, verbose)
@@ -142,12 +144,14 @@ def find_markers(
             by_group[comparison.label] = [Finding("skipped_group", skipped)]
             continue
         described = {
-            name.split()[0]: own for name, own in columns.items() if name.endswith(f" {k}")
+            name.split()[0]: values for name, values in columns.items() if name.endswith(f" {k}")
         }
         table = (fit if isinstance(fit, TargetDecoySelector) else fit.best_estimator_)._tabulate(
             described
         )
-        by_group[comparison.label] = [own for own in fit.findings_ if own not in findings]
+        by_group[comparison.label] = [
+            finding for finding in fit.findings_ if finding not in findings
+        ]
         on_off[comparison.label], table.attrs = table.attrs["on_off"], {}
         table.insert(0, "feature", table.index.to_flat_index())
         table.insert(0, "group", [comparison.label] * len(table))
@@ -230,10 +234,10 @@ def _fit_in_turn(
     with progress(len(comparisons), "Markers", verbose, unit="groups") as advance:
         for comparison in comparisons:
             rows = np.flatnonzero(np.isin(samples.y, [comparison.group, *comparison.others]))
-            own = {name: _cut(values, rows) for name, values in given.items()}
+            arguments = {name: _cut(values, rows) for name, values in given.items()}
             y = (samples.y[rows] == comparison.group).astype(int)
             try:
-                fits.append(clone(estimator).fit(_cut(X, rows), y, **own))
+                fits.append(clone(estimator).fit(_cut(X, rows), y, **arguments))
             except ValueError as error:
                 fits.append(error)
             advance(1)
@@ -263,9 +267,9 @@ def _fit_together(
     table, analyses, seen = options.read_table(X), {}, dict[bytes, Prepared]()
     fits: dict[int, Selector | ValueError] = {}
     for place, comparison in enumerate(comparisons):
-        own = replace(samples, y=(samples.y == comparison.group).astype(int))
+        relabelled = replace(samples, y=(samples.y == comparison.group).astype(int))
         try:
-            prepared = prepare(table, own, options)
+            prepared = prepare(table, relabelled, options)
             # Which features can vary depends on the blocks in which labels can move.
             prepared = seen.setdefault(prepared.study.is_mixed.tobytes(), prepared).of(
                 prepared.study

@@ -208,7 +208,8 @@ def cross_val_selection(
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it may have been used up.")
     by_fold: dict[Label, list[Finding]] = {
-        k: [own for own in fold.findings if own not in findings] for k, fold in enumerate(folds)
+        k: [finding for finding in fold.findings if finding not in findings]
+        for k, fold in enumerate(folds)
     }
     report(*(merged := once_per_kind(by_fold, "the fold(s)")))
     result = _gather(folds, X, list(selectors), samples, is_scored=scorer is not None)
@@ -246,7 +247,9 @@ def _gather(
     if len(assays) > 1:
         by_assay = dict(zip(assay_names(paths), map(_describe, assays), strict=True))
         if (selections := pd.concat(assays, axis=1)).columns.has_duplicates:
-            prefixed = [f"{name}__{own}" for name in by_assay for own in by_assay[name].selections]
+            prefixed = [
+                f"{name}__{feature}" for name in by_assay for feature in by_assay[name].selections
+            ]
             selections.columns = feature_index(prefixed)
     result = _describe(selections)
     result = replace(

@@ -351,7 +351,7 @@ class TargetDecoySelector(BaseSelector):
             version, the parameters, what "auto" chose, and which design arguments were given.
         """
         given = SampleArguments(blocks, covariates, subjects)
-        wants_means = any(own is not None for own in (X, y, *given))
+        wants_means = any(argument is not None for argument in (X, y, *given))
         return self._tabulate(_describe_groups(self, X, y, given) if wants_means else {})
 
 
@@ -380,7 +380,8 @@ def _describe_groups(
         warn(f"There are no normalised means, as this X cannot be normalised: {error}")
         return columns
     return columns | {
-        f"normalized_{name}": np.where(record.tested, own, np.nan) for name, own in means.items()
+        f"normalized_{name}": np.where(record.tested, values, np.nan)
+        for name, values in means.items()
     }
 
 

@@ -156,7 +156,7 @@ def shuffle_check(
         counts = Parallel(n_jobs)(
             delayed(_count_quietly)(head, X, shuffled(), params) for _ in range(n_shuffles)
         )
-    null_counts = np.array([np.broadcast_to(own, n_selected.shape) for own in counts])
+    null_counts = np.array([np.broadcast_to(count, n_selected.shape) for count in counts])
     by_assay = dict(
         zip(assay_names(list(selectors)), map(_compare, n_selected, null_counts.T), strict=True)
     )
@@ -173,7 +173,9 @@ def _compare(n_selected: int, null_counts: Array) -> ShuffleCheckResult:
 
 def _count(estimator: Estimator, X: Given, y: Array, params: dict[str, Given]) -> Array:
     """Return the length of each selector's list."""
-    return np.array([discoveries_of(own).sum() for own in refit(estimator, X, y, params).selectors])
+    return np.array(
+        [discoveries_of(selector).sum() for selector in refit(estimator, X, y, params).selectors]
+    )
 
 
 def _count_quietly(*arguments: Given) -> Array | int:

@@ -45,13 +45,13 @@ def time_courses(run: Run) -> Iterator[Row]:
         studies[f"`{name}`, no trend"] = partial(splits.time_reversed, *real)
     for name, scenario in studies.items():
         is_real = name.startswith("`")
-        own = run.rates(scenario, one_call(), 600 if is_real else 200)
+        rates = run.rates(scenario, one_call(), 600 if is_real else 200)
         peer = run.rates(scenario, in_r("voom_blocked" if is_real else "limma_blocked"), 20)
         yield {
             "Data": name,
-            "FDR": own.our_fdr,
+            "FDR": rates.our_fdr,
             "limma's FDR": peer.fdr,
-            "Found": own.found,
+            "Found": rates.found,
             "limma found": peer.found,
         }
 

@@ -21,13 +21,13 @@ _COUNT_MODELS = ("edgeR", "DESeq2")
 def beside_peer(run: Run, name: str, scenario: Scenario, peer: str, setting: float = 1) -> Row:
     """The one call beside a peer in R. The FDR varies most where few features or none differ."""
     n_different = scenario(np.random.default_rng(0)).truth.sum()
-    own = run.rates(scenario, one_call(), 200 if n_different > 10 else 1000)
+    rates = run.rates(scenario, one_call(), 200 if n_different > 10 else 1000)
     theirs = run.rates(scenario, in_r(peer, setting), 40 if peer == "coxph" else 200)
     return {
         "Data": name,
-        "FDR": own.our_fdr,
+        "FDR": rates.our_fdr,
         "Peer's FDR": theirs.fdr,
-        "Found": own.found,
+        "Found": rates.found,
         "Peer found": theirs.found,
     }
 
@@ -98,7 +98,7 @@ def unequal_spreads(run: Run) -> Iterator[Row]:
         real = partial(splits.centred_groups, X.to_numpy(), is_severe, (10, 40))
         studies["`stabl_covid`, 10 v 40"] = real
     for name, scenario in studies.items():
-        own, auto, limma = (
+        tailored, auto, limma = (
             run.rates(scenario, method, count)
             for method, count in (
                 (one_call(), 200),
@@ -108,10 +108,10 @@ def unequal_spreads(run: Run) -> Iterator[Row]:
         )
         yield {
             "Data": name,
-            "FDR": own.our_fdr,
+            "FDR": tailored.our_fdr,
             '`"auto"`': auto.our_fdr,
             "limma": limma.fdr,
-            "Found": own.found,
+            "Found": tailored.found,
             '`"auto"` found': auto.found,
         }
 
@@ -119,7 +119,7 @@ def unequal_spreads(run: Run) -> Iterator[Row]:
 def _count_models(run: Run, scenario: Scenario) -> Row:
     """Their FDRs, on only six studies as they are slow."""
     rates = {peer: run.rates(scenario, in_r(peer.lower()), 6) for peer in _COUNT_MODELS}
-    return {peer: f"{own.false_percent.mean():.0f}" for peer, own in rates.items()}
+    return {peer: f"{of_peer.false_percent.mean():.0f}" for peer, of_peer in rates.items()}
 
 
 def one_way_changes(run: Run) -> Iterator[Row]:
@@ -139,13 +139,13 @@ def one_way_changes(run: Run) -> Iterator[Row]:
         panel = f", {width} features" * (width < 1000)
         row = {"Data": f"{name}, {sizes[0]} v {sizes[1]}{panel}"}
         for share, count in ((0, 600), (0.1, 200), (0.3, 200)):
-            own = run.rates(partial(study, share), one_call(), count)
-            row[f"FDR, {share:.0%} rise"] = own.our_fdr
+            rates = run.rates(partial(study, share), one_call(), count)
+            row[f"FDR, {share:.0%} rise"] = rates.our_fdr
         is_counts, hardest = name != "Arrays", partial(study, 0.3)
         limma = run.rates(hardest, in_r("voom" if is_counts else "limma_median"), 20)
         row["limma"] = f"{limma.false_percent.mean():.0f}"
         row |= _count_models(run, hardest) if is_counts else dict.fromkeys(_COUNT_MODELS, "")
-        yield row | {"Found": own.found, "limma found": limma.found}
+        yield row | {"Found": rates.found, "limma found": limma.found}
 
 
 def counts(run: Run) -> Iterator[Row]:
@@ -159,14 +159,14 @@ def counts(run: Run) -> Iterator[Row]:
         null, planted = (
             partial(splits.both_ways, samples, size, depth_ratio, share) for share in (1, kept)
         )
-        own, voom = run.rates(planted, one_call(), 300), run.rates(planted, in_r("voom"), 20)
+        rates, voom = run.rates(planted, one_call(), 300), run.rates(planted, in_r("voom"), 20)
         row = {
             "Data": f"{name}, {size} v {size}, depths {depth_ratio}:1",
             "FDR, none differ": run.rates(null, one_call(), 600).our_fdr,
-            "FDR": own.our_fdr,
+            "FDR": rates.our_fdr,
             "voom": f"{voom.false_percent.mean():.0f}",
         }
-        yield row | _count_models(run, planted) | {"Found": own.found, "voom found": voom.found}
+        yield row | _count_models(run, planted) | {"Found": rates.found, "voom found": voom.found}
 
 
 def unequal_depths(run: Run) -> Iterator[Row]:

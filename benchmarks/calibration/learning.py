@@ -11,14 +11,14 @@ from ..scenarios import Scenario
 
 
 def _beside_peers(run: Run, name: str, scenario: Scenario, method: Method, count: int) -> Row:
-    own = run.rates(scenario, method, count)
+    rates = run.rates(scenario, method, count)
     by_f, by_tsfresh = run.rates(scenario, select_fdr, 60), run.rates(scenario, tsfresh, 30)
     return {
         "Data": name,
-        "FDR": own.our_fdr,
+        "FDR": rates.our_fdr,
         "`SelectFdr`": by_f.fdr,
         "tsfresh": by_tsfresh.fdr,
-        "Found": own.found,
+        "Found": rates.found,
         "`SelectFdr` found": by_f.found,
         "tsfresh found": by_tsfresh.found,
     }

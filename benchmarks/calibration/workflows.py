@@ -81,7 +81,9 @@ def bound_beside_sanssouci(run: Run) -> Iterator[Row]:
         X, y, rng = frame.to_numpy(), sheet["group"].factorize()[0], np.random.default_rng(0)
         n_shuffles = 99 if run.quick else 999
         labellings = [y, *(rng.permutation(y) for _ in range(n_shuffles + 1))]
-        pvalues, *null = (stats.ttest_ind(X[own == 0], X[own == 1]).pvalue for own in labellings)
+        pvalues, *null = (
+            stats.ttest_ind(X[labels == 0], X[labels == 1]).pvalue for labels in labellings
+        )
         level = np.quantile(sanssouci.get_pivotal_stats(np.sort(null, axis=1)), 0.1)
         thresholds = sanssouci.linear_template(level, X.shape[1], X.shape[1])
         bound = bound_false_discoveries(TargetDecoySelector(), X, y, n_shuffles=n_shuffles)

@@ -42,8 +42,8 @@ from .._typing import Array, Estimator, Given, Seed, TableLike
 from .result import FalseDiscoveryBound
 from .thresholds import find_thresholds, score_shuffles
 
-# Thresholds are found for a tenth of the features, within these numbers. Each further place
-# loosens the others a little, and serves only lists with that many false features.
+# The number K of thresholds is a tenth of the features, within these limits. Each further threshold
+# loosens the others a little, and only helps with lists that hold that many false features.
 _FEWEST_PLACES, _MOST_PLACES = 50, 1000
 
 
@@ -120,8 +120,8 @@ def bound_false_discoveries(
     for path in paths:
         with recording() as findings:
             check_order(X, y=y, **given.passed())
-            selector, own_X, names = _reach_selector(estimator, path, X)
-            fitted, analysis = _fit_of(selector, own_X, y, given, findings)
+            selector, X_selected_from, names = _reach_selector(estimator, path, X)
+            fitted, analysis = _fit_of(selector, X_selected_from, y, given, findings)
         options = replace(
             analysis.options, n_jobs=n_jobs or analysis.options.n_jobs, verbose=verbose
         )
@@ -192,11 +192,11 @@ def _fit_of(
 
 
 def _find_other_fit(fitted: BaseSelector, refitted: BaseSelector) -> Finding | None:
-    if np.array_equal(own := fitted._discoveries(), new := refitted._discoveries()):
+    if np.array_equal(listed := fitted._discoveries(), new := refitted._discoveries()):
         return None
     return Finding(
         "other_fit",
-        f"The bound is not of the fitted list. That has {own.sum():,} features, and these "
+        f"The bound is not of the fitted list. That has {listed.sum():,} features, and these "
         f"arguments give another list, of {new.sum():,}. If blocks, covariates or subjects are "
         "missing here, the bound is invalid: pass all that fit was given. If you do mean another "
         "study or other settings, pass clone(selector).",
@@ -208,7 +208,9 @@ def _count_scores(search: BaseSelector) -> int:
     if not isinstance(search, TargetDecoySearchCV):
         return 1
     selectors = map(search._selector, search._grid())
-    return len({repr((own.score_func, own.decoys, own.pos_label)) for own in selectors})
+    return len(
+        {repr((selector.score_func, selector.decoys, selector.pos_label)) for selector in selectors}
+    )
 
 
 def _reachable_selectors(estimator: Estimator) -> dict[Path, Estimator]:

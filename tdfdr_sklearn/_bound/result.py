@@ -49,10 +49,11 @@ class FalseDiscoveryBound:
 
     def __repr__(self) -> str:
         n_selected, share = int(self.selected.sum()), f"{100 * self.confidence:g}%"
+        is_other = any(finding.kind == "other_fit" for finding in self.findings)
         return (
             f"FalseDiscoveryBound(with {share} confidence, at least "
             f"{n_selected - self.max_false():,} of the {n_selected:,} selected features are real"
-            f"{'; NOT the fitted list' * any(own.kind == 'other_fit' for own in self.findings)})"
+            f"{'; NOT the fitted list' * is_other})"
         )
 
     def max_false(self, features: Iterable[Label] | None = None) -> int:
@@ -96,8 +97,8 @@ class FalseDiscoveryBound:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the bound against the length of the list, with the estimator's list marked."""
-        ax, own = axes_or_new(ax), (int(self.selected.sum()), self.max_false())
-        draw_bound(ax, most_false(self.scores, self.thresholds), own, self.confidence)
+        ax, marked = axes_or_new(ax), (int(self.selected.sum()), self.max_false())
+        draw_bound(ax, most_false(self.scores, self.thresholds), marked, self.confidence)
         return ax
 
     def _match(self, features: Given) -> Array:

@@ -95,10 +95,11 @@ def find_thresholds(scores: TopScores, n_places: int, n_failures: int, ties: Tol
 
 
 def _calibrate(top: Array, n_failures: int, ties: Tolerance) -> Array:
-    """`top`, of shape (n_labellings, K), holds each labelling's best scores in falling order.
+    """Return the lowest thresholds that at most `n_failures` labellings exceed anywhere.
 
-    The thresholds of level j are, in each place, the (j + 1)th best of all labellings. The deepest
-    level is taken that few enough labellings exceed. A tie does not exceed.
+    `top`, of shape (n_labellings, K), holds each labelling's best scores in falling order.
+    Candidate j takes, at each place k, the (j + 1)th largest of the labellings' kth best scores.
+    The largest j that few enough labellings exceed is chosen. A tie does not count as exceeding.
     """
     by_place = np.ascontiguousarray(top.T)
     falling = np.sort(by_place, axis=1)[:, ::-1]
@@ -120,7 +121,8 @@ def most_false(scores: Array, thresholds: Array) -> Array:
     For a set S it is the least, over k, of `k - 1 + (members of S that do not exceed s_k)`.
     """
     n_above = len(scores) - np.searchsorted(np.sort(scores), thresholds, side="right")
-    # Turned round: the best n hold at least min(n, n_above[k]) - (k - 1) true features, for any k.
+    # Equivalently, for any k, the best n features hold at least min(n, n_above[k]) - (k - 1) true
+    # ones.
     n_true, lengths = np.zeros(len(scores) + 1, dtype=np.intp), np.arange(len(scores) + 1)
     for allowed in np.flatnonzero(np.diff(n_above, prepend=0)):
         np.maximum(n_true, np.minimum(lengths, n_above[allowed]) - allowed, out=n_true)

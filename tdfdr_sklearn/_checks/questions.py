@@ -16,7 +16,8 @@ from .spreads import fits_badly
 
 # Fewer numbers than this are usually meant as groups, such as doses.
 _MOST_DOSES, _MOST_VISITS, _MOST_CLASSES = 10, 24, 200
-# Of the variance in the tested directions. This much about doubles the FDR.
+# If the variance along the tested contrasts exceeds that in other directions by this share, the FDR
+# about doubles.
 _HARMFUL_EXCESS = 0.2
 
 

@@ -75,7 +75,7 @@ def _count_repeated_rows(table: Table, sample: Array, labels: Array) -> int:
         n_missing_in_both = ((a != a) * (b != b)).sum(axis=1)
         if not len(rows := rows[(a != b).sum(axis=1) == n_missing_in_both]):
             return 0
-    # Chance would repeat rows across the labels too.
+    # Repeats by chance would also occur between samples with different labels, and copies do not.
     n_alike = int((labels[rows] == labels[originals[rows]]).sum())
     return n_alike if n_alike > 4 * (len(rows) - n_alike) else 0
 

@@ -48,7 +48,7 @@ class SampleCheck:
 
     @cached_property
     def _scaled(self) -> Array:
-        """The values, with wide features narrowed so that none of them rules."""
+        """The values, with high-variance features scaled down so that none dominates."""
         X = self.values / np.fmax.reduce(np.abs(self.values), axis=None)
         variances = np.nan_to_num(mean_of_finite((X - mean_of_finite(X, axis=0)) ** 2, axis=0))
         widths = np.sqrt(np.maximum(variances, 10 * np.median(variances)))
@@ -140,10 +140,10 @@ class SampleCheck:
 
         def gaps(partners: Array, quantile: float) -> Array:
             """For each row, that quantile of its gaps to its partner, or NaN if they are few."""
-            own = np.abs(X[rows] - X[partners])
-            own[is_extreme[rows] & is_extreme[partners] & (own == 0)] = np.nan
-            n_known = np.isfinite(own).sum(axis=1)
-            found = np.sort(own, axis=1)[np.arange(len(rows)), (quantile * n_known).astype(int)]
+            sizes = np.abs(X[rows] - X[partners])
+            sizes[is_extreme[rows] & is_extreme[partners] & (sizes == 0)] = np.nan
+            n_known = np.isfinite(sizes).sum(axis=1)
+            found = np.sort(sizes, axis=1)[np.arange(len(rows)), (quantile * n_known).astype(int)]
             return np.where(n_known >= _FEWEST_COMPARED, found, np.nan)
 
         is_near = gaps(nearest, 0.75) < _NEAR * np.median(np.nan_to_num(gaps(usual, 0.5)))
@@ -179,7 +179,7 @@ def _cut_first_component(centred: Array) -> Array | None:
 
 
 def find_noisy_sample(check: SampleCheck) -> Finding | None:
-    """Dropping a sample for its depth is safe, as depth owes nothing to the effects."""
+    """Name the noisy samples. Dropping one for its low depth is safe, as that ignores its label."""
     if not len(rows := check.noisy):
         return None
     message = (

@@ -68,7 +68,7 @@ def find_shift(i: Inspection) -> Finding | None:
 
 
 def _sign_of_length(i: Inspection) -> str | None:
-    """Flags and rare counts, such as words, say too little singly. Their totals show a shift."""
+    """Look for a shift in the samples' totals, as flags and rare counts are too noisy singly."""
     X, study = i.glimpse.values, i.glimpse.study
     says_seen = np.isin(X, (0, 1)).all() and X.mean() > 0.4  # as X.notna() does
     is_rare_counts = i.given.is_sparse or i.scorer.tags.non_negative
@@ -99,7 +99,7 @@ def _sign_of_length(i: Inspection) -> str | None:
 
 
 def _find_remaining_shift(glimpse: Glimpse, only_faint: bool) -> Finding | None:
-    """No offset gives a sample back what it was too faint to show, or removes a background."""
+    """Look for a shift that normalising cannot remove: a detection limit, or a background."""
     levels = np.nanmean(glimpse.values, axis=0)
     sign = None if only_faint else _sign_of_shift(glimpse)
     by_level = np.argsort(levels, kind="stable")

@@ -57,7 +57,7 @@ class ChunkScores:
         When two keys of one feature tie.
     to_common : callable
         Puts scores on one scale for all features; see `scorers._scale`.
-    own : ndarray like `keys`, or None
+    reported : ndarray like `keys`, or None
         The scores to report, where `to_score` does not give them.
     is_up : ndarray like `keys`, or None
         Whether the effect is positive, for a score that has a direction.
@@ -73,7 +73,7 @@ class ChunkScores:
     to_score: Callable[[Array], Array] = _unchanged
     tolerance: Tolerance = STANDARDISED
     to_common: Callable[[Array], Array] = _unchanged
-    own: Array | None = None
+    reported: Array | None = None
     is_up: Array | None = None
     slots: Array | None = None
     noise: Array | None = None
@@ -86,7 +86,7 @@ class ChunkScores:
     def target_scores(self, slots: Array) -> Array:
         """Return the score to report for each feature, whose target is in the row `slots[j]`."""
         at = (slots if self.slots is None else self.slots), np.arange(len(slots))
-        return self.to_score(self.keys[at]) if self.own is None else self.own[at]
+        return self.to_score(self.keys[at]) if self.reported is None else self.reported[at]
 
 
 def chance_of_share(share: Array | float, n_tested: Array | float, df: Array | float) -> Array:

@@ -21,10 +21,11 @@ from scipy.special import expit
 from .._typing import Array
 
 _PENALTY = 5.0  # on the squared weights; it pulls toward the plain order
-# What the scores, and then the weights, must each add to the log likelihood. Without the first
-# test, a shift that all features share passes for a preferred direction, and the FDR rises.
+# The scores, and then the weights, must each raise the log likelihood by this much. Without the
+# first test, a shift that all features share is taken for a preferred direction, and the FDR rises.
 _LEAST_GAIN = 10.0
-_SLOPES = (1, 15)  # which keep the score in the lead, and exp finite
+# Bounds on the slope. The lower keeps the score the main input, and the upper keeps exp finite.
+_SLOPES = (1, 15)
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class _Loss:
         # Logs of scores are standardised, so that t and its square F give the same order.
         centre = np.median(usual) if len(usual) else 0.0
         self.spread = (usual.std() if len(usual) else 0.0) or 1.0
-        self._own, self._top = (
+        self._winning, self._top = (
             np.clip((np.log(np.fmax(scores, 1e-300)) - centre) / self.spread, -20, 20)
             for scores in (winners.scores, winners.top_scores)
         )
@@ -78,20 +79,21 @@ class _Loss:
         """`parameters` holds the intercept, the slope, the direction's weight and the traits'."""
         winners, (intercept, slope, direction, *weights) = self._winners, parameters
         shift = intercept + np.array(weights) @ winners.traits
-        own = shift + slope * self._own + direction * winners.directions
+        winner_logits = shift + slope * self._winning + direction * winners.directions
         top = np.exp(shift + slope * self._top)
         up, down = top * self._up * np.exp(direction), top * self._down * np.exp(-direction)
         both = up + down
         odds = both.sum(axis=0)
-        loss = np.log1p(odds).sum() - np.logaddexp(0, own).sum()
-        # Each derivative is what a fair draw would show, less what the winner shows.
-        share, own_share = 1 / (1 + odds), expit(own)
-        by_shift = odds * share - own_share
+        loss = np.log1p(odds).sum() - np.logaddexp(0, winner_logits).sum()
+        # Each derivative is the input's expectation under a fair draw, minus its value at the
+        # winner.
+        share, winner_share = 1 / (1 + odds), expit(winner_logits)
+        by_shift = odds * share - winner_share
         gradient = np.array(
             [
                 by_shift.sum(),
-                (both * self._top).sum(axis=0) @ share - self._own @ own_share,
-                (up - down).sum(axis=0) @ share - winners.directions @ own_share,
+                (both * self._top).sum(axis=0) @ share - self._winning @ winner_share,
+                (up - down).sum(axis=0) @ share - winners.directions @ winner_share,
                 *(winners.traits @ by_shift),
             ]
         )

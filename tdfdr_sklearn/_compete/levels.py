@@ -25,19 +25,31 @@ def n_sampled(t: int, n_features: int) -> int:
 
 
 def odds(n_reaching: Array, t: int, n_twins: int) -> Array:
-    """`h / (t - max(h, K))` for a feature of which h scores reach a cutoff, in its top half."""
+    """Return a feature's expected contribution to the false positives at a cutoff.
+
+    If h of its t scores reach the cutoff, a null target does so with the chance h / t. The feature
+    is counted only when its target does not, so that is divided by the chance (t - h) / t, which
+    gives the odds h / (t - h). As in the pooled procedure, the denominator is at most t - K, where
+    K is the number of winning ranks at an FDR of 5%. Only the top half of the scores count.
+    """
     h = np.minimum(n_reaching, t // 2)
     return h / np.maximum(t - np.maximum(h, max(t // 20, n_twins)), 1)
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """The scores of a few features, best first, on the scale that all features share."""
+    """A summary of each feature's t scores, best first, on the scale that all features share.
+
+    The best scores are kept one by one, and a random sample stands for the others. Each score that
+    is kept is called a rung.
+    """
 
     scores: Array  # (n_rungs, n_features); -inf where there is none
     counts: Array  # (n_rungs,): how many of a feature's t scores each stands for
     ranks: Array  # (n_rungs,): how many of them reach it
-    threatens: Array  # like scores: in the top half, and above the target if that is there too
+    # Whether a rung is in its feature's top half, and above the target if that is there too. Those
+    # rungs count against a list that does not hold the feature. The shape is that of `scores`.
+    threatens: Array
     targets: Array  # (n_features,)
     n_as_good: Array  # (n_features,): how many of its scores reach the target
 
@@ -83,7 +95,7 @@ class Levels:
 
     def __post_init__(self) -> None:
         self._targets = np.full(self.n_features, np.nan)
-        self._own_odds, self._odds_above = np.zeros((2, self.n_features))
+        self._target_odds, self._odds_above = np.zeros((2, self.n_features))
 
     def set_targets(self, targets: Array) -> None:
         """Fix the cutoffs. From then on, ladders are tallied and dropped as they come."""
@@ -95,8 +107,8 @@ class Levels:
     def add(self, columns: Array | slice, ladder: Ladder) -> None:
         self._targets[columns] = ladder.targets
         is_candidate = ladder.n_as_good <= self.t / 2 + 1e-6
-        own_odds = odds(ladder.n_as_good, self.t, self.n_twins)
-        self._own_odds[columns] = np.where(is_candidate, own_odds, np.nan)
+        target_odds = odds(ladder.n_as_good, self.t, self.n_twins)
+        self._target_odds[columns] = np.where(is_candidate, target_odds, np.nan)
         self._odds_above[columns] = self._steps(ladder) @ ladder.threatens
         self._held.append(ladder)
         if self._cutoffs is not None and sum(x.scores.size for x in self._held) > HELD_VALUES:
@@ -146,9 +158,9 @@ class Levels:
         shares = (n_decoys + 1) / (len(scored) * (self.t - self.n_twins) + 1)
         pooled[scored] = np.minimum(np.maximum.accumulate(shares[::-1])[::-1], 1)[level]
 
-        is_in = ~np.isnan(self._own_odds[scored])
+        is_in = ~np.isnan(self._target_odds[scored])
         candidates, highest = scored[is_in], np.zeros(len(self._odds))
-        np.maximum.at(highest, level[is_in], self._own_odds[candidates])
+        np.maximum.at(highest, level[is_in], self._target_odds[candidates])
         estimates = adjusted_pvalues(
             from_the_top(None, is_in)[::-1],
             (self._odds - from_the_top(self._odds_above[candidates], is_in))[::-1],
@@ -158,15 +170,17 @@ class Levels:
         return np.where(tested, adjusted, np.nan), np.where(tested, pooled, np.nan)
 
 
-def adjusted_pvalues(list_lengths: Array, unlisted_odds: Array, own_odds: Array) -> Array:
+def adjusted_pvalues(list_lengths: Array, unlisted_odds: Array, target_odds: Array) -> Array:
     """The whole estimator. Each array has an entry for each cutoff s_k, from the highest down.
 
-    `unlisted_odds` sums the odds at s_k of the features that are not in the list. `own_odds` are
+    `unlisted_odds` sums the odds at s_k of the features that are not in the list. `target_odds` are
     those that a target at s_k has at its own score. The adjusted p-value is the lowest E_i from k
     on:
 
-        E_k = (unlisted odds + the highest own odds in the list) / the length of the list
+        E_k = (unlisted odds + the highest target odds in the list) / the length of the list
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        estimates = (np.maximum(unlisted_odds, 0) + np.maximum.accumulate(own_odds)) / list_lengths
+        estimates = (
+            np.maximum(unlisted_odds, 0) + np.maximum.accumulate(target_odds)
+        ) / list_lengths
     return np.minimum.accumulate(np.fmin(estimates, 1)[::-1])[::-1]

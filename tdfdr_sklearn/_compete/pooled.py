@@ -32,7 +32,7 @@ def pooled_qvalues(list_lengths: Array, all_weights: Array, unlisted_weights: Ar
 
 @dataclass(frozen=True)
 class Top:
-    """The top of each feature's scores."""
+    """The K best of each feature's t scores, and whether its target is among them."""
 
     target: Array  # (n_features,), like pvalues and wins
     pvalues: Array
@@ -68,7 +68,7 @@ def find_top(scores: Array, slots: Array, n_best: int, tolerance: Tolerance) -> 
 
 @dataclass(frozen=True)
 class HighScores:
-    """Those of a few features, on the scale that all features share."""
+    """The high scores of a chunk of features, on the scale that all features share."""
 
     scores: Array  # (K, n_features); -inf where a feature has fewer
     weights: Array  # (n_features,)
@@ -144,8 +144,8 @@ class Pool:
         self._all += self._weight_by_level(scores, weights, folds)
         # A winner is already selected at every cutoff below its own score.
         won = ~np.isnan(winners)
-        own = _finite(winners[won])
-        just_below = np.nextafter(own - 3 * self._tolerance.at(own), -np.inf)
+        targets = _finite(winners[won])
+        just_below = np.nextafter(targets - 3 * self._tolerance.at(targets), -np.inf)
         self._selected += self._weight_by_level(
             np.minimum(scores[:, won], just_below), weights[won], folds[won]
         )
@@ -155,8 +155,8 @@ class Pool:
         # The weights are few, as they differ only through ties.
         for fold, weight in product(range(len(total)), np.unique(weights)):
             # Sorted first, which makes the search many times faster.
-            own = np.sort(scores[:, (weights == weight) & (folds == fold)], axis=None)
-            total[fold] += weight * np.bincount(self._level(own), minlength=total.shape[1])
+            alike = np.sort(scores[:, (weights == weight) & (folds == fold)], axis=None)
+            total[fold] += weight * np.bincount(self._level(alike), minlength=total.shape[1])
         return total
 
 

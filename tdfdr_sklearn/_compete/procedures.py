@@ -141,9 +141,9 @@ class Complete(Procedure[Ranks]):
         """
         t = ranks.t
         depth = ranks.n_above + uniform[:, 0] * ranks.n_tied  # uniform on [0, t) if it is null
-        own_rank = np.minimum(depth.astype(np.intp), t - 1)
+        target_rank = np.minimum(depth.astype(np.intp), t - 1)
         wins = depth < t * self.winning_share
-        winning_rank = np.where(wins, own_rank, self._decoy_rank(depth, uniform[:, 1], t))
+        winning_rank = np.where(wins, target_rank, self._decoy_rank(depth, uniform[:, 1], t))
         final = ranks.score_at(winning_rank)
         outcomes = wins.astype(np.int8) - (~wins & (depth >= t * (1 - self._losing_share) / SLACK))
         # Whatever could not be scored leaves the competition, target and decoy alike.
@@ -219,15 +219,16 @@ class Simplified(Complete):
         return 1
 
     def _decoy_rank(self, depth: Array, uniform: Array, t: int) -> Array:
-        own_rank, half = np.minimum(depth.astype(np.intp), t - 1), math.ceil(t / 2)
-        return np.where(own_rank >= half, own_rank - half, own_rank)
+        target_rank, half = np.minimum(depth.astype(np.intp), t - 1), math.ceil(t / 2)
+        return np.where(target_rank >= half, target_rank - half, target_rank)
 
 
 class Pooled(Procedure[Top]):
     """All high scores count, and nothing is drawn. A loser's final score is its own."""
 
     name, pools = "pooled", True
-    # Each winner's own score counts against it with a weight of 1 / t, so t must be large.
+    # A winner's target is itself in the pool, with a weight of about 1 / t. That must be small
+    # beside alpha, so t must be large.
     auto_winning_ranks = 50
 
     @staticmethod
@@ -242,13 +243,16 @@ class Pooled(Procedure[Top]):
     def settle(
         self, scored: ChunkScores, slots: Array, ranked: Top, uniform: Array, results: Results
     ) -> tuple[Array, Array]:
-        own = np.where(ranked.target > -np.inf, scored.final(ranked.target), np.nan)
+        targets = np.where(ranked.target > -np.inf, scored.final(ranked.target), np.nan)
         best, n_high = scored.final(ranked.best), ranked.is_high.sum(axis=0)
         high = np.where(ranked.is_high & ~np.isnan(best), best, -np.inf)
         weights = 1 / (len(scored.keys) - n_high)
-        winners, folds = np.where(ranked.wins, own, np.nan), np.zeros(len(own), dtype=np.int8)
+        winners, folds = (
+            np.where(ranked.wins, targets, np.nan),
+            np.zeros(len(targets), dtype=np.int8),
+        )
         results.pool.add(HighScores(high, weights, winners, folds))
-        return np.where(ranked.wins, TARGET, np.where(n_high > 0, DECOY, UNUSED)), own
+        return np.where(ranked.wins, TARGET, np.where(n_high > 0, DECOY, UNUSED)), targets
 
     def qvalues(self, results: Results, row: int, alpha: float, tie_seed: int) -> Array:
         outcomes, final = results.outcomes[row], results.final_scores[row]

@@ -21,27 +21,29 @@ def order_features(
     A `flat` feature scores the same under every labelling. It is marked as unused in `outcomes`
     and `final`, which are changed in place.
     """
-    lots = draw_lots(outcomes, seed)  # first, so that setting aside shifts no other's lot
+    # Drawn first, so that setting a feature aside does not change the draws of the others.
+    lots = draw_lots(outcomes, seed)
     outcomes[flat], final[flat] = UNUSED, -np.inf
     return add_places(lots, final, tolerance)
 
 
 def draw_lots(outcomes: Array, seed: int) -> Array:
     """Return a number on [0, 1) for each feature, which decides between tied final scores."""
-    # Unused features draw none, so a constant column shifts no other's draw.
+    # Unused features get no draw, so adding a constant column does not change the others' draws.
     lots, used = np.zeros(len(outcomes)), outcomes != UNUSED
     lots[used] = np.random.default_rng(seed).random(np.count_nonzero(used))
     return lots
 
 
 def add_places(lots: Array, final: Array, tolerance: Tolerance) -> Array:
-    """Turn the lots, in place, into keys that are in the order of `final` and never tie."""
+    """Turn the random tie-breakers, in place, into keys that sort like `final` and never tie."""
     order, last_run = np.argsort(final), 0
     for some in slices(len(order) - 1, _TIES_AT_ONCE):
         features = order[some.start : some.stop + 1]
         scores = final[features]
         runs = last_run + np.cumsum(~tolerance.ties(scores[:-1], scores[1:]))
-        lots[features[1:]] += 2 * runs  # a gap, which rounding cannot close
+        # Successive runs of ties are put 2 apart, so that rounding cannot mix their keys.
+        lots[features[1:]] += 2 * runs
         last_run = runs[-1]
     return lots
 

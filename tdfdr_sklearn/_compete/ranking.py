@@ -7,7 +7,7 @@ import numpy as np
 from .._common.scores import Tolerance
 from .._typing import Array
 
-# Most runs of ties are a target and its twin, which this many steps outward settle.
+# Most ties are between a target and its twin. Looking this many places to each side finds them.
 _STEPS = 2
 
 
@@ -30,8 +30,9 @@ class Ranks:
 
     @property
     def is_flat(self) -> Array:
-        """Whether all of a feature's scores tie, so that only lots could make it win."""
-        return (self.n_tied == self.t) & (self.t > 2)  # two scores tie by chance
+        """Whether all of a feature's scores tie, so that only the tie-break could make it win."""
+        # With only two scores, a tie may be chance, so it does not show that the feature is flat.
+        return (self.n_tied == self.t) & (self.t > 2)
 
     def score_at(self, ranks: Array) -> Array:
         """Return each feature's score at its entry of `ranks`, where 0 is the best."""

@@ -9,9 +9,10 @@ from .._common.arrays import membership
 from .._read.covariates import Covariates
 from .._typing import Array, Matrix
 
-# A covariate is redundant if those before it leave less than this share of its spread.
+# A covariate is redundant if regressing it on the earlier ones leaves under this share of its SD.
 _REDUNDANT = 1e-6
-# From this many columns on, a feature with missing values is fitted faster by its gaps.
+# With this many columns or more, it is faster to fit a feature with missing values by taking the
+# missing rows out of the complete cross-products than by summing over the observed rows.
 MANY_COLUMNS = 8
 
 
@@ -57,7 +58,7 @@ class Adjustment:
 
     @cached_property
     def _orthonormalised(self) -> tuple[Array, list[int]]:
-        """Gram-Schmidt, in the user's order so that messages can name a column."""
+        """Orthonormalise by Gram-Schmidt, in the user's order, so a message can name a column."""
         given = self.covariates.values if self.covariates else np.empty((len(self.blocks), 0))
         room, kept = np.empty(given.shape, order="F"), list[int]()
         for j, values in enumerate(given.T):

@@ -48,7 +48,8 @@ def _varies(X: Array, rounding: float) -> Array:
 
 
 def _inspect_dense(X: Array, study: Study, rounding: float) -> Array:
-    # One sum and a few samples of one block settle most columns.
+    # A column's sum shows whether it is finite, and a few samples of one block usually show that it
+    # varies. Only the remaining columns are read in full.
     some = np.flatnonzero(study.adjustment.blocks == study.is_mixed.argmax())[:3]
     flags = np.zeros((3, X.shape[1]), dtype=bool)
     flags[0] = _varies(X[some], rounding) & np.isfinite(X.sum(axis=0))

@@ -9,7 +9,7 @@ from .._typing import Array, Matrix
 from .adjustment import Adjustment
 
 _MOST_STEPS = 40
-# Of a log hazard ratio. A category without events would drive it to infinity.
+# The largest size of a log hazard ratio. A category without events would drive it to infinity.
 _LARGEST_LOG_RISK = 12
 # Newton's method stops after a step that adds less than this to twice the log likelihood.
 _LEAST_GAIN = 1e-6
@@ -29,7 +29,8 @@ class NullCoxModel:
         strata = event_keys // len(time)
         self._starts = np.searchsorted(strata, strata)
         self._ends = np.searchsorted(strata, strata, side="right")
-        # Each sample enters the risk sets at the latest event time that it lives to see.
+        # Going back in time, a sample joins the risk set at the last event time that it survives
+        # to.
         entry = np.searchsorted(event_keys, keys)
         at_risk = np.flatnonzero(np.append(strata, -1)[entry] == adjustment.blocks)
         self._entries = sparse.csr_array(

@@ -11,7 +11,7 @@ from .labellings import Decoys
 from .permutations import Draws, PermutationDesign, true_design
 from .study import Study
 
-# With more signs to draw, random vectors practically never repeat.
+# Beyond this many signs, random sign vectors practically never repeat, so repeats are not checked.
 _MOST_COUNTED = 36
 
 
@@ -65,7 +65,8 @@ class SignFlips(Decoys):
         if self.total == math.inf:
             bits = rng.integers(2, size=(t, n_signs), dtype=np.int8)
         else:
-            # A vector is the bits of a number. Twins come last, and only if they must.
+            # A sign vector is stored as the bits of an integer. A vector and its negative give the
+            # same two-sided score, so both are drawn only when there are too few others.
             numbers = rng.choice(int(self._distinct), min(t, int(self._distinct)), replace=False)
             numbers = np.concatenate([numbers, ~numbers])[:t]
             bits = (numbers[:, None] >> np.arange(n_signs) & 1).astype(np.int8)
@@ -86,7 +87,7 @@ class Rotated(_Unmoved):
 
 
 class Rotations(Decoys):
-    """Normal noise points in a random direction, so it may be turned in any of countless others."""
+    """Random rotations (Langsrud 2005), which leave the law of normal residuals unchanged."""
 
     words = "rotated residuals, which assume normal noise"
 

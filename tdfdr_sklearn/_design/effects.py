@@ -78,7 +78,8 @@ class MeanRange:
     def __init__(self, codes: Array, adjustment: Adjustment) -> None:
         self._members, self._gaps = membership(codes), None
         if not adjustment.is_mean_only:
-            # The shortest solution puts a group without values among the others, never outside.
+            # The minimum-norm solution puts the mean of a group without values between the other
+            # means, so it cannot widen their range.
             self._gaps = Coefficients(self._members[1:].toarray().T, adjustment, shortest=True)
 
     def __call__(self, X: Matrix) -> Array:

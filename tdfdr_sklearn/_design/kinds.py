@@ -93,7 +93,7 @@ def _looks_continuous(levels: Array, n_samples: int) -> bool:
 
 
 def _may_be_continuous(levels: Array, codes: Array) -> bool:
-    """As ages in whole years are: many numbers, of which some are rare."""
+    """Whether y has many distinct numbers, some of them rare, as ages in whole years do."""
     return levels.dtype.kind in "iuf" and len(levels) > 10 and np.bincount(codes).min() <= 2
 
 

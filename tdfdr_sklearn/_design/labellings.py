@@ -68,7 +68,7 @@ class Labellings(Decoys):
         self._distinct = of_y / (2 if self._symmetries.reversible else n_twins)
 
     def share_of_near_twins(self) -> float:
-        """A feature that follows y without noise correlates 0.7 or more with a near twin."""
+        """Return the share of labellings whose correlation with the true one is 0.7 or more."""
         if self._distinct > _MOST_COMPARED:
             return 0.0
         orders = self._draw(int(min(self.total, _MOST_COMPARED)), np.random.default_rng(0))

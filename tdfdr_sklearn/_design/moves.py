@@ -95,7 +95,11 @@ class InTime(Moves):
         return orders
 
     def widening(self, residuals: Array, study: "Study") -> Array:
-        """Its root mean square over all shifts follows from the two power spectra."""
+        """Return the RMS correlation with y over all shifts, relative to that of white noise.
+
+        By Parseval's theorem, the mean square of a circular cross-correlation is the sum, over the
+        frequencies, of the product of the two power spectra.
+        """
         mean_squares = np.zeros(residuals.shape[1])
         for rows in _series(study.adjustment.blocks):
             of_y = np.square(np.abs(fft.fft(study.contrasts[:, rows]))).mean(axis=0)

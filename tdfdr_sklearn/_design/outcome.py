@@ -1,4 +1,4 @@
-"""What y is. Each kind of outcome answers the same few questions, so that nothing else asks."""
+"""The kinds of y. All have the same methods, so other code need not ask which kind it has."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -57,7 +57,7 @@ class Outcome(ABC):
 
     @property
     def axis(self) -> Array:
-        """The number for each sample on which a feature's effect is its slope."""
+        """The regressor, one number for each sample, on which a feature's slope is its effect."""
         return self.y.astype(float)
 
     @property

@@ -19,7 +19,8 @@ from .._read.sparse import as_float
 from .._typing import Array, Matrix
 from .study import Study
 
-# From this many samples on, drawing a permutation per labelling costs more than it is worth.
+# From this many samples on, storing a permutation for each labelling is too costly, and the
+# labellings are circular shifts of one shuffle instead. See `RingDesign`.
 _MANY_SAMPLES = 4096
 # Tables of weights are kept while they total at most this many values (32 MB).
 _CACHE_VALUES = 2**22

@@ -87,9 +87,11 @@ class Study:
 
     @cached_property
     def leverages(self) -> Array:
-        """How far each sample's own value decides its fitted one, from 0 to 1."""
-        own = np.square(self.contrasts).sum(axis=0) + np.square(self.adjustment.basis).sum(axis=1)
-        return own + 1 / self.adjustment.block_sizes[self.adjustment.blocks]
+        """The diagonal of the hat matrix of the whole model: blocks, covariates and y."""
+        by_columns = np.square(self.contrasts).sum(axis=0) + np.square(self.adjustment.basis).sum(
+            axis=1
+        )
+        return by_columns + 1 / self.adjustment.block_sizes[self.adjustment.blocks]
 
     def without_y(self, residuals: Array) -> Array:
         """Take what y explains out of the adjustment's residuals, (n_samples, n_columns)."""

@@ -21,12 +21,12 @@ def draw_components(ax: "Axes", view: View, odd: Array) -> None:
     blocks, block = view.blocks_and_codes(most=len(MARKERS))
     colours = _colours(view)
     for code in np.unique(block):
-        own = block == code
+        in_block = block == code
         ax.scatter(
-            scores[own, 0],
-            scores[own, 1],
+            scores[in_block, 0],
+            scores[in_block, 1],
             size,
-            colours[own],
+            colours[in_block],
             marker=MARKERS[code],
             edgecolors="white",
             lw=0.4,

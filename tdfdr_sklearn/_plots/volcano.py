@@ -93,11 +93,11 @@ def _scatter(ax: "Axes", record: FitRecord, selected: Array, x: Array, y: Array)
         kinds += [(up, selected & ~is_down, RED, "^"), (down, selected & is_down, BLUE, "v")]
     for name, shown, colour, marker in kinds:
         label = f"{name}: {shown.sum():,}"
-        own_size = size if marker == "o" else 1.4 * size
+        marker_size = size if marker == "o" else 1.4 * size
         ax.scatter(
             x[shown],
             y[shown],
-            own_size,
+            marker_size,
             colour,
             marker=marker,
             lw=0,

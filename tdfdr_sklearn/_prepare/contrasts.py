@@ -28,8 +28,8 @@ def contrast_study(study: Study, contrast: Contrast) -> Study:
     outcome = ContrastOutcome(levels, codes, weights @ tested, str(contrast))
 
     ignored = linalg.null_space(np.vstack([tested.T, np.ones(groups.n_levels)]), 1e-9)[groups.codes]
-    own = Covariates(ignored, [IGNORED] * ignored.shape[1], made_up=frozenset([IGNORED]))
-    left = Adjustment(study.adjustment.blocks, own).residuals(outcome.y)[0]
+    nuisance = Covariates(ignored, [IGNORED] * ignored.shape[1], made_up=frozenset([IGNORED]))
+    left = Adjustment(study.adjustment.blocks, nuisance).residuals(outcome.y)[0]
     if np.linalg.matrix_rank(left, tol=1e-7) < tested.shape[1]:
         raise ValueError(
             f"The contrast {contrast} cannot be estimated, as it compares labels that never share "
@@ -38,11 +38,11 @@ def contrast_study(study: Study, contrast: Contrast) -> Study:
             "them from these groups."
         )
     if given:
-        own = replace(
+        nuisance = replace(
             given,
             values=np.hstack([ignored, given.values]),
-            names=own.names + given.names,
-            made_up=own.made_up,
+            names=nuisance.names + given.names,
+            made_up=nuisance.made_up,
         )
-    adjustment = Adjustment(study.adjustment.blocks, own if own.names else None)
+    adjustment = Adjustment(study.adjustment.blocks, nuisance if nuisance.names else None)
     return replace(study, outcome=outcome, adjustment=adjustment, contrasted=groups)

@@ -37,7 +37,8 @@ def normalise_counts(
         logs, is_kept = log_counts(counts, sizes), is_well_seen(counts, sizes)
     else:
         thinning = Thinning(study, sizes, kept)
-        # Judged after thinning, or the deeper group would decide which features stay.
+        # Which features are well seen is judged after thinning. Otherwise a feature could be kept
+        # only because of the deeper group's reads, and would then seem higher there.
         expected, n_seen = thinning.expected_counts(counts), thinning.expected_n_seen(counts)
         logs, is_kept = thinning.logs(counts), is_well_seen(expected, thinning.sizes, n_seen)
     done = {"size_factor": sizes, "reads_kept": kept, "peak_shift": correction}

@@ -41,7 +41,8 @@ def centre_samples(
     check_logs(table)
     lowest, highest, n_at_lowest, means, n_observed = _describe_columns(table)
     refuse_infinity(table.column_names, np.flatnonzero(np.isinf(lowest) | np.isinf(highest)))
-    varies = highest > lowest  # a constant has nothing to say of the samples
+    # A constant feature carries no information on the samples' offsets.
+    varies = highest > lowest
 
     # Many values at the table's minimum, in several samples, stand for zeros, as in log2(1 + x).
     floor = lowest[varies].min(initial=np.inf)

@@ -14,7 +14,7 @@ from .._typing import Array, Given, Matrix, Names
 
 # With fewer features, small values or an empty sample are nothing unusual.
 _FEWEST_TO_JUDGE = 30
-# No logarithm of a count is as large as the first, and none of an intensity as the second.
+# A logged count never reaches the first of these numbers, and a logged intensity never the second.
 _LARGEST_LOG, _LARGEST_LOG_INTENSITY = 35, 100
 _SUMMARY_ROWS = {
     *("no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique"),  # HTSeq

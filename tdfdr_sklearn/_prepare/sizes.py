@@ -13,7 +13,8 @@ from .._typing import Array, Matrix
 
 # A ratio of counts tells the depth only if the feature has about this many reads in most samples.
 _WELL_COUNTED, _SEEN_IN = 10, 0.9
-# The median of fewer follows the few that change, as in a table of gut microbes.
+# The fewest features for a median of ratios. A median of fewer is pulled by the features that
+# change, as happens in a table of gut microbes.
 _FEWEST_FOR_A_MEDIAN = 100
 # The medians of many samples rest on at most this many counts. Lists depend on it.
 _MOST_RATIOS = 2**21
@@ -36,9 +37,9 @@ class Reference:
         """
         if controls is not None:
             columns, weights = np.flatnonzero(controls), np.zeros(X.shape[1])
-            own = cls.learn(X[:, columns])
-            weights[columns] = own.weights
-            return cls(weights, columns[own.columns], own.profile)
+            of_controls = cls.learn(X[:, columns])
+            weights[columns] = of_controls.weights
+            return cls(weights, columns[of_controls.columns], of_controls.profile)
         totals = X.sum(axis=1)
         typical = float(np.exp(np.log(totals[totals > 0]).mean())) if totals.any() else 1.0
         profile = X.T @ (typical / np.where(totals > 0, totals, 1) / len(totals))
@@ -70,7 +71,7 @@ class Reference:
 
 
 def _dispersions(X: Matrix, totals: Array) -> Array:
-    """Each feature's variance about its share of the totals, over what chance would give.
+    """Return each feature's overdispersion: Pearson's chi-squared about its share of the totals.
 
     Weighing by its inverse keeps a dominant or strongly changed feature from ruling a total.
     """

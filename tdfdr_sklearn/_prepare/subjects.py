@@ -17,7 +17,8 @@ from .._read.sparse import as_float, canonical_csc, mean_by_group
 from .._read.table import Table, join_columns
 from .._typing import Array, Matrix, Seed
 
-# Typical numbers of rows may differ by the first ratio in any case, and by the second by chance.
+# Rows are matched if the groups' typical numbers of rows differ by more than the first ratio, or by
+# more than the second and significantly so.
 _ALIKE, _ALIKE_BY_CHANCE = 1.5, 3.0
 
 
@@ -39,11 +40,12 @@ def merge_samples(samples: Samples) -> tuple[Samples, Array]:
     firsts = np.unique(units, return_index=True)[1]
     covariates = samples.covariates
     if covariates is not None:
-        # About each first value, so that what is constant within a subject stays exactly so.
-        own = covariates.values[firsts]
-        changes = covariates.values - own[units]
+        # The mean is taken of the differences from each unit's first value, so that a covariate
+        # that is constant within a subject gets no rounding error.
+        first_values = covariates.values[firsts]
+        changes = covariates.values - first_values[units]
         varied = frozenset(np.array(covariates.names)[changes.any(axis=0)].tolist())
-        means = own + mean_by_group(membership(units), changes)
+        means = first_values + mean_by_group(membership(units), changes)
         covariates = replace(covariates, values=means, averaged=covariates.averaged | varied)
     return replace(samples.take(firsts), covariates=covariates, names=names[subject[firsts]]), units
 

@@ -27,7 +27,8 @@ from .._read.table import Table
 from .._typing import Array
 from .contrasts import contrast_study
 
-# Lists depend on these. A variance that is this much too large raises the FDR by about a fifth.
+# Lists depend on these. If the variance along the tested contrasts exceeds that in other directions
+# by this share, permuting visits raises an FDR of 5% to about 6%.
 _HARMLESS_EXCESS, _MOST_FEATURES = 0.04, 2000
 
 
@@ -63,7 +64,9 @@ class Arms:
         labels = np.argsort(arm, kind="stable").reshape(len(sizes), -1)
         if len(labels) == 2:
             pairs = zip(labels, (1, -1), strict=True)
-            labels = np.array([own[np.lexsort(sign * weights[:, own])] for own, sign in pairs])
+            labels = np.array(
+                [of_arm[np.lexsort(sign * weights[:, of_arm])] for of_arm, sign in pairs]
+            )
         by_arm = weights[:, labels]  # (n_contrasts, n_arms, n_visits)
         if np.abs(by_arm.sum(axis=1)).max() > 1e-9:
             return None
@@ -157,8 +160,8 @@ class Summariser:
             sums = np.einsum("sv,ivj->isj", weights, observed)
             information -= np.square(sums).sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
         share = np.where(information > 1e-9, information / np.square(weights).sum(), np.nan)
-        own = np.einsum("sv,ivj->isj", weights, deviations) / share[:, None]
-        return own + _course(values - deviations, weights)
+        individual = np.einsum("sv,ivj->isj", weights, deviations) / share[:, None]
+        return individual + _course(values - deviations, weights)
 
     def covariates(self, given: Covariates | None) -> list[Covariates]:
         """Return each covariate's summaries if they differ between subjects, or else its mean."""
@@ -242,8 +245,8 @@ def visits_correlate(
 
     def by_subject(columns: Array) -> Array:
         """The sums of products of the subjects' own contrasts, (n_contrasts, n_contrasts)."""
-        own = np.array([(members @ (row[:, None] * columns)).ravel() for row in study.contrasts])
-        return own @ own.T
+        parts = np.array([(members @ (row[:, None] * columns)).ravel() for row in study.contrasts])
+        return parts @ parts.T
 
     members, n_contrasts = membership(study.subjects), len(study.contrasts)
     seen = by_subject(noise[:, kept] / sizes[kept]) * study.residual_df / kept.sum()

@@ -38,7 +38,7 @@ class Covariates:
         return [name for name in dict.fromkeys(self.names) if name not in self.made_up]
 
     def columns_of(self, name: str) -> Array:
-        return self.values[:, [own == name for own in self.names]]
+        return self.values[:, [other == name for other in self.names]]
 
 
 def read_covariates(given: Given, X: Given) -> Covariates | None:

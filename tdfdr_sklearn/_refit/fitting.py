@@ -298,9 +298,9 @@ def keep_together(estimator: Estimator, y: Array, groups: Array) -> None:
         cv: Estimator = 5 if part.cv is None else part.cv
         # Folds within folds see other rows, so their splits cannot be fixed beforehand.
         is_inner = any(
-            part in nested(own.estimator)
-            for own in nested(estimator)
-            if is_wrapper(own) and hasattr(own, "cv")
+            part in nested(wrapper.estimator)
+            for wrapper in nested(estimator)
+            if is_wrapper(wrapper) and hasattr(wrapper, "cv")
         )
         if is_integer(cv) and n_groups > 1:
             cv = (StratifiedGroupKFold if is_classifier(part) else GroupKFold)(min(cv, n_groups))

@@ -65,9 +65,9 @@ def run_fold(
         assays = [
             Selection(
                 *names_reaching(fitted.holder, path, input_names(X)),
-                discoveries_of(own) & own.get_support(),
+                discoveries_of(selector) & selector.get_support(),
             )
-            for path, own in zip(fitted.paths, fitted.selectors, strict=True)
+            for path, selector in zip(fitted.paths, fitted.selectors, strict=True)
         ]
     return Fold(assays, _chosen(fitted.holder, fitted.paths), findings, test, score, predictions)
 
@@ -87,7 +87,7 @@ def _predict(model: Estimator, X: Given) -> dict[str, Any]:
     if "ovo" in shapes and not hasattr(model, "predict_proba"):  # its columns are pairs of classes
         return columns
     return columns | {
-        f"score_{name}": list(own) for name, own in zip(classes, scores.T, strict=False)
+        f"score_{name}": list(column) for name, column in zip(classes, scores.T, strict=False)
     }
 
 
@@ -103,7 +103,7 @@ def _chosen(fitted: Estimator, paths: list[Path]) -> dict[str, Any]:
                 chosen["threshold"] = last.best_threshold_
         prefix = f"{assay}__" if len(paths) > 1 else ""
         chosen |= {
-            prefix + name: own for name, own in getattr(selector, "best_params_", {}).items()
+            prefix + name: value for name, value in getattr(selector, "best_params_", {}).items()
         }
     return chosen
 
@@ -137,7 +137,7 @@ def _own_labels(names: list[str], X: Given) -> "pd.Index":
         return feature_index([label_of[name] for name in names], described.get("level_names"))
 
     def relabel(name: str) -> str:
-        step, joint, own = name.rpartition("__")  # as a ColumnTransformer names its output
-        return f"{step}{joint}{label_of.get(own, own)}"
+        step, joint, feature = name.rpartition("__")  # as a ColumnTransformer names its output
+        return f"{step}{joint}{label_of.get(feature, feature)}"
 
     return feature_index([relabel(name) for name in names])

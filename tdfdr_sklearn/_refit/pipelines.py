@@ -116,8 +116,8 @@ def _last_of_ours(estimator: Estimator, path: Path) -> dict[Path, Estimator]:
         return {path: estimator}
     found: dict[Path, Estimator] = {}
     for name, part in parts_of(estimator).items():
-        own = _last_of_ours(part, (*path, name))
-        found = own or found if isinstance(estimator, Pipeline) else found | own
+        in_part = _last_of_ours(part, (*path, name))
+        found = in_part or found if isinstance(estimator, Pipeline) else found | in_part
     return found
 
 

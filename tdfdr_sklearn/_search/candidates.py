@@ -92,7 +92,7 @@ def pick_by_folds(grid: list[Params], trials: dict[int, Trial]) -> int:
     kin = [index for index in trials if kind_of(grid[index]) == kind_of(grid[min(trials)])]
     fallback = max(kin, key=lambda index: trials[index].r * (-1 if trials[index].is_coarse else 1))
     better = [
-        index for index, own in trials.items() if (own.counts > trials[fallback].counts).all()
+        index for index, trial in trials.items() if (trial.counts > trials[fallback].counts).all()
     ]
     return max(better, key=lambda index: trials[index].counts.sum(), default=fallback)
 

@@ -47,7 +47,8 @@ Result = TypeVar("Result")
 
 _DEFAULT_GRID = {"r": [1, 2, 5, 10, 15, 20, 25]}
 _MOST_CANDIDATES = 100_000
-# These say what is asked, not how. The longest list would merely show the easiest question.
+# These parameters set the question, not the method. A search over them would only pick the question
+# that is easiest to answer.
 _QUESTION = ("contrast", "min_effect", "normalize", "controls", "alpha")
 
 
@@ -228,8 +229,8 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
 
     def _describe(self, n_candidates: int, winner: Params) -> dict[str, Any]:
         """What `summary().attrs["settings"]` says of the search."""
-        own = plain_parameters(self)
-        return own | {"n_candidates": n_candidates, "best_params": plain(winner)}
+        parameters = plain_parameters(self)
+        return parameters | {"n_candidates": n_candidates, "best_params": plain(winner)}
 
     def _result(self) -> FitRecord:
         check_is_fitted(self)
@@ -414,8 +415,11 @@ def _of_whole_study(record: FitRecord, whole: Prepared) -> FitRecord:
 
 def _split(analyses: list[Analysis], size: int | Auto, rng: np.random.Generator) -> Split:
     """Split by groups if any candidate sees groups."""
-    whole = max((own.prepared for own in analyses), key=lambda own: own.study.groups is not None)
-    shared = any(own.options.scorer.tags.joint for own in analyses)
+    whole = max(
+        (analysis.prepared for analysis in analyses),
+        key=lambda analysis: analysis.study.groups is not None,
+    )
+    shared = any(analysis.options.scorer.tags.joint for analysis in analyses)
     return draw_split(
         whole.study, size, whole.table.n_features, whole.columns.competing, shared, rng
     )

@@ -20,8 +20,8 @@ from .._typing import Array, Auto, Matrix
 from ..scorers._base import JointScorer
 
 _PAPER_SIZE = 5
-# Features take turns at this many splits, if there are more of them. Any splits are valid.
-# Lists depend on it, and on the limit on splits times samples.
+# At most this many splits are drawn, and further features reuse them in turn, which is as valid.
+# Lists depend on this number, and on the limit on splits times samples.
 _MOST_SPLITS, _MOST_SWAPS = 4096, 2**20
 _MOST_DRAWS, _MOST_LABELLINGS = 100, 1000
 _INSTEAD = "With cv=5, the search spends no samples"
@@ -29,7 +29,7 @@ _INSTEAD = "With cv=5, the search spends no samples"
 
 @dataclass(frozen=True)
 class Split:
-    """Each feature's values are swapped among like samples, then cut at the same rows."""
+    """A split for each feature: its values are permuted within labels, then cut at fixed rows."""
 
     search_rows: Array
     final_rows: Array

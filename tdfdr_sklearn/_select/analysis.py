@@ -72,30 +72,32 @@ class Analysis:
 
     def inspect(self) -> Inspection:
         """Return what the checks look at."""
-        own, o = self.prepared, self.options
+        prepared, options = self.prepared, self.options
         return Inspection(
-            *(own.table, own.study, own.columns, own.given),
+            *(prepared.table, prepared.study, prepared.columns, prepared.given),
             samples=self._check_samples(),
-            scorer=o.scorer,
-            decoys=o.decoys,
-            normalize=o.normalize,
-            has_controls=o.controls is not None,
-            min_effect=o.min_effect,
+            scorer=options.scorer,
+            decoys=options.decoys,
+            normalize=options.normalize,
+            has_controls=options.controls is not None,
+            min_effect=options.min_effect,
             keeps_subjects_whole=isinstance(self.plan.decoys, SignFlips | SubjectLabellings),
         )
 
     def _check_samples(self) -> SampleCheck | None:
         """Return None for a table too narrow to judge a sample by, or with too many to compare."""
-        own, units = self.prepared, self.prepared.units
-        if isinstance(own.study.moves, InTime):  # neighbours in a series are meant to be alike
+        prepared, units = self.prepared, self.prepared.units
+        if isinstance(prepared.study.moves, InTime):  # neighbours in a series are meant to be alike
             return None
         # Where arms are compared, the study of the units does not yet allow for the subjects.
-        study = units.study if own.study.effect is None else make_study(units.samples, (Groups,))
+        study = (
+            units.study if prepared.study.effect is None else make_study(units.samples, (Groups,))
+        )
         rows = rows_enough(study) if study.n_samples > MOST_SAMPLES else np.arange(study.n_samples)
-        if len(own.columns.varying) < FEWEST_FEATURES or len(rows) > MOST_SAMPLES:
+        if len(prepared.columns.varying) < FEWEST_FEATURES or len(rows) > MOST_SAMPLES:
             return None
-        columns = units.table.sample(own.columns.varying, n_columns_for(len(rows)))
-        values, (depths, word) = units.table.dense(rows, columns), own.depths()
+        columns = units.table.sample(prepared.columns.varying, n_columns_for(len(rows)))
+        values, (depths, word) = units.table.dense(rows, columns), prepared.depths()
         study = study if len(rows) == study.n_samples else study.subset(rows)
         return SampleCheck(values, study, rows, units.names[rows], depths[rows], word)
 

@@ -130,7 +130,7 @@ def _find_short_list(
 
 
 def _find_few_signs(plan: Plan, options: Options) -> Finding | None:
-    """The effect rests on the small group, and a true feature ties whenever its signs agree."""
+    """Say so if the small group has too few sign patterns for a true feature to beat its decoys."""
     smallest = plan.study.outcome.sizes.min()
     if options.decoys != "flip" or 2.0 ** min(smallest - 1, 60) >= 1 / options.alpha:
         return None

@@ -161,7 +161,7 @@ def _choose_procedure(
 
 
 def pool_may_collapse(decoys: Decoys, study: Study) -> bool:
-    """With so few degrees of freedom, rotations of the true features outscore most targets."""
+    """Whether there are so few degrees of freedom that rotations of true features fill the pool."""
     return isinstance(decoys, Rotations) and study.residual_df <= 2
 
 
@@ -177,10 +177,11 @@ def _are_cheap(decoys: Decoys, scorer: Scorer, study: Study, n_features: int) ->
 def _choose_r(
     alpha: float, study: Study, decoys: Decoys, scorer: Scorer, count: int, n_features: int
 ) -> float | Auto:
-    """The r of procedure="auto". Where labellings are few, it leaves whole winning ranks.
+    """Return the r of procedure="auto", which leaves a whole number of winning ranks if t is small.
 
-    A rank that wins only in part gives its features to chance. The ranks are as many as allow a
-    lone discovery, or more if the near twins need them.
+    If t / (r + 1) is fractional, a target at the boundary rank wins at random. So the winning ranks
+    are rounded down to the most that still allow a lone discovery. They are raised again if that is
+    needed for all near twins of the true labelling to win.
     """
     resolution = _resolution(decoys, count, scorer)
     if Pooled.has_room(alpha, resolution):
@@ -191,7 +192,7 @@ def _choose_r(
     most = resolution / (max(1, 1 / (alpha * n_features)) + 1)
     if (n_ranks := min(n_near, math.floor(most + 1e-9))) > usual:
         return resolution / n_ranks - 1
-    # Covariates leave twins with different scores, so that no number of ranks is whole.
+    # With covariates, twins no longer tie, so rounding to whole ranks would gain nothing.
     if count < decoys.total or study.adjustment.has_covariates:
         return "auto"
     return max(1, resolution / math.floor(usual + 1e-9) - 1)

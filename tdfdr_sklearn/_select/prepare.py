@@ -213,7 +213,7 @@ class _DenseTable(DerivedTable):
 
 @dataclass(frozen=True)
 class _Layout:
-    """How the rows of X become the samples of the study. It owes nothing to their values."""
+    """How the rows of X become the samples of the study. It does not depend on their values."""
 
     kept: Array | None  # the rows that count, if not all do
     unit_of_row: Array  # for those rows

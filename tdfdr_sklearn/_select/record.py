@@ -245,11 +245,11 @@ def plain(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return {
-            key if isinstance(key, str) else str(plain(key)): plain(own)
-            for key, own in value.items()
+            key if isinstance(key, str) else str(plain(key)): plain(item)
+            for key, item in value.items()
         }
     if isinstance(value, list | tuple | range):
-        return [plain(own) for own in value]
+        return [plain(item) for item in value]
     if isinstance(value, float) and not np.isfinite(value):
         return str(value)
     if value is None or isinstance(value, str | int | float):

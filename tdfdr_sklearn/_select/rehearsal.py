@@ -75,7 +75,8 @@ def _shuffled(table: Table, varying: Array, study: Study) -> _Noise:
     observed = ~np.isnan(X)
     centred = study.adjustment.centre(X, None if observed.all() else observed)
     noise = study.without_y(study.adjustment.residuals(X, None if observed.all() else observed)[0])
-    # A real effect would pass for skew, so it is taken off. Elsewhere that would only break ties.
+    # A real effect would look like skew once shuffled, so it is taken off. The other features stay
+    # as they are, because taking off a fitted effect would break their ties.
     n_columns = study.adjustment.basis.shape[1] + len(study.contrasts)
     explained = 1 - np.square(noise).sum(axis=0) / np.square(centred).sum(axis=0)
     has_effect = chance_of_share(explained, n_columns, study.residual_df) < 0.01
@@ -117,7 +118,8 @@ def _excess_of_targets(noise: _Noise, study: Study, options: Options) -> float |
     for cutoff in np.sort(high)[::-1][places[places < len(high)]] * (1 - 1e-7):  # with its ties
         expected = np.sum(high >= cutoff) / t  # each high score is a target with the chance 1 / t
         wins = np.bincount(noise.sources, targets >= cutoff)
-        # Shuffles of one feature share its shape, so their wins come in clusters of this size.
+        # Shuffles of one feature share its shape, so their wins are overdispersed by this factor.
+        # The test below is a quasi-Poisson one.
         cluster = max(wins @ wins / max(wins.sum(), 1), 1)
         if special.gammainc(wins.sum() / cluster, _HARMLESS_EXCESS * expected / cluster) < _CHANCE:
             excess = max(excess, wins.sum() / expected)

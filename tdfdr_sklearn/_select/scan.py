@@ -90,8 +90,8 @@ class Scan:
         width = table.width(dense=not self.scorer.keeps_sparse(study.adjustment))
         with _scoring(self.scorer):
             for chunk in self._chunks(width):
-                own, X = self._scorer_of(chunk), table.take(chunk)
-                for some, scorer, _, summary in _parts(study.adjustment, self._holed, own, X):
+                for_chunk, X = self._scorer_of(chunk), table.take(chunk)
+                for some, scorer, _, summary in _parts(study.adjustment, self._holed, for_chunk, X):
                     scored = scorer.score(summary, truth, np.zeros_like(chunk[some]))
                     final[chunk[some]] = scored.final(scored.keys)[0]
         return final[self.competing]
@@ -110,9 +110,14 @@ def _work(
 
 def _parts(adjustment: Adjustment, holed: int | None, scorer: ChunkScorer, X: Matrix) -> Parts:
     for some in [None] if holed is None else split_by_missing(X, holed):
-        own, part = (scorer, X) if some is None else (scorer.for_columns(some), X[:, some])
-        values = own.readable(part, adjustment)
-        yield slice(None) if some is None else some, own, values, own.summarise(values, adjustment)
+        for_part, part = (scorer, X) if some is None else (scorer.for_columns(some), X[:, some])
+        values = for_part.readable(part, adjustment)
+        yield (
+            slice(None) if some is None else some,
+            for_part,
+            values,
+            for_part.summarise(values, adjustment),
+        )
 
 
 @contextmanager

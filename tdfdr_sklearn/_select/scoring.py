@@ -150,7 +150,7 @@ def _empty_results(plan: Plan, n_features: int, tolerance: Tolerance) -> Results
 
 
 def _start_results(scan: Scan, plan: Plan, folds: Array | None) -> Results:
-    """If the scores to tally are too many to hold, the cutoffs are found beforehand."""
+    """Return empty results. If the high scores are too many to hold, fix the cutoffs first."""
     results = _empty_results(plan, scan.table.n_features, scan.scorer.tags.final_tolerance)
     results.pool.folds, procedure = folds, plan.procedures[0]
     n_held = procedure.pools * procedure.n_winning_ranks(plan.t) + _n_sampled(
@@ -200,7 +200,9 @@ def _score_jointly(table: Table, columns: Array, plan: Plan, rng: np.random.Gene
 def _find_traits(table: Table, columns: Array, plan: Plan) -> dict[str, Array]:
     """What rescoring may know of a feature: the normal scores of its mean's and its SD's ranks."""
     if isinstance(plan.decoys, SignFlips) or not len(columns):
-        return {}  # a flip does change the mean and variance, so they could give targets away
+        # Flipping changes a feature's mean and variance, so these could reveal which winners are
+        # targets.
+        return {}
     traits = np.zeros((2, table.n_features))
     with np.errstate(all="ignore"):
         for some, centred in centred_chunks(table, columns, plan.study.adjustment):

@@ -70,10 +70,14 @@ class Anova:
             two_sided, score_of = alternative == "two-sided", lambda r: formula(r, df)
             scored = rotated_scores(keys[0] / norm, df, self.n_rotations, two_sided, score_of)
             scored = replace(scored, is_up=np.broadcast_to(is_up, scored.keys.shape))
-        elif np.ndim(self.df_model) and match:  # no longer one formula for all labellings
-            own, usual = formula(keys / norm, df), self._df(np.max(self.df_model, axis=0))
+        # Missing values make the model's degrees of freedom differ between labellings, so the order
+        # of the correlations is no longer that of the scores.
+        elif np.ndim(self.df_model) and match:
+            reported, usual = formula(keys / norm, df), self._df(np.max(self.df_model, axis=0))
             to_common = partial(_apply, match, usual, self.complete)
-            return ChunkScores(match(own, df, usual), to_common=to_common, own=own, is_up=is_up)
+            return ChunkScores(
+                match(reported, df, usual), to_common=to_common, reported=reported, is_up=is_up
+            )
         else:
             ties = Tolerance(STANDARDISED.relative, floor=norm)
             scored = ChunkScores(keys, lambda kept: formula(kept / norm, df), ties, is_up=is_up)
@@ -148,8 +152,8 @@ def _least_squares(centred: Centred, design: Draws, slots: Array) -> Anova:
             projections = np.sqrt(explained_squares(values, contrasts, design))
         if adjustment.has_covariates:
             by_covariates = explained_squares(values, adjustment.basis.T, design)
-    own = projections[slots % len(projections), np.arange(len(slots))]
-    left = unexplained_share(own / np.sqrt(centred.squares))
+    at_target = projections[slots % len(projections), np.arange(len(slots))]
+    left = unexplained_share(at_target / np.sqrt(centred.squares))
     if (widening := design.study.moves.widening(centred.values, design.study)) is not None:
         projections /= widening
     return Anova(centred, projections, left, df_model, complete, by_covariates)

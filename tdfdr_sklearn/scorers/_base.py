@@ -221,7 +221,7 @@ class ChunkScorer(Scorer):
         return as_float(X if self.keeps_sparse(adjustment) else densify(X))
 
     def summarise(self, X: Matrix, adjustment: Adjustment) -> Any:
-        """Compute what owes nothing to y, such as ranks. X may be the caller's own data."""
+        """Compute what does not depend on y, such as ranks. X may be the caller's own data."""
         return X
 
     @abstractmethod

@@ -15,8 +15,8 @@ from .._typing import Array, Estimator, Matrix
 # The sweeps end when no variance changes by more than this share.
 _MOST_SWEEPS, _LEAST_CHANGE = 30, 0.01
 
-# An own part as large as the estimated covariance allows is too large for the true one, and the
-# FDR on real tables then reaches 9%. So only this share of its variance is used.
+# The largest unique variance that the estimated covariance allows is too large for the true
+# covariance, and the FDR on real tables then reaches 9%. So only this share of it is used.
 _SAFE_SHARE = 0.8
 # The least shrinkage, and the least variance outside the factors. With none, the covariance of
 # exact duplicates could not be inverted.
@@ -24,18 +24,18 @@ _LEAST_SHARE = 1e-3
 
 
 def with_copies(
-    X: Array, own: Array, places: Array, study: Study, rng: np.random.Generator
+    X: Array, unique: Array, places: Array, study: Study, rng: np.random.Generator
 ) -> Array:
-    """Return X beside copies of it, in which each column of `own`, a part of X, is shuffled.
+    """Return X beside copies of it, in which each column of `unique`, a part of X, is shuffled.
 
     `places`, of shape (n_features, 1 + n_copies), says where each column and its copies go.
     """
-    joint, shared = np.empty((len(X), places.size), order="F"), X - own
+    joint, shared = np.empty((len(X), places.size), order="F"), X - unique
     joint[:, places[:, 0]] = X
     for copies in places.T[1:]:
         shuffles = shuffle_within(study.adjustment.blocks, X.shape[1], rng)
-        shuffled = np.take_along_axis(own, shuffles.T, axis=0)
-        joint[:, copies] = shuffled if own is X else shared + shuffled
+        shuffled = np.take_along_axis(unique, shuffles.T, axis=0)
+        joint[:, copies] = shuffled if unique is X else shared + shuffled
     return joint
 
 
@@ -54,7 +54,7 @@ def sparse_with_copies(X: Matrix, places: Array, study: Study, rng: np.random.Ge
     return sparse.csc_array((joint.data, indices, indptr), shape=joint.shape).sorted_indices()
 
 
-def draw_own_parts(
+def draw_unique_parts(
     X: Array, covariance: Estimator | None, n_copies: int, rng: np.random.Generator
 ) -> Array:
     """Split X as U + E, and return E, whose columns are independent of U and of each other.
@@ -66,7 +66,9 @@ def draw_own_parts(
     scale = X.std(axis=0)
     standardised = (X - X.mean(axis=0)) / scale
     precision = linalg.inv(estimate_covariance(standardised, covariance))
-    d = _SAFE_SHARE * np.minimum(own_variances(precision, n_copies), _room_in_pairs(standardised))
+    d = _SAFE_SHARE * np.minimum(
+        largest_unique_variances(precision, n_copies), _room_in_pairs(standardised)
+    )
     weights = precision * d
     root = linalg.cholesky(np.diag(d) - d[:, None] * weights)
     return (standardised @ weights + rng.standard_normal(X.shape) @ root) * scale
@@ -75,15 +77,15 @@ def draw_own_parts(
 def _room_in_pairs(standardised: Array) -> Array:
     """Return 1 - r for each feature, where r is its largest correlation with another, in size.
 
-    Two features with the correlation r cannot both have larger own parts. Shrinking the covariance
-    hides this, and a feature that follows a true one would then beat its copies.
+    Two features with the correlation r cannot both have larger unique parts. Shrinking the
+    covariance hides this, and a feature that follows a true one would then beat its copies.
     """
     correlations = np.abs(standardised.T @ standardised) / len(standardised)
     np.fill_diagonal(correlations, 0)
     return np.maximum(1 - correlations.max(axis=0), 1e-6)  # not 0, for exact duplicates
 
 
-def own_variances(precision: Array, n_copies: int) -> Array:
+def largest_unique_variances(precision: Array, n_copies: int) -> Array:
     """Return the diagonal d that maximises `n_copies * sum(log d) + logdet(S - diag(d))`.
 
     `precision` is the inverse of S. Each d_j in turn takes its best value given the others. That
@@ -146,5 +148,5 @@ def _factor_model(standardised: Array) -> Array:
         return np.eye(n_features)
     # A gain in log likelihood of under 1 means nothing, and the last steps are slow.
     model = FactorAnalysis(n_factors, tol=1, random_state=0).fit(standardised)
-    own = np.maximum(model.noise_variance_, _LEAST_SHARE)
-    return model.components_.T @ model.components_ + np.diag(own)
+    unique_variances = np.maximum(model.noise_variance_, _LEAST_SHARE)
+    return model.components_.T @ model.components_ + np.diag(unique_variances)

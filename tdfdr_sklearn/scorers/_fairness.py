@@ -107,9 +107,9 @@ def welch_variances(
     share_seen = 1 if centred.observed is None else centred.observed.mean(axis=0)
     variances /= centred.squares * share_seen
     variances -= (weights @ weights) * explained
-    own_weight = 1 - _SHRINKAGE_DF / welch_df(study)
-    variances *= own_weight / (weights @ (1 - study.leverages))
-    variances += (1 - own_weight) * pooled
+    welch_weight = 1 - _SHRINKAGE_DF / welch_df(study)
+    variances *= welch_weight / (weights @ (1 - study.leverages))
+    variances += (1 - welch_weight) * pooled
     return variances
 
 

@@ -28,7 +28,8 @@ from ._moments import NEGLIGIBLE, Centred, column_squares
 
 # From this many samples in every group, the least-squares residuals are enough.
 _LARGE_GROUP = 6
-# The limit ends near a hundredth of where it starts. Longer steps than 1 keep up with it.
+# The iterations of Huber's method. Its clipping limit shrinks to about a hundredth of its first
+# value, and steps longer than 1 (over-relaxation) let the fit keep up with that.
 _N_CLIPPED_STEPS, _SHRINKAGE, _STEP = 15, 0.75, 1.5
 # An outlier's residual is over this many times the median size of its feature's residuals.
 _OUTLIER, _N_TRIMMED_STEPS = 4, 8
@@ -53,7 +54,7 @@ def needs_robust_residuals(study: Study) -> bool:
 
 
 def robust_residuals(centred: Centred, adjustment: Adjustment) -> Centred:
-    """Refit the adjustment so that outliers have no say, and return what that leaves."""
+    """Return the residuals of a robust fit of the adjustment, which outliers do not pull."""
     values, observed = centred.values, centred.observed
     values = least_deviation_residuals(values, observed, adjustment)
     values = adjustment.centre(_refit_without_outliers(values, observed, adjustment), observed)

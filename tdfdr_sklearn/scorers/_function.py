@@ -67,7 +67,8 @@ class FunctionScorer(ForeignScorer):
             found = self._call(X[:, some], y)
             if np.allclose(found, expected, rtol=1e-9, atol=0, equal_nan=True):
                 return True
-            # Noise, not position, is the cause if another seed changes the scores too.
+            # If another seed changes the scores too, the function is random, and not tied to
+            # positions.
             reseeded = copy(self)
             reseeded._seed = None if self._seed is None else self._seed + 1
             return not np.array_equal(found, reseeded._call(X[:, some], y), equal_nan=True)
@@ -97,10 +98,10 @@ class FunctionScorer(ForeignScorer):
             return
         with np.errstate(all="ignore"):
             X = table.take(np.arange(table.n_features))
-            own, pvalues = self._scores_and_pvalues(X, study.outcome.y)
-            report(self._find_lost_side(own, pvalues))
-            gap = np.fmax.reduce(np.abs(own - scores))
-        largest = np.abs(own[np.isfinite(own)]).max(initial=0)
+            on_all, pvalues = self._scores_and_pvalues(X, study.outcome.y)
+            report(self._find_lost_side(on_all, pvalues))
+            gap = np.fmax.reduce(np.abs(on_all - scores))
+        largest = np.abs(on_all[np.isfinite(on_all)]).max(initial=0)
         if gap > max(largest / 2, 1e-9) and "random_state" not in parameters_of(self.function):
             message = (
                 f"{self.name} scores a feature very differently once the samples are reordered "
@@ -109,7 +110,7 @@ class FunctionScorer(ForeignScorer):
                 "blocks= for pairs or batches."
             )
             report(Finding("joint_score", message))
-        scores[:] = own
+        scores[:] = on_all
 
     def _find_lost_side(self, scores: Array, pvalues: Any) -> Finding | None:
         """A signed statistic with two-sided p-values calls its lowest scores significant too."""

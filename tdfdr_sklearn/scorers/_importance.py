@@ -19,7 +19,7 @@ from .._read.sparse import as_float, densify
 from .._read.table import Table
 from .._typing import Array, Estimator, Matrix
 from ._base import JointScorer, ScorerTags
-from ._copies import draw_own_parts, sparse_with_copies, with_copies
+from ._copies import draw_unique_parts, sparse_with_copies, with_copies
 from ._foreign import as_scores, blame, parameters_of
 
 # Correlated copies need the features' covariance, at a cost that grows as the cube of this.
@@ -174,11 +174,11 @@ class Importance(JointScorer):
     ) -> Matrix:
         if not isinstance(X, np.ndarray):
             return sparse_with_copies(X, places, study, rng)
-        X = own = study.adjustment.level(X)
+        X = unique = study.adjustment.level(X)
         if self.keeps_correlation:
             covariance = None if self.covariance is None else _seeded(clone(self.covariance), rng)
-            own = draw_own_parts(X, covariance, places.shape[1] - 1, rng)
-        return with_copies(X, own, places, study, rng)
+            unique = draw_unique_parts(X, covariance, places.shape[1] - 1, rng)
+        return with_copies(X, unique, places, study, rng)
 
     def _importances(self, model: Estimator, X: Matrix) -> object:
         if (getter := self.importance_getter) != "auto":

@@ -56,20 +56,21 @@ class BeyondMinimum(ChunkScorer):
         up, down = (self._one_side(upward, summary, design, slots) for upward in (True, False))
         assert up.slots is not None and down.slots is not None
         assert up.noise is not None and down.noise is not None
-        # A target in both top halves is near the middle of both, so it loses in either.
-        own_up, own_down = up.target_scores(slots), down.target_scores(slots)
+        # If a target is in the top half on both sides, it is near the median of both and cannot
+        # win, so it does not matter which side is taken.
+        target_up, target_down = up.target_scores(slots), down.target_scores(slots)
         in_up, in_down = (~np.isnan(side.keys).all(axis=0) for side in (up, down))
-        takes_up = in_up & (~in_down | (own_up >= own_down))
+        takes_up = in_up & (~in_down | (target_up >= target_down))
         floor = np.where(takes_up, up.tolerance.floor, down.tolerance.floor)
         return ChunkScores(
             np.where(takes_up, up.keys, down.keys),
             lambda keys: np.where(takes_up, up.to_score(keys), down.to_score(keys)),
             Tolerance(up.tolerance.relative, floor),
             up.to_common,  # both sides have the same degrees of freedom
-            own=np.broadcast_to(np.maximum(own_up, own_down), up.keys.shape),
-            is_up=np.broadcast_to(own_up >= own_down, up.keys.shape),
+            reported=np.broadcast_to(np.maximum(target_up, target_down), up.keys.shape),
+            is_up=np.broadcast_to(target_up >= target_down, up.keys.shape),
             slots=np.where(takes_up, up.slots, down.slots),
-            noise=np.where(own_up >= own_down, up.noise, down.noise),
+            noise=np.where(target_up >= target_down, up.noise, down.noise),
             noise_df=up.noise_df,
         )
 
@@ -80,14 +81,22 @@ class BeyondMinimum(ChunkScorer):
         shift = self.minimum * (study.outcome.axis - study.outcome.axis.mean())[:, None]
         summary = scorer.summarise(X - shift if upward else X + shift, study.adjustment)
         scored = scorer.score(summary, design, slots)
-        own, slots = scored.target_scores(slots), slots if scored.slots is None else scored.slots
+        reported, slots = (
+            scored.target_scores(slots),
+            slots if scored.slots is None else scored.slots,
+        )
         keys, n_kept = np.fmax(scored.keys.T, -np.inf), max(1, design.n_labellings // 2)
         top = _best_rows(keys, n_kept, scored.tolerance)
         is_target = top == slots[:, None]
         kept = np.take_along_axis(keys, top, axis=1)
         kept[~is_target.any(axis=1)] = np.nan
-        own, is_up = np.broadcast_to(own, kept.T.shape), np.broadcast_to(upward, kept.T.shape)
-        return replace(scored, keys=kept.T, own=own, is_up=is_up, slots=is_target.argmax(axis=1))
+        reported, is_up = (
+            np.broadcast_to(reported, kept.T.shape),
+            np.broadcast_to(upward, kept.T.shape),
+        )
+        return replace(
+            scored, keys=kept.T, reported=reported, is_up=is_up, slots=is_target.argmax(axis=1)
+        )
 
 
 def _best_rows(keys: Array, count: int, tolerance: Tolerance) -> Array:

@@ -12,7 +12,8 @@ from .._design.outcome import Groups
 from .._design.permutations import Draws, PermutationDesign
 from .._typing import Array
 
-# Information below this is what rounding leaves of none. Columns of the model are about 1 in size.
+# A pivot below this is rounding error, and its column is redundant. The model's columns have values
+# of about 1.
 _NO_INFORMATION, _RIDGE = 1e-9, 1e-13
 _MOST_VALUES = 20_000_000
 
@@ -84,13 +85,16 @@ def _solve_by_gaps(
         gaps, scale = np.flatnonzero(observed[:, j] == 0), np.linalg.norm(values[:, j]) or 1.0
         for some in slices(sums.shape[1], max(1, SCRATCH_VALUES // (size * max(len(gaps), size)))):
             moved = orders[some] if len(orders) > 1 else orders
-            own = sums[:, some, j].T / scale
-            system = np.zeros((len(own), size + 1, size + 1))
+            scaled_sums = sums[:, some, j].T / scale
+            system = np.zeros((len(scaled_sums), size + 1, size + 1))
             system[:, :size, :size] = -study.adjustment.lost(
                 model.take(moved[:, gaps], axis=0), gaps
             )
             system[:, diagonal, diagonal] += 1 + _RIDGE
-            system[:, size, :size], system[:, size, size] = own, 2  # the squares sum to at most 1
+            system[:, size, :size], system[:, size, size] = (
+                scaled_sums,
+                2,
+            )  # the squares sum to at most 1
             factor = np.linalg.cholesky(system)
             usable[:, some, j] = factor[:, diagonal, diagonal].T ** 2 > _NO_INFORMATION
             sums[:, some, j] = factor[:, size, :size].T * scale
@@ -105,7 +109,8 @@ def _information(observed: Array, columns: Array, design: PermutationDesign) -> 
     """
     adjustment, n_columns = design.study.adjustment, len(columns)
     present = adjustment.block_sums(observed)
-    observed = observed * adjustment.per_sample(present > 1)  # a lone value says nothing
+    # A value that is alone in its block equals the block's mean, so it carries no information.
+    observed = observed * adjustment.per_sample(present > 1)
     information = np.zeros((n_columns, n_columns, observed.shape[1], design.n_labellings))
     information = information.swapaxes(2, 3)
     for a, b in zip(*np.nonzero(np.triu(np.abs(columns) @ np.abs(columns).T)), strict=True):
@@ -122,8 +127,8 @@ def _information(observed: Array, columns: Array, design: PermutationDesign) -> 
         samples = np.flatnonzero(adjustment.blocks == block)
         kept = (observed[samples] * partial[block] / np.sqrt(np.maximum(present[block], 1))).T
         sums = np.array([kept @ design.weights_at(c, samples) for c in columns]).swapaxes(1, 2)
-        for a, own in enumerate(sums):
-            information[a, a:] -= own * sums[a:]
+        for a, column_sums in enumerate(sums):
+            information[a, a:] -= column_sums * sums[a:]
     return information
 
 

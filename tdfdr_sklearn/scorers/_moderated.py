@@ -23,12 +23,13 @@ from ._scale import MOST_DF, Df, match_f, match_t
 
 # Tied values can leave no variance within the groups. It then counts as this share of the median.
 _LEAST_VARIANCE = 1e-5
-# A total variance is outside the prior if it is under this share of the prior's, and the prior
-# would give as low a one in only this share of tables.
+# A feature is exempt from the prior if its total variance is under the first share of the prior's,
+# and the prior would produce so low a variance in only the second share of tables.
 _FAR_BELOW, _RARELY = 0.01, 1e-3
 # Fewer features than this say too little about each other's variances.
 FEWEST_TO_MODERATE = 50
-# Below this, the standard deviations of typical features differ more than threefold.
+# If the prior has fewer degrees of freedom than this, typical features differ more than threefold
+# in SD. They then share no scale, and are not moderated.
 _LEAST_PRIOR_DF = 1.0
 # For a trend: the means' interquartile range, in standard errors. Chance alone gives 1.35.
 _LEAST_RANGE_OF_MEANS = 4
@@ -204,7 +205,7 @@ def total_moments(table: Table, study: Study) -> tuple[Array, Array]:
     """Return the columns that vary, and their moments without regard to y."""
     with np.errstate(all="ignore"):
         moments = _moments(table, np.arange(table.n_features), study, is_within=False)
-        # Of a constant, only rounding is left.
+        # The residuals of a constant column are only rounding errors, so it is left out.
         rounding = 2 * np.log(table.rounding * np.abs(moments[2])) + np.log(table.n_samples)
         varies = np.isfinite(moments[0]) & (moments[0] + np.log(moments[1]) > rounding)
     return np.flatnonzero(varies), moments[:, varies]

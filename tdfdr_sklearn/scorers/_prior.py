@@ -53,19 +53,19 @@ def fit_prior(log_variance: Array, df: Array, mean: Array, trend: Trend | None) 
     return Prior(prior_df, means, level + _log_bias(prior_df))
 
 
-def borrowed_offsets(own: Array, others: Array) -> tuple[Array, float]:
+def borrowed_offsets(compared: Array, others: Array) -> tuple[Array, float]:
     """Return what other groups say of each feature's log variance, and the weight that they get.
 
-    `own` holds the log variances, degrees of freedom and means of the compared samples, and
+    `compared` holds the log variances, degrees of freedom and means of the compared samples, and
     `others` the first two for the other groups. Their variances are moderated, and taken relative
     to their own trend, so that it does not matter how noisy those groups are. The weight is the
     slope of the compared samples' log variances on that, and is 0 if the two are unrelated.
     """
-    offsets = np.zeros(own.shape[1])
-    known = np.isfinite(own[0]) & (own[1] > 0) & (others[1] > 0)
+    offsets = np.zeros(compared.shape[1])
+    known = np.isfinite(compared[0]) & (compared[1] > 0) & (others[1] > 0)
     if known.sum() < 2 * _FEATURES_PER_COEFFICIENT:
         return offsets, 0.0
-    (log_own, df_own, mean), (log_other, df_other) = own[:, known], others[:, known]
+    (log_compared, df_compared, mean), (log_other, df_other) = compared[:, known], others[:, known]
     log_other = np.maximum(log_other, np.median(log_other) - 10)  # ties can leave only rounding
 
     def about_trend(log_variance: Array, df: Array) -> tuple[Array, float]:
@@ -77,7 +77,9 @@ def borrowed_offsets(own: Array, others: Array) -> tuple[Array, float]:
     moderated -= moderated.mean()
     if moderated.std() < 1e-3:  # all features have one variance, and there is nothing to learn
         return offsets, 0.0
-    weight = np.clip(about_trend(log_own, df_own)[0] @ moderated / (moderated @ moderated), 0, 1)
+    weight = np.clip(
+        about_trend(log_compared, df_compared)[0] @ moderated / (moderated @ moderated), 0, 1
+    )
     offsets[known] = weight * moderated
     return offsets, float(weight)
 

@@ -30,14 +30,15 @@ def match_f(f: Array, df: Df, wanted: Df) -> Array:
     """Return the F on `wanted` degrees of freedom with the upper tail that `f` has on `df`."""
     f, *dfs = np.broadcast_arrays(f, *(np.minimum(d, MOST_DF) for d in (*df, *wanted)))
     differs = ((dfs[0] != dfs[2]) | (dfs[1] != dfs[3])) & (f > 0)
-    own, (model, residual, *other) = f[differs], (d[differs] for d in dfs)
-    tail = special.fdtrc(model, residual, own)
-    # A perfect fit to a few values comes from ties, which is no rarer than a run of coin tosses.
-    tail = np.where(own > 1e300, 0.5 ** np.minimum(model + residual, 900), tail)
+    given, (model, residual, *other) = f[differs], (d[differs] for d in dfs)
+    tail = special.fdtrc(model, residual, given)
+    # An infinite F comes from tied values, not from normal noise. Its tail probability is taken as
+    # 2 ** -df, with df the model's and the residual degrees of freedom together.
+    tail = np.where(given > 1e300, 0.5 ** np.minimum(model + residual, 900), tail)
     matched = _f_with_tail(np.maximum(tail, _SMALLEST_TAIL), *other)
     if (beyond := tail < _SMALLEST_TAIL).any():
         edge = _f_with_tail(_SMALLEST_TAIL, model[beyond], residual[beyond])
-        matched[beyond] *= own[beyond] / edge
+        matched[beyond] *= given[beyond] / edge
     f = f.copy()
     f[differs] = matched
     return f
@@ -82,5 +83,5 @@ def rotated_scores(
         size = np.sqrt(1 - stats.beta.ppf(both_tails, *shape))
         return score_of(size if two_sided else np.where(tails < 0.5, size, -size))
 
-    own = np.broadcast_to(score_of(correlation), keys.shape)
-    return ChunkScores(keys, to_score, Tolerance(), own=own, slots=slots)
+    reported = np.broadcast_to(score_of(correlation), keys.shape)
+    return ChunkScores(keys, to_score, Tolerance(), reported=reported, slots=slots)

@@ -110,9 +110,9 @@ class WelchT(TScorer):
 
 def changes_welch(scorer: Scorer) -> bool:
     """Whether a subclass of `WelchT` replaces any part of it."""
-    own = type(scorer).__mro__[: type(scorer).__mro__.index(WelchT)]
+    subclasses = type(scorer).__mro__[: type(scorer).__mro__.index(WelchT)]
     return any(
-        name in vars(cls) for cls in own for name in dir(WelchT) if not name.startswith("__")
+        name in vars(cls) for cls in subclasses for name in dir(WelchT) if not name.startswith("__")
     )
 
 

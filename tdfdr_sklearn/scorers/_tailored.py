@@ -111,8 +111,8 @@ class Tailored(ModeratedT):
         weight = None
         if setting.other_groups and len(columns) >= FEWEST_TO_MODERATE:
             with np.errstate(all="ignore"):
-                own = within_moments(chosen._whitened(table, study), columns, study)
-                offsets, weight = borrowed_offsets(own, setting.other_groups()[:, columns])
+                compared = within_moments(chosen._whitened(table, study), columns, study)
+                offsets, weight = borrowed_offsets(compared, setting.other_groups()[:, columns])
             chosen._offsets = np.zeros(table.n_features)
             chosen._offsets[columns] = offsets
         has_decoys = setting.decoys != "rotate" and not keeps_spreads and study.outcome.is_signed

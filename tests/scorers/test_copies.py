@@ -11,7 +11,11 @@ from sklearn.linear_model import Lasso
 
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn.scorers import Importance
-from tdfdr_sklearn.scorers._copies import draw_own_parts, own_variances, shrink_to_factors
+from tdfdr_sklearn.scorers._copies import (
+    draw_unique_parts,
+    largest_unique_variances,
+    shrink_to_factors,
+)
 
 from ..helpers import assert_fdr_held, assert_valid, margin, tally
 
@@ -40,14 +44,14 @@ def test_the_sweeps_converge_to_the_maximum(monkeypatch):
         sizes = np.linalg.eigvalsh(S - np.diag(d))
         return -20 * np.log(d).sum() - np.log(sizes).sum() if min(*sizes, *d) > 0 else np.inf
 
-    found = own_variances(np.linalg.inv(S), 20)
+    found = largest_unique_variances(np.linalg.inv(S), 20)
     best = optimize.minimize(loss, found, method="Nelder-Mead")
     assert loss(found) - best.fun < 1e-4
 
 
 def test_the_own_parts_are_uncorrelated_with_each_other_and_with_the_rest():
     X = study(0, 40_000, 6)[0] * [1, 2, 3, 4, 5, 6] + 9
-    own = draw_own_parts(X, EmpiricalCovariance(), 20, np.random.default_rng(1))
+    own = draw_unique_parts(X, EmpiricalCovariance(), 20, np.random.default_rng(1))
     assert_allclose(np.corrcoef(own.T, (X - own).T)[:6], np.eye(6, 12), atol=0.025)
     assert (own.var(axis=0) > 0.1 * X.var(axis=0)).all()
 
@@ -91,7 +95,7 @@ def test_the_own_parts_of_a_close_pair_fit_in_what_tells_the_two_apart():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(100, 200))
     X[:, 1] = 0.9 * X[:, 0] + np.sqrt(1 - 0.9**2) * X[:, 1]
-    shares = draw_own_parts(X, None, 20, rng).var(axis=0) / X.var(axis=0)
+    shares = draw_unique_parts(X, None, 20, rng).var(axis=0) / X.var(axis=0)
     assert (shares[:2] < 0.15).all()
     assert np.median(shares) > 0.3
 
