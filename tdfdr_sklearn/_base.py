@@ -15,11 +15,12 @@ from sklearn.utils.validation import validate_data
 from ._common.params import listing
 from ._compete.qvalues import lowest_selected
 from ._findings import Finding, warn
+from ._read.categories import text_columns
 from ._read.matrix import (
     as_numeric_table,
-    column_names,
     header_of,
     is_anndata,
+    is_pandas,
     read_table,
     shape_of,
 )
@@ -121,14 +122,17 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         -------
         array, DataFrame or sparse matrix of shape (n_samples, n_selected_features)
         """
-        if not is_anndata(X):
-            has_text = self._result().takes_text and column_names(X) is not None
+        has_text = self._result().takes_text and bool(text_columns(X))
+        if not is_anndata(X) and (is_pandas(X) or not has_text):
             return super().transform(X if has_text else as_numeric_table(X))
         kept = self.get_support(indices=True)
         validate_data(self, header_of(X), reset=False, skip_check_array=True)
         if not len(kept):
             warn("No features were selected, so the result has no columns.")
             return np.empty((shape_of(X)[0], 0))
+        if has_text:  # scikit-learn would turn the columns of a polars frame into objects
+            frame: Given = X
+            return frame[:, kept.tolist()]
         values = read_table(X).take(kept)
         return values.tocsr() if sparse.issparse(values) else np.array(values)
 

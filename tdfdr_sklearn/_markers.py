@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from ._checks.run import run_checks
 from ._common.arrays import slices
 from ._common.parallel import progress
 from ._common.params import check_execution, check_flag, listing
@@ -138,6 +139,7 @@ def find_markers(
         raise ValueError(_explain(comparisons[0], errors[0], samples)) from errors[0]
 
     tables, on_off, by_group = [], {}, {}
+    false_alarms = _caused_by_mixing(fits, X, samples) if _is_rest(reference) else set()
     for k, (comparison, fit) in enumerate(zip(comparisons, fits, strict=True)):
         if isinstance(fit, ValueError):
             skipped = f"A group was skipped, and has no list. {_explain(comparison, fit, samples)}"
@@ -150,7 +152,9 @@ def find_markers(
             described
         )
         by_group[comparison.label] = [
-            finding for finding in fit.findings_ if finding not in findings
+            finding
+            for finding in fit.findings_
+            if finding not in findings and finding.kind not in false_alarms
         ]
         on_off[comparison.label], table.attrs = table.attrs["on_off"], {}
         table.insert(0, "feature", table.index.to_flat_index())
@@ -242,6 +246,26 @@ def _fit_in_turn(
                 fits.append(error)
             advance(1)
     return fits
+
+
+def _caused_by_mixing(fits: list[Selector | ValueError], X: Given, samples: Samples) -> set[str]:
+    """Return the kinds of findings that vanish once the groups within "the rest" are told apart.
+
+    Samples of one group are alike. Inside the rest, they can pass for a series or for copies.
+    """
+    made = [fit for fit in fits if not isinstance(fit, ValueError)]
+    kinds = {finding.kind for fit in made for finding in fit.findings_}
+    if not (suspects := kinds & {"dependent_rows", "near_copies"}) or samples.y.max() < 2:
+        return set()
+    given = read_options(made[0]._candidates()[0])
+    options = replace(read_options(TargetDecoySelector("auto")), normalize=given.normalize)
+    with recording(quiet=True) as found:
+        try:
+            analysis = Analysis.of(prepare(given.read_table(X), samples, options), options)
+        except ValueError:  # the groups cannot be modelled together, so the doubts stand
+            return set()
+        run_checks(analysis.inspect())
+    return suspects - {finding.kind for finding in found}
 
 
 def _cut(table: Given, rows: Array) -> Given:

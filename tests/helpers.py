@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 from tdfdr_sklearn.datasets import make_case_control
 
@@ -77,3 +78,12 @@ def draw_counts(n_per_group=6, n_features=600, n_true=40, depth=1.0, seed=0):
     means[:, :n_true] = 100 * 4.0 ** np.outer(y, np.resize([1, -1], n_true))
     means *= (depth**y * np.exp(rng.normal(0, 0.1, len(y))))[:, None]
     return rng.poisson(rng.gamma(20, means / 20)), y
+
+
+def draw_series(rho, seed, trend=0.0, n_true=10):
+    """Sixty AR(1) series of 200 rows and a y of the same kind, which the first features follow."""
+    rng = np.random.default_rng(seed)
+    series = signal.lfilter([1], [1, -rho], rng.normal(size=(200, 61)), axis=0)
+    series[:, :n_true] += 0.5 * series[:, 60:]
+    series += trend * np.outer(np.linspace(-1, 1, 200), rng.normal(size=61))
+    return series[:, :60], series[:, 60]

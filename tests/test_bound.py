@@ -159,3 +159,16 @@ def test_a_tiny_study_allows_only_a_low_confidence():
     with pytest.raises(ValueError, match="needs 20 distinct labellings.*Lower confidence to 0.9,"):
         bound_false_discoveries(TargetDecoySelector(), X, y, confidence=0.95)
     assert bound_false_discoveries(TargetDecoySelector(), X, y, confidence=0.9).max_false() >= 0
+
+
+def test_it_equals_the_literal_version_without_twins():
+    X, y = (values[2:] for values in shifted(6, 600, 0))
+    groups = [list(chosen) for chosen in combinations(range(10), 6)]
+    scores = np.array(
+        [abs(stats.ttest_ind(X[g], np.delete(X, g, axis=0)).statistic) for g in groups]
+    )
+    for n_failures in range(10, 40, 3):
+        confidence = 1 - (n_failures + 0.5) / 210
+        bound = bound_false_discoveries(TargetDecoySelector("t"), X, y, confidence=confidence)
+        expected = literal_thresholds(scores, -1, len(bound.thresholds), n_failures)
+        assert_allclose(bound.thresholds, expected, rtol=1e-8)

@@ -23,7 +23,7 @@ def test_the_command_prints_the_top_genes(capsys):
     main()
     printed = capsys.readouterr().out
     assert "M27891_at" in printed
-    assert "qvalue" in printed
+    assert "adjusted_pvalue" in printed
 
 
 @pytest.mark.parametrize("n_factors", [0, 2])

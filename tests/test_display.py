@@ -184,7 +184,7 @@ def test_a_volcano_shows_the_effect_that_was_tested():
     assert "highest group mean minus lowest" in ax.get_xlabel()
     assert np.median(ax.collections[1].get_offsets()[:, 0].data) > 9
     ax = plot(TargetDecoySelector(contrast={1: 1, 0: -0.5, 2: -0.5}).fit(X, y), "volcano")
-    assert "1 - 0.5 * 0 - 0.5 * 2" in ax.get_xlabel()
+    assert "groups 0, 1, 2 (weights -0.5, 1, -0.5)" in ax.get_xlabel().replace("\n", " ")
 
 
 def test_a_heatmap_shows_normalised_values_by_group():

@@ -114,11 +114,16 @@ def test_progress_is_one_bar(reference, capsys):
         assert shown.count("\n") == 1
 
 
-def test_a_mixed_rest_is_warned_of():
+def test_a_mixed_rest_is_no_series_and_holds_no_copies():
     y = np.repeat([0, 1, 2], 20)
     X = np.random.default_rng(0).normal(size=(60, 100)) + 3 * np.outer(y, [1, -1] * 50)
-    with pytest.warns(UserWarning, match="spread differs"):
-        find_markers(TargetDecoySelector(), X, y)
+    for score in ("t", "tailored"):
+        assert not find_markers(TargetDecoySelector(score), X, y).attrs["findings"]
+    with pytest.warns(UserWarning) as caught:
+        find_markers(
+            TargetDecoySelector(), np.random.default_rng(1).normal(size=(60, 100)).cumsum(axis=0), y
+        )
+    assert any("Neighbouring rows" in str(warning.message) for warning in caught)
     markers = find_markers(TargetDecoySelector("welch", decoys="flip"), X, y)
     assert markers.groupby("group")["selected"].sum().tolist() == [100, 0, 100]
 

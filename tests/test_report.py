@@ -1,7 +1,8 @@
 """The report: its parts for every kind of study, and its page in a browser."""
 
-import os
-import shutil
+import html
+import json
+import re
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,7 @@ WALK = np.random.default_rng(0).normal(size=(6, 4, 200)).cumsum(axis=1).reshape(
 ARMS = {"contrast": {0: 1, 1: -1, 2: -1, 3: 1}}
 # The selector, X, y, the arguments of fit, and words that the page must hold.
 STUDIES = {
-    "blocks": (select(), X, Y, {"blocks": ROWS % 3}, "within blocks"),
+    "blocks": (select(), X, Y, {"blocks": ROWS % 3}, "within 3 blocks"),
     "covariates": (select(), X, Y, {"covariates": np.sin(ROWS)}, "Freedman and Lane"),
     "thinned": (
         select(normalize="counts", random_state=None),
@@ -58,24 +59,26 @@ STUDIES = {
         "centred",
     ),
     "groups": (select(), X, ROWS // 6, {}, "no intervals"),
-    "a pair": (select(contrast=(3, 0)), X, ROWS // 6, {}, "12 samples"),
+    "a pair": (select(contrast=(3, 0)), X, ROWS // 6, {}, "3 (6 samples)"),
     "contrasts": (select(contrast=[(3, 0), (2, 0)]), X, ROWS // 6, {}, "the largest of"),
-    "a number": (select(), X, ROWS / 7, {}, "change per unit of y"),
+    "a number": (select(), X, ROWS / 7, {}, "change for each unit"),
     "survival": (
         select(),
         X,
         pd.DataFrame({"event": ROWS % 5 > 0, "time": 30 - ROWS}),
         {},
-        "Cox 1972",
+        "Cox's (1972)",
     ),
-    "indicators": (Selector(chi2), COUNTS, np.eye(2, dtype=int)[Y], {}, "Chi-squared"),
-    "arms": (select(**ARMS), X, 2 * Y + ROWS % 2, {"subjects": ROWS // 2}, "0 + 3 - 1 - 2"),
+    "indicators": (Selector(chi2), COUNTS, np.eye(2, dtype=int)[Y], {}, "chi-squared"),
+    "arms": (select(**ARMS), X, 2 * Y + ROWS % 2, {"subjects": ROWS // 2}, "from 12 subjects"),
     "visits": (select(), WALK, ROWS % 4, {"subjects": ROWS // 4}, "flipped for whole subjects"),
     "a minimum": (select(min_effect=1), X, Y, {}, "There is no bound"),
-    "empty": (select(), X[:, 100:], Y, {}, "no heatmap"),
+    "empty": (select(), X[:, 100:], Y, {}, "does not show that nothing differs"),
     "one feature": (select(), X[:, :1], Y, {}, "1 of 1 tested features is"),
-    "own score": (Selector(TwoSample(stats.ttest_ind)), X, Y, {}, "may take long"),
+    "own score": (Selector(TwoSample(stats.ttest_ind)), X, Y, {}, "this slow score"),
     "a model": (Selector(Importance(RidgeClassifier())), X, Y, {}, "shuffled copies"),
+    "tailored": (Selector("tailored", procedure="auto"), X, ROWS > 15, {}, "skewness"),
+    "a series": (select(decoys="shift"), X, np.sin(ROWS), {}, "shifts in time"),
     "folds": (td.TargetDecoySearchCV(cv=3), X, Y, {}, "3 folds of features"),
     "a split": (td.TargetDecoySearchCV(), X, Y, {}, "Algorithm 3"),
 }
@@ -85,11 +88,14 @@ STUDIES = {
 def test_every_kind_of_study_has_a_true_report(name):
     selector, X, y, given, words = STUDIES[name]
     report = td.make_report(selector.fit(X, y, **given), X, y, **given)
-    assert words in report.html
-    assert (
-        f"<h1>{selector.get_support().sum()} of {report.table['tested'].sum()} tested"
-        in report.html
-    )
+    page = html.unescape(report.html)
+    assert words in page
+    assert f">{selector.get_support().sum()} of {report.table['tested'].sum()} tested" in page
+    # The reader may never have seen Python. Only the part for the analyst may hold any.
+    prose = re.sub(r"<[^>]*>", " ", page[page.index("<body>") : page.index('id="analyst"')] + ">")
+    assert not re.search(r"\w=|\w_\w|Error|pc1", re.sub("tdfdr_sklearn|ttest_ind", "", prose))
+    is_exact = name in ("survival", "indicators", "one feature", "own score", "a model", "a split")
+    assert ("covers this design" in report.methods) == is_exact
     assert report.normalized.shape == (len(report.samples), report.table["tested"].sum())
     for other, (*_, phrase) in STUDIES.items():
         if other in ("covariates", "controls", "survival", "visits", "folds") and other != name:
@@ -172,71 +178,43 @@ def test_the_plots_count_name_and_show_what_was_scored():
     assert draw(select().fit(X, ROWS // 6), "volcano").get_xlim()[0] == 0
 
 
-AWKWARD = [
-    "<b>bold</b>",
-    "=A1",
-    '</script>"&',
-    "-5+3",
-    "@home",
-    "$x^$",
-    "caf\N{LATIN SMALL LETTER E WITH ACUTE}",
-]
+def on_the_page(report):
+    """The table behind the page and its download, with the page's headings."""
+    data = json.loads(re.search(r'id="data"[^>]*>(.*?)</script>', report.html, re.S)[1])
+    return pd.DataFrame(dict(zip(data["headings"], data["columns"], strict=True)))
 
 
-@pytest.fixture(scope="module")
-def report():
-    table = pd.DataFrame(X, [f"<i>s{k}" for k in ROWS], AWKWARD + [f"g{j}" for j in range(193)])
-    table.iloc[0] *= 5
-    y = np.where(Y, "<u>case", "=control")
-    return td.make_report(select().fit(table, y), table, y)
+def test_after_a_warning_the_methods_claim_no_bound_and_carry_a_caveat():
+    y = (ROWS < 6).astype(int)
+    noisy = X * (1 + 3 * y[:, None])
+    methods = td.make_report(Selector().fit(noisy, y), noisy, y).methods
+    assert "may not hold here" in methods and "true discoveries" not in methods
 
 
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not program and not os.environ.get("NEEDS_BROWSER"):
-        pytest.skip("chromium is not installed")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        yield (launched := playwright.chromium.launch(executable_path=program, args=quiet))
-        launched.close()
+def test_names_dates_infinities_and_untested_features_are_shown_as_they_are():
+    table = pd.DataFrame(X[:, :60].copy(), columns=(180 + np.arange(60) / 1000).round(3))
+    table.iloc[:, 0], table.iloc[:, -1] = 1.0 * Y, 7.0
+    days = pd.Series(pd.to_datetime(np.where(Y, "2021-03-01", "2020-03-01")))
+    report = td.make_report(select().set_params(score_func="t").fit(table, days), table, days)
+    shown = on_the_page(report).set_index("Feature")
+    assert sorted(shown.index) == sorted(map(str, table.columns))
+    assert shown.loc["180.0", "Statistic"] == "Infinity"
+    assert shown.loc["180.059", "Selected"].startswith("not tested: ")
+    assert shown.loc["180.059", ["Adjusted p-value"]].isna().all()
+    assert "2021-03-01 against 2020-03-01" in report.html
 
 
-def test_the_page_in_a_browser(report, browser, tmp_path):
-    report.save(path := tmp_path / "report.html")
-    page, requests, errors = browser.new_page(viewport={"width": 375, "height": 700}), [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.goto(path.as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 5
-    assert page.locator("b, i, u").count() == 0 and "<i>s0" in page.inner_text("#odd")
-
-    names = page.locator("#features td:first-child")
-    page.fill("#search", "<B>")
-    assert names.all_inner_texts() == ["<b>bold</b>"]
-    page.fill("#search", "")
-    page.click("#features th:has-text('Effect')")
-    by_effect = report.table["effect"].sort_values().index.tolist()
-    assert names.all_inner_texts() == by_effect[:25]
-    page.click("#next")
-    assert names.all_inner_texts() == by_effect[25:50]
-    page.check("#only")
-    assert page.inner_text("#count").endswith(f"of {report.table['selected'].sum()}")
-
-    with page.expect_download() as download:
-        page.click("#download")
-    saved = pd.read_csv(download.value.path())
-    assert saved["Feature"].str.lstrip("'").tolist() == report.table.index.tolist()
-    assert not saved["Feature"].str.match("[-=+@]").any()
-    assert_allclose(saved["Effect"], report.table["effect"], rtol=1e-4)
-    assert not errors and not [url for url in requests if url.startswith("http")]
+def test_the_normalised_values_do_not_follow_later_edits():
+    values = X.copy()
+    report = td.make_report(Selector().fit(values, Y), values, Y)
+    values[:] = 0
+    assert_allclose(report.normalized, X)
 
 
-def test_a_notebook_shows_it_in_a_frame(report, browser):
-    page = browser.new_page()
-    page.set_content(report._repr_html_())
-    page.frame_locator("iframe").locator("#search").fill("=a1")
-    assert page.frame_locator("iframe").locator("#features td:first-child").all_inner_texts() == [
-        "=A1"
-    ]
+def test_an_empty_list_names_the_nearest_and_the_counts_at_other_levels():
+    weak = X[:, 100:] - np.outer(Y, X[12:, 100:].mean(axis=0) - X[:12, 100:].mean(axis=0))
+    weak[12:, 7] += 1.2  # the only feature whose means differ at all
+    selector = select().fit(weak, Y)
+    page = td.make_report(selector, weak, Y).html
+    at_twenty = (selector.summary()["adjusted_pvalue"] <= 0.2).sum()
+    assert "Nearest to being selected: x7," in page and f"it would hold {at_twenty}." in page

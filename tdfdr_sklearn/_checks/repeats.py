@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._common.arrays import SCRATCH_VALUES, mean_of_finite, split
+from .._common.scores import chance_of_share
 from .._findings import Finding
 from .._read.table import Table
 from .._typing import Array
@@ -42,8 +43,14 @@ def find_dependent_rows(i: Inspection) -> Finding | None:
         return None
     observed = ~np.isnan(i.all_rows)
     left = study.adjustment.residuals(i.all_rows, None if observed.all() else observed)[0]
-    of_noise = mean_of_finite(lag_one(study.without_y(left) * observed))
-    if not (of_noise * of_y > _HARMFUL_PRODUCT and of_noise > 3 / np.sqrt(study.n_samples)):
+    noise = study.without_y(left) * observed
+    product = (of_noise := mean_of_finite(lag_one(noise))) * of_y
+    if not (product > _HARMFUL_PRODUCT and of_noise > 3 / np.sqrt(study.n_samples)):
+        return None
+    # No harm is done if every feature follows y even on Bartlett's effective number of rows.
+    explained = 1 - np.square(noise).sum(axis=0) / np.square(left).sum(axis=0)
+    effective_df = study.residual_df * (1 - product) / (1 + product)
+    if (chance_of_share(explained, len(study.contrasts), effective_df) < _FALSE_ALARMS).all():
         return None
     return Finding(
         "dependent_rows",

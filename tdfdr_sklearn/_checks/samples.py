@@ -90,7 +90,9 @@ class SampleCheck:
         share = np.fmax(ratios / np.nansum(ratios), in_effects / np.nansum(in_effects))
         is_noisy = ratios > _NOISIER
         if groups := self.study.groups:
-            is_noisy_group = np.bincount(groups.codes, is_noisy) > np.maximum(2, groups.sizes / 2)
+            # Counted at half the limit, so that a group near the limit is not split by chance.
+            n_raised = np.bincount(groups.codes, ratios > _NOISIER / 2)
+            is_noisy_group = n_raised > np.maximum(2, groups.sizes / 2)
             is_noisy &= ~is_noisy_group[groups.codes]
         return np.flatnonzero(is_noisy & (share > _LEAST_SHARE))
 

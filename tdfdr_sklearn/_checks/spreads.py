@@ -40,11 +40,16 @@ def _find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
     variances, known = smooth_levels(levels, study), levels > 0
     if not do_harm(variances, study) or known.sum() < 5:
         return None
-    if is_narrow and inflation(variances, study) < _LEAST_VARIANCE_RATIO:
-        return None  # a few features may all differ, so only a gross case is named
+    # In a group of k, the squared residuals correlate, which inflates the F below by
+    # (k - 1) / (k - 2). In groups of two they are equal, and the test says nothing.
+    k = study.n_samples / study.groups.n_levels if study.groups else study.n_samples
+    if (is_narrow or k <= 2) and inflation(variances, study) < _LEAST_VARIANCE_RATIO:
+        return None  # without evidence from many features and samples, only a gross case is named
     # The F test of the samples' log noise levels on what was fitted to them.
     n_fitted = (study.groups.n_levels if study.groups else 3) - 1
     share = np.corrcoef(np.log(levels[known]), np.log(variances[known]))[0, 1] ** 2
+    if k > 2:
+        share /= share + (1 - share) * (k - 1) / (k - 2)
     if not chance_of_share(share, n_fitted, known.sum() - n_fitted - 1) < _CHANCE:
         return None
     return Finding(

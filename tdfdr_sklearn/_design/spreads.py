@@ -10,9 +10,7 @@ from scipy import linalg
 from scipy.stats import rankdata
 
 from .._common.arrays import membership
-from .._read.covariates import Covariates
 from .._typing import Array
-from .adjustment import Adjustment
 from .effects import Coefficients
 from .study import Study
 
@@ -34,7 +32,7 @@ def noise_levels(X: Array, study: Study) -> Array:
     adjustment, observed = study.adjustment, ~np.isnan(X)
     left = adjustment.residuals(X, None if observed.all() else observed)[0]
     totals = np.einsum("ij,ij->j", left, left)
-    noise = study.without_y(left) if observed.all() else _residuals(X, observed, study)
+    noise = study.noise(X, observed)
     weights = np.divide(observed.sum(axis=0), totals, out=np.zeros(len(totals)), where=totals > 0)
     seen = np.square(noise) @ weights
     expected = (observed @ (totals > 0).astype(float)) * (1 - study.leverages)
@@ -128,7 +126,7 @@ class Whitening:
         if (holed := ~observed.all(axis=0)).any():
             # A missing value is put where the model expects it, and so adds nothing.
             effects = Coefficients(study.contrasts.T, study.adjustment, shortest=True)(X[:, holed])
-            noise = _residuals(values[:, holed], observed[:, holed], study)
+            noise = study.noise(values[:, holed], observed[:, holed])
             values[:, holed] = study.contrasts.T @ effects + noise
         values /= self._spreads
         effects = study.contrasts.T @ (self._tested.T @ values)
@@ -137,10 +135,3 @@ class Whitening:
         values += effects + means
         values[~observed] = np.nan
         return values
-
-
-def _residuals(X: Array, observed: Array, study: Study) -> Array:
-    """Return what the whole model leaves of each column's observed values, and 0 at the others."""
-    columns = np.hstack([study.adjustment.basis, study.contrasts.T])
-    model = Adjustment(study.adjustment.blocks, Covariates(columns, ["model"] * columns.shape[1]))
-    return model.residuals(X, observed)[0]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import rankdata
 
+from .._read.covariates import Covariates
 from .._read.labels import by_appearance, combine, factorize
 from .._read.samples import Samples
 from .._typing import Array, Label, Matrix
@@ -96,6 +97,14 @@ class Study:
     def without_y(self, residuals: Array) -> Array:
         """Take what y explains out of the adjustment's residuals, (n_samples, n_columns)."""
         return residuals - self.contrasts.T @ (self.contrasts @ residuals)
+
+    def noise(self, X: Array, observed: Array) -> Array:
+        """Return what the whole model leaves of each column's observed values, and 0 elsewhere."""
+        if observed.all():
+            return self.without_y(self.adjustment.residuals(X)[0])
+        columns = np.hstack([self.adjustment.basis, self.contrasts.T])
+        model = Covariates(columns, ["model"] * columns.shape[1])
+        return Adjustment(self.adjustment.blocks, model).residuals(X, observed)[0]
 
     def explained(self, values: Array) -> Array:
         """Return the part of one number per sample that y explains, given the adjustment."""

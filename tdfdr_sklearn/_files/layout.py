@@ -13,7 +13,7 @@ from . import formats
 from .cells import MOST_CELLS, tidy
 from .formats import Format, matches
 from .numbers import holds_numbers, is_number
-from .sheet import naming_column, unique_names
+from .sheet import places_by_column, unique_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -202,14 +202,18 @@ def is_named(cells: Array) -> bool:
     return has_id_heading or not all(map(is_number, first)) or all(map(str.isdigit, first))
 
 
+def _n_listed(sheet: "pd.DataFrame", names: Array) -> int:
+    found = places_by_column(sheet, [tidy(name) for name in names])
+    return max(int((places >= 0).sum()) for places in found.values())
+
+
 def has_features_in_rows(cells: Array, kind: Format, sheet: "pd.DataFrame | None") -> bool:
     """Go by the format, by where the sheet's names are, or by the headings. Refuse a mere guess."""
     if kind is not formats.PLAIN:
         return True
     if sheet is not None:
         in_header, *in_columns = (
-            (naming_column(sheet, [tidy(name) for name in names], None)[1] >= 0).sum()
-            for names in (cells[0, 1:], *cells[1:, :2].T)
+            _n_listed(sheet, names) for names in (cells[0, 1:], *cells[1:, :2].T)
         )
         if max(in_header, *in_columns) > 2 * min(in_header, max(in_columns)):
             return bool(in_header > max(in_columns))

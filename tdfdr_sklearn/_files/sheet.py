@@ -111,14 +111,19 @@ def match_names(names: Sequence[str], listed: Sequence[str]) -> Array:
     return places
 
 
-def naming_column(
+def places_by_column(sheet: "pd.DataFrame", names: Sequence[str]) -> dict[str, Array]:
+    """Return the rows of these names in each column of the sheet that could name the samples."""
+    tried = [name for name in sheet if 2 * sheet[name].nunique() > len(sheet)]
+    return {name: match_names(names, sheet[name].tolist()) for name in tried or sheet.columns[:1]}
+
+
+def _naming_column(
     sheet: "pd.DataFrame", names: Sequence[str], given: str | None
 ) -> tuple[str, Array]:
     """Return the column of the sheet that holds most of these names, and their rows in it."""
     if given is not None and given not in sheet:
         raise ValueError(f"The sample sheet has no column {given!r}, only {listing(sheet, 20)}.")
-    tried = [given] if given else [name for name in sheet if 2 * sheet[name].nunique() > len(sheet)]
-    found = {name: match_names(names, sheet[name].tolist()) for name in tried or sheet.columns[:1]}
+    found = places_by_column(sheet[[given]] if given else sheet, names)
     best = max(found, key=lambda name: (found[name] >= 0).sum())
     rivals = [name for name in found if (found[name] >= 0).sum() == (found[best] >= 0).sum() > 0]
     if any(not np.array_equal(found[name], found[best]) for name in rivals):
@@ -152,7 +157,7 @@ def join_sheet(
         )
         rows, sheet = np.arange(len(about)), sheet.set_axis(about.index)
     else:
-        column, places = naming_column(sheet, names, column)
+        column, places = _naming_column(sheet, names, column)
         if len(repeats := sheet[column][sheet[column].duplicated() & (sheet[column] != "")]):
             raise ValueError(
                 f"The sample sheet lists {listing(repeats)} twice. Keep one row for each."

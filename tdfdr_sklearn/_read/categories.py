@@ -20,7 +20,7 @@ _POLARS_TEXT = ("String", "Categorical", "Enum")
 
 def read_mixed_table(X: Given) -> Table:
     """As `read_table`, with NaN in place of each category, whose levels go in `categories`."""
-    if not (places := _text_columns(X)):
+    if not (places := text_columns(X)):
         return read_table(X)
     import pandas as pd
 
@@ -41,7 +41,7 @@ def read_mixed_table(X: Given) -> Table:
     return table
 
 
-def _text_columns(X: Given) -> set[int]:
+def text_columns(X: Given) -> set[int]:
     if is_pandas(X) and X.ndim == 2:
         return {j for j, dtype in enumerate(X.dtypes) if dtype.kind in "OU"}
     is_polars = hasattr(X, "get_columns") and not is_anndata(X)

@@ -74,12 +74,13 @@ def _shuffled(table: Table, varying: Array, study: Study) -> _Noise:
     X = table.dense(np.arange(study.n_samples), table.sample(varying, count))
     observed = ~np.isnan(X)
     centred = study.adjustment.centre(X, None if observed.all() else observed)
-    noise = study.without_y(study.adjustment.residuals(X, None if observed.all() else observed)[0])
+    noise = study.noise(X, observed)
     # A real effect would look like skew once shuffled, so it is taken off. The other features stay
     # as they are, because taking off a fitted effect would break their ties.
     n_columns = study.adjustment.basis.shape[1] + len(study.contrasts)
     explained = 1 - np.square(noise).sum(axis=0) / np.square(centred).sum(axis=0)
-    has_effect = chance_of_share(explained, n_columns, study.residual_df) < 0.01
+    df = np.maximum(study.residual_df - (~observed).sum(axis=0), 1)
+    has_effect = chance_of_share(explained, n_columns, df) < 0.01
     sources = np.arange(count) % X.shape[1]
     X = np.where(has_effect, X - centred + noise, X)[:, sources]
     orders = shuffle_within(study.adjustment.blocks, count, make_rng(0, "rehearsal"))

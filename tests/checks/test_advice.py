@@ -4,6 +4,7 @@ A case yields the fit that warns, and then each fit that follows the advice. Its
 are the true ones.
 """
 
+import re
 import warnings
 from io import StringIO
 from pathlib import Path
@@ -21,7 +22,7 @@ from tdfdr_sklearn import TargetDecoySelector as Selector
 from tdfdr_sklearn._findings import CATEGORIES
 from tdfdr_sklearn.scorers import Importance, ModeratedT, TwoSample, WelchT
 
-from ..helpers import assert_valid, draw_counts, kinds, shifted
+from ..helpers import assert_valid, draw_counts, draw_series, kinds, shifted
 
 CASES = {}
 MANUAL = Path(__file__).parents[2] / "docs" / "warnings.md"
@@ -43,6 +44,11 @@ def raised(y, effect, n_features=200):
     return effect * np.outer(y, np.arange(n_features) < 20)
 
 
+def follow(selector):
+    """Return the selector with the settings that its first finding names."""
+    return Selector(**dict(re.findall(r'(\w+)="(\w+)"', selector.findings_[0].message)))
+
+
 def predictors(rho, n=400):
     """Twenty of forty features, which share one factor, make up y."""
     X = np.sqrt(1 - rho) * noise(n, 40) + np.sqrt(rho) * np.random.default_rng(2).normal(
@@ -62,8 +68,8 @@ def deeper_counts():
 def deeper_counts_and_chi_squared():
     X, y = draw_counts(n_true=20, depth=2)
     yield (selector := Selector(chi2).fit(X, y))
-    assert selector.findings_[0].message.endswith('use score_func="auto".')
-    yield Selector("auto", normalize="counts").fit(X, y)
+    assert selector.findings_[0].message.endswith('use score_func="tailored".')
+    yield Selector("tailored", normalize="counts").fit(X, y)
 
 
 @case("sample_shift")
@@ -142,7 +148,7 @@ def a_noisy_group():
     y = np.repeat([1, 0], [15, 40])
     X = noise(55, 200) * (1 + 2 * y[:, None]) + raised(y, 7)
     yield Selector().fit(X, y)
-    yield Selector("welch", decoys="flip").fit(X, y)
+    yield Selector("tailored").fit(X, y)
 
 
 @case("unequal_spreads")
@@ -150,15 +156,15 @@ def a_noisy_group_among_three():
     y = np.repeat([1, 0, 2], [15, 40, 20])
     X = noise(75, 200) * (1 + 2 * (y == 1)[:, None]) + raised(y == 1, 7)
     yield Selector().fit(X, y)
-    yield Selector("welch", decoys="flip", contrast=(1, 0)).fit(X, y)
+    yield Selector("tailored").fit(X, y)
 
 
 @case("unequal_spreads")
 def a_small_noisy_cell():
     y = np.repeat([0, 1, 2, 3], [3, 8, 8, 8])
-    X = noise(27, 200) * (1 + 2 * (y == 0)[:, None]) + raised(y == 3, 4)
+    X = noise(27, 200) * (1 + 2 * (y == 0)[:, None]) + raised(y == 3, 9)
     yield Selector(contrast={0: 1, 1: -1, 2: -1, 3: 1}).fit(X, y)
-    yield Selector("welch", decoys="flip", contrast=(3, 2)).fit(X, y)
+    yield Selector("tailored", contrast={0: 1, 1: -1, 2: -1, 3: 1}).fit(X, y)
 
 
 @case("noisy_batch")
@@ -325,7 +331,7 @@ def a_noisy_group_in_a_wrapped_test():
     y = np.repeat([1, 0], [15, 40])
     X = noise(55, 200) * (1 + 2 * y[:, None]) + raised(y, 7)
     yield Selector(TwoSample(stats.ttest_ind)).fit(X, y)
-    yield Selector("welch", decoys="flip").fit(X, y)
+    yield Selector("tailored").fit(X, y)
 
 
 @case("few_labellings")
@@ -423,26 +429,114 @@ def two_samples_with_each_others_labels():
 
 @case("skewed_flips")
 def flips_of_skewed_values():
-    X, y = shifted(20)
-    yield Selector("welch", decoys="flip").fit(np.exp(X), y)
+    y = np.repeat([1, 0], [8, 32])
+    X = np.exp(noise(40, 200)) + raised(y, 8)
     yield Selector("welch", decoys="flip").fit(X, y)
-    yield Selector("welch").fit(np.exp(X), y)
+    yield Selector("tailored").fit(X, y)
+
+
+@case("skewed_flips")
+def flips_of_methylation():
+    rng, y = np.random.default_rng(0), np.repeat([1, 0], [8, 40])
+    betas = rng.beta(0.6, 8, (48, 200)) + raised(y, 0.25)
+    yield Selector("welch", decoys="flip").fit(betas, y)
+    yield Selector("tailored").fit(betas, y)
 
 
 @case("skewed_rotations")
 def rotations_of_skewed_values():
-    X, y = shifted(20)
-    yield Selector(decoys="rotate").fit(np.exp(X), y)
+    y = np.repeat([1, 0], [5, 40])
+    X = np.exp(noise(45, 200)) + raised(y, 10)
     yield Selector(decoys="rotate").fit(X, y)
-    yield Selector().fit(np.exp(X), y)
+    yield Selector("tailored").fit(X, y)
 
 
 @case("skewed_ranks")
 def adjusted_ranks():
-    y, age = np.repeat([1, 0], [10, 30]), np.random.default_rng(2).normal(size=40)
-    X = noise(40, 200) + raised(y, 3)
-    yield Selector("rank_sum").fit(np.exp(X), y, covariates=age)
-    yield Selector("moderated_t").fit(X, y, covariates=age)
+    y = np.repeat([1, 0], [10, 60])
+    X, age = np.exp(2 * noise(70, 200)) + raised(y, 300), np.random.default_rng(2).normal(2 * y)
+    yield (selector := Selector("rank_sum").fit(X, y, covariates=age))
+    yield follow(selector).fit(X, y, covariates=age)
+
+
+@case("dependent_rows")
+def rows_in_time_order():
+    X, y = draw_series(0.9, seed=0, n_true=20)
+    yield Selector(f_regression).fit(X, y)
+    yield Selector(f_regression, decoys="shift").fit(X, y)
+
+
+@case("dependent_rows")
+def rows_grouped_by_user():
+    user = np.repeat(np.arange(40), 10)
+    X = 0.7 * noise(40, 200)[user] + noise(440, 200)[40:] + raised(user % 2, 1.5)
+    yield Selector().fit(X, user % 2)
+    yield Selector().fit(X, user % 2, subjects=user)
+
+
+@case("correlated_visits")
+def a_time_course_as_blocks():
+    X, visit, subject = course()
+    X += raised(visit, 0.6)
+    yield Selector("auto").fit(X, visit, blocks=subject)
+    yield Selector("auto").fit(X, visit, subjects=subject)
+
+
+@case("total_feature")
+def a_total_from_a_spreadsheet():
+    X, y = draw_counts(n_true=20)
+    X = pd.DataFrame(X).add_prefix("g").assign(Total=X.sum(axis=1))
+    yield Selector(normalize="counts").fit(X, y)
+    yield Selector(normalize="counts").fit(X.drop(columns="Total"), y)
+
+
+@case("categories_as_numbers")
+def numbered_stores():
+    X, y = shifted(40, effect=1.5)
+    X = pd.DataFrame(X).add_prefix("g")
+    X["g0"] = pd.Categorical(np.where(y, 2, np.resize([1, 3], 80)))
+    yield Selector().fit(X, y)
+    yield (selector := Selector("tailored").fit(X, y))
+    assert selector.get_support()[0]
+
+
+@case("missing_label")
+def a_code_for_a_missing_age():
+    (X, y), age = shifted(), np.r_[-999, np.arange(19) % 7 + 40]
+    yield Selector().fit(X, y, covariates=age)
+    yield Selector().fit(X[1:], y[1:], covariates=age[1:])
+
+
+@case("missing_label")
+def a_code_for_a_missing_measurement():
+    X, y = shifted()
+    X[3, ::7] = -999
+    yield Selector().fit(X, y)
+    yield Selector().fit(np.where(X == -999, np.nan, X), y)
+
+
+@case("numbered_batches")
+def thirty_slides():
+    slide, y = np.repeat(np.arange(1, 31), 4), np.tile([0, 0, 1, 1], 30)
+    X = noise(120, 200) + np.random.default_rng(2).normal(0, 1.5, (31, 200))[slide] + raised(y, 1.5)
+    yield Selector().fit(X, y, covariates=pd.Series(slide, name="slide"))
+    yield Selector().fit(X, y, blocks=slide)
+
+
+@case("continuous_y")
+def class_numbers_as_a_measurement():
+    y = np.repeat(np.arange(14), [2, 60, 3, 20, 2, 40, 8, 2, 30, 4, 10, 2, 50, 5])
+    X = noise(len(y), 60) + raised(y % 4 == 1, 1.5, 60)
+    yield Selector("auto").fit(X, y)
+    yield Selector("auto").fit(X, np.char.add("class ", y.astype(str)))
+
+
+@case("few_labellings")
+def flips_with_four_cases():
+    y = np.repeat([1, 0], [4, 40])
+    X = noise(44, 2000) + raised(y, 6, 2000)
+    yield Selector("welch", decoys="flip").fit(X, y)
+    yield Selector("tailored").fit(X, y)
 
 
 def rare_counts(is_raised):
@@ -460,10 +554,10 @@ def rare_counts_and_an_interaction():
 
 @case("tied_values")
 def adjusted_ranks_of_rare_counts():
-    y = np.repeat([0, 1], 20)
-    X, age = np.log2(1 + rare_counts(y)), np.random.default_rng(2).normal(y)
-    yield Selector("rank_sum").fit(X, y, covariates=age)
-    yield Selector("moderated_t", procedure="auto").fit(X, y, covariates=age)
+    y = np.repeat([0, 1], [60, 10])
+    X, age = np.log2(1 + rare_counts(y)), np.random.default_rng(2).normal(2 * y)
+    yield (selector := Selector("rank_sum").fit(X, y, covariates=age))
+    yield follow(selector).fit(X, y, covariates=age)
 
 
 @case("binary_values")

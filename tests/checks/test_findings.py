@@ -63,11 +63,11 @@ def test_the_shuffle_check_warns_for_the_true_labels_alone():
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize(("reference", "named"), [("rest", "'a', 'b', 'c';"), ("a", "'b'\\.")])
-def test_markers_give_each_kind_once(reference, named):
-    y = np.repeat(["a", "b", "c"], 20)
-    X = np.random.default_rng(0).normal(size=(60, 100)) * np.where(y == "b", 4, 1)[:, None]
-    with pytest.warns(ValidityWarning, match=rf"group\(s\) {named}") as caught:
+@pytest.mark.parametrize("reference", ["rest", "a"])
+def test_markers_give_each_kind_once(reference):
+    y = np.repeat(["a", "b", "c", "d"], 20)
+    X = np.random.default_rng(0).normal(size=(80, 100)) * np.tile(np.repeat([1, 4], 20), 2)[:, None]
+    with pytest.warns(ValidityWarning, match=r"group\(s\) 'b', 'd';") as caught:
         markers = find_markers(TargetDecoySelector(), X, y, reference=reference)
     assert len(caught) == len(markers.attrs["findings"]) == 1
 
@@ -84,7 +84,7 @@ def test_blocks_of_unequal_spread_are_no_unequal_groups():
     for seed in range(20):
         X = np.random.default_rng(seed).normal(size=(40, 200)) * (1 + 2 * batch[:, None])
         assert not TargetDecoySelector().fit(X, y, blocks=batch).findings_
-    with pytest.warns(ValidityWarning, match="With blocks or covariates nothing tests the means"):
+    with pytest.warns(ValidityWarning, match='spread differs.*"tailored"'):
         TargetDecoySelector().fit(*noisy_cases(), blocks=np.arange(30) % 3)
 
 

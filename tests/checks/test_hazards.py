@@ -62,7 +62,7 @@ def test_on_off_features_are_named_and_the_recipe_finds_them(make):
 
 @pytest.mark.parametrize("text", ["nan", "None", "<NA>", "N/A"])
 def test_missing_labels_turned_into_text(text):
-    with pytest.warns(UserWarning, match="looks like a missing value"):
+    with pytest.warns(UserWarning, match="code for a missing value"):
         TargetDecoySelector().fit(shifted()[0], ["a"] * 8 + [text] * 3 + ["b"] * 9)
 
 
@@ -87,16 +87,17 @@ def test_importance_warns_of_correlated_features_alone(n, n_factors):
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_the_adjusted_rank_sum_warns_of_skew_in_unequal_groups(missing):
     rng = np.random.default_rng(0)
-    y, age = np.repeat([1, 0], [10, 30]), rng.normal(size=40)
-    noise = np.where(rng.random((40, 200)) < missing, np.nan, rng.normal(size=(40, 200)))
-    skewed = np.exp(noise) + 5 * age[:, None]  # the covariate hides the skew
-    with pytest.warns(UserWarning, match="clearly skewed.*rank sum.*moderated_t"):
+    y = np.repeat([1, 0], [10, 60])
+    age = rng.normal(2 * y)
+    noise = np.where(rng.random((70, 200)) < missing, np.nan, rng.normal(0, 2, (70, 200)))
+    skewed = np.exp(noise)
+    with pytest.warns(UserWarning, match="In a rehearsal.*RankSum"):
         TargetDecoySelector("rank_sum").fit(skewed, y, covariates=age)
     # Warnings are errors here. Each of these lacks one of the four causes.
-    TargetDecoySelector("rank_sum").fit(noise + 5 * age[:, None], y, covariates=age)
-    TargetDecoySelector("rank_sum").fit(skewed, np.arange(40) % 2, covariates=age)
-    TargetDecoySelector("rank_sum").fit(np.exp(noise), y)
-    TargetDecoySelector("t").fit(skewed, y, covariates=age)
+    TargetDecoySelector("rank_sum").fit(noise, y, covariates=age)
+    TargetDecoySelector("rank_sum").fit(skewed, np.arange(70) % 2, covariates=age)
+    TargetDecoySelector("rank_sum").fit(skewed, y)
+    TargetDecoySelector("tailored").fit(skewed, y, covariates=age)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Inputs that once gave a wrong answer without a word."""
 
 import pickle
+from decimal import Decimal
 from functools import partial
 
 import numpy as np
@@ -50,6 +51,7 @@ def test_spreads_are_checked_in_a_narrow_table():
     assert not kinds(select().fit(X, y))
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 def test_the_bound_notices_a_forgotten_design():
     rng, donor = np.random.default_rng(0), np.repeat(np.arange(12), 10)
     X, y = rng.normal(size=(12, 300))[donor] + 0.5 * rng.normal(size=(120, 300)), donor % 2
@@ -151,3 +153,64 @@ def test_fitting_by_the_gaps_equals_fitting_by_sums(design, monkeypatch):
     assert_same_result(fast, plain)
     assert_allclose(fast.scores_, plain.scores_, rtol=1e-7)
     assert_allclose(fast.effects_, plain.effects_, rtol=1e-7)
+
+
+def test_labels_from_the_commonest_seed_fit():
+    y = np.random.default_rng(0).random(1000) < 0.5
+    X = np.random.default_rng(1).normal(size=(1000, 20)) + np.outer(y, np.arange(20) < 3)
+    assert_valid(td.TargetDecoySelector().fit(X, y), 3, found=1)
+
+
+def test_decimals_from_a_database_are_numbers():
+    (X, y), age = shifted(), np.arange(20) % 7 + 40.5
+    as_decimals = pd.DataFrame({"age": [Decimal(str(value)) for value in age]})
+    assert_same_result(
+        select().fit(X, y, covariates=as_decimals), select().fit(X, y, covariates=age)
+    )
+
+
+def test_names_that_r_has_rewritten_are_not_matched_by_position():
+    X, y = shifted()
+    X = pd.DataFrame(X, [f"X{k}.A" for k in range(20)])
+    y = pd.Series(y, [f"{k}-A" for k in range(20)])
+    assert_valid(select().fit(X, y), 20)
+    with pytest.warns(td.ValidityWarning, match="order"):
+        assert "row_order" in kinds(select().fit(X, y[::-1]))
+
+
+def test_an_ordered_categorical_sets_the_direction():
+    X, y = shifted()
+    labels = pd.Categorical.from_codes(y, ["low", "high"], ordered=True)
+    selector = select().fit(X, pd.Series(labels))
+    assert selector.pos_label_ == "high" and (selector.effects_[:20] > 0).all()
+
+
+def test_a_label_that_the_contrast_names_is_not_taken_for_missing():
+    X, y = shifted()
+    assert not select(contrast=("drug", "None")).fit(X, np.where(y, "drug", "None")).findings_
+
+
+def test_a_level_that_is_lowered_past_the_fit_says_so():
+    X, y = shifted(50, 20, 1)
+    selector = td.TargetDecoySelector().fit(X[:, :5], y)
+    with pytest.warns(td.PowerWarning, match="Refit"):
+        assert not selector.set_params(alpha=0.01).get_support().any()
+    assert selector.fit(X[:, :5], y).get_support()[0]
+
+
+def test_a_noisy_sample_hides_no_swap():
+    X, y = shifted(8, 600, 200, effect=2.5)
+    X[3] *= 4
+    with pytest.warns(UserWarning):
+        assert "swapped_labels" in kinds(select().fit(X, np.r_[1, y[1:-1], 0]))
+
+
+def test_a_rehearsal_changes_no_list_and_depends_on_no_seed(monkeypatch):
+    y = np.repeat([1, 0], [8, 32])
+    X = np.random.default_rng(0).lognormal(size=(40, 200)) + 8 * np.outer(y, np.arange(200) < 20)
+    flips = partial(td.TargetDecoySelector, "welch", decoys="flip")
+    with pytest.warns(td.ValidityWarning, match="rehearsal"):
+        first, second = (flips(random_state=seed).fit(X, y) for seed in (0, 1))
+    assert first.findings_ == second.findings_
+    monkeypatch.setattr("tdfdr_sklearn._select.analysis.rehearse", lambda *_: None)
+    assert_same_result(flips().fit(X, y), first)

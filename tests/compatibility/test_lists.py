@@ -20,6 +20,13 @@ CORRECTIONS = {
     "Pooled rotations collapsed on two degrees of freedom": ("0.3.0", r"^3v3 \w+ subjects rotate"),
     "Thinning was drawn": ("0.4.0", r" deeper \w+ counts"),
 }
+# In these calls some features have equal means, so rounding decides which half of the moderated t's
+# prior they join. On processors with AVX-512, 0.4.0 itself then gives a list that differs by one.
+BY_ROUNDING = ("4v9 sparse covariates rotate", "4v9 sparse covariates minimum", "4 visits 0.8 arms")
+
+
+def is_near(digest, other):
+    return abs(int(digest.split()[0]) - int(other.split()[0])) <= 1
 
 
 def is_corrected(release, name):
@@ -38,6 +45,8 @@ def test_lists_change_only_where_they_were_corrected(start):
         stored = json.loads((grid.FOLDER / f"{release}.lists.json").read_text())
         for name in stored.keys() & calls.keys():
             n_compared += not stored[name].startswith("0 ")
+            if name in BY_ROUNDING and is_near(today[name], stored[name]):
+                continue
             # A correction may change a list, but never refuse the call.
             if today[name] != stored[name] and not (today[name] and is_corrected(release, name)):
                 changed.append((release, name, stored[name], today[name]))

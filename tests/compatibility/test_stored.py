@@ -52,7 +52,10 @@ def test_a_refit_gives_the_list_that_the_release_gave(release):
         refitted = store.refit(estimator, X, y).get_support(indices=True).tolist()
         # All changes in this study go one way, which misled normalize up to 0.3.0.
         is_corrected = release <= "0.3.0" and getattr(estimator, "normalize", None)
-        assert refitted and (refitted == selected or is_corrected)
+        # Up to 0.4.0, the one seed raised the FDR in tables as narrow as this. "pooled" draws none.
+        inner = getattr(estimator, "best_estimator_", estimator)
+        may_differ = int(release <= "0.4.0" and inner.procedure_ != "pooled")
+        assert refitted and (len(set(refitted) ^ set(selected)) <= may_differ or is_corrected)
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -38,6 +38,7 @@ def literal_pvalue(x, y, alternative):
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.filterwarnings("ignore:Nothing is selected")
 def test_scores_and_pvalues_equal_flipping_by_hand(alternative):
     y = np.repeat([1, 0], [3, 5])
     X = np.random.default_rng(0).normal(size=(8, 15)) * (1 + 2 * y[:, None]) + 100
@@ -64,13 +65,14 @@ def test_equal_means_are_left_alone_and_unequal_ones_found(sizes, spread, proced
     assert found.mean() >= 0.9 * by_welch.mean()
 
 
+@pytest.mark.filterwarnings("ignore:Nothing is selected")
 def test_a_small_noisy_group_fools_permutations_but_not_flips():
     studies = [unequal(np.random.default_rng(seed), (5, 40), 3) for seed in range(150)]
     fits = (flipped(random_state=k).fit(*study) for k, study in enumerate(studies))
     false_shares, found = tally([fit.get_support() for fit in fits], TRUTH)
     assert_fdr_held(false_shares)
     assert found.mean() > 3
-    with pytest.warns(UserWarning, match=r'about [23]\.\d times.*decoys="flip"'):
+    with pytest.warns(UserWarning, match=r'at least [23]\.?\d? times.*"tailored"'):
         permuted = TargetDecoySelector().fit(*studies[0])
     assert tally([permuted.get_support()], TRUTH)[0] > 0.5
 
@@ -119,12 +121,12 @@ def test_large_groups_do_not_excuse_welch_from_the_warning():
     # With skewed noise its FDR for equal means is still twice the level at this size.
     y = np.repeat([1, 0], [200, 400])
     noise = np.random.default_rng(0).lognormal(size=(600, 100)) - np.e**0.5
-    with pytest.warns(UserWarning, match="spread differs.*logged values"):
+    with pytest.warns(UserWarning, match="spread differs"):
         TargetDecoySelector("welch").fit(noise * (1 + 2 * y[:, None]), y)
 
 
 def test_flipping_warns_of_skew_until_logs_are_taken():
-    X, y = shifted()
-    with pytest.warns(UserWarning, match="clearly skewed.*Take logs"):
+    X, y = (values[22:] for values in shifted(30))
+    with pytest.warns(UserWarning, match="In a rehearsal.*skewed"):
         flipped().fit(np.exp(X), y)
     assert flipped().fit(X, y).get_support()[:20].all()

@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import tdfdr_sklearn as td
+from tdfdr_sklearn._prepare.visits import Arms
+from tdfdr_sklearn._read.contrast import read_contrast
+from tdfdr_sklearn._read.samples import Samples
 
 from ..helpers import assert_fdr_held, assert_valid, tally
 
@@ -111,3 +114,14 @@ def test_three_arms():
     X = rng.normal(size=(18, 3, 300)).cumsum(axis=1).reshape(54, 300) + 7 * np.outer(y == 8, TRUTH)
     changes = [{a + v: 1, a: -1, v: -1, 0: 1} for a in (3, 6) for v in (1, 2)]
     assert_valid(select(contrast=changes).fit(X, y, subjects=subject), 30)
+
+
+def test_a_shuffle_moves_whole_subjects_and_keeps_them_in_their_blocks():
+    subject, visit = np.divmod(np.arange(24), 2)
+    site, arm = subject // 6, np.isin(subject, [0, 6, 7, 8, 9, 10])  # one in six, and five in six
+    samples = Samples(2 * arm + visit, site, subjects=subject)
+    arms = Arms.find(read_contrast({0: 1, 1: -1, 2: -1, 3: 1}), samples)
+    shuffles = np.array([arms.shuffled(samples, np.random.default_rng(k)) for k in range(30)])
+    assert (shuffles % 2 == visit).all() and (shuffles[:, ::2] // 2 == shuffles[:, 1::2] // 2).all()
+    assert ((shuffles // 2) @ np.eye(2)[site] == [2, 10]).all()
+    assert len(np.unique(shuffles, axis=0)) > 10

@@ -49,7 +49,7 @@ def test_chi2_takes_an_indicator_matrix(container):
     assert_same_result(selector, TargetDecoySelector(lambda X, Y: chi2(X, Y)).fit(X, Y))
     assert TargetDecoySearchCV(selector).fit(X, Y).get_support()[:20].all()
     assert cross_val_selection(selector, X, Y).n_selected.min() >= 20
-    with pytest.raises(ValueError, match="Only chi2"):
+    with pytest.raises(ValueError, match="chi2 an indicator"):
         TargetDecoySelector().fit(X, container(Y))
 
 

@@ -61,6 +61,7 @@ HOLED_TABLES = {
 
 @both
 @pytest.mark.parametrize("kind", [*TABLES, *HOLED_TABLES])
+@pytest.mark.filterwarnings("ignore:X holds categories")
 def test_tables(make, kind):
     X, y = whole_numbers()
     if kind in HOLED_TABLES:

@@ -86,6 +86,7 @@ def patients():
     return X[patient] + 0.3 * np.random.default_rng(1).normal(size=(60, 200)), y[patient], patient
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 def test_groups_that_repeat_a_label_are_named():
     X, y, patient = patients()
     with pytest.warns(td.ValidityWarning, match="also pass params"):

@@ -47,6 +47,7 @@ def assert_right(selected):
 @pytest.mark.parametrize("kind", ["t", "cox"])
 @pytest.mark.filterwarnings("ignore:No candidate found")
 @pytest.mark.filterwarnings("ignore:Whole samples shift")
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 def test_the_search_and_the_plots(kind):
     X, y, arguments = trial(kind)
     with pytest.warns(UserWarning, match="near copies") if kind == "t" else nullcontext():

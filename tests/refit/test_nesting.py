@@ -31,7 +31,7 @@ def nestings():
     ours, scaled = TargetDecoySelector(), make_pipeline(TargetDecoySelector(), StandardScaler())
     return {
         "search": [tuned(ours)],
-        "union": [make_union(scaled, PCA(2)), LogisticRegression()],
+        "union": [make_union(scaled, PCA(2, whiten=True)), LogisticRegression()],
         "remainder": [
             ColumnTransformer([("a", "drop", [])], remainder=scaled),
             LogisticRegression(),

@@ -114,7 +114,7 @@ def test_with_scikit_survival():
         (f_classif, lambda y: y, 'score_func="cox_lr"'),
         (f_regression, structured, 'score_func="cox_lr"'),
         ("cox", lambda y: y["time"], "needs a survival y"),
-        ("cox", lambda y: y.rename(columns={"event": "status"}), 'name the columns "event"'),
+        ("cox", lambda y: y.rename(columns={"event": "status"}), 'the columns "event"'),
         ("cox", lambda y: y.assign(event=y["event"] + 1), "must be 1 or True for an event"),
         ("cox", lambda y: y.assign(event=0), "no event"),
         ("cox", lambda y: y.assign(time=y["time"] - 1), "at least 0"),

@@ -110,7 +110,7 @@ def test_the_one_call_holds_the_fdr_on_skewed_noise(sizes):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([one_call(n_decoys=99)])
+@parametrize_with_checks([one_call(n_decoys=99).set_params(score_func="tailored")])
 def test_the_checks_of_scikit_learn(estimator, check):
     check(estimator)
 
@@ -119,6 +119,7 @@ ROWS = np.arange(36)
 # For the selector, for fit, or for X. The names before a colon exclude each other.
 OPTIONS = {
     "score: auto": {"score_func": "auto"},
+    "score: tailored": {"score_func": "tailored"},
     "score: within": {"score_func": ModeratedT(prior="within")},
     "score: ranks": {"score_func": "rank_sum"},
     "score: function": {"score_func": TwoSample(stats.ttest_ind), "n_decoys": 70},
@@ -213,7 +214,7 @@ def test_two_options_work_together_or_are_refused(first, second):
 @pytest.mark.parametrize(
     "name",
     [
-        *("score: auto", "procedure: auto", "decoys: rotate", "min_effect"),
+        *("score: auto", "score: tailored", "procedure: auto", "decoys: rotate", "min_effect"),
         *("normalize: counts", "normalize: median", "contrast: pair", "contrast: weights"),
         *("normalize: relative", "normalize: controls"),
     ],

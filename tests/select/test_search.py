@@ -21,6 +21,7 @@ from ..helpers import (
     assert_same_result,
     binomial_margin,
     margin,
+    shifted,
     small_study,
     tally,
 )
@@ -189,8 +190,8 @@ def test_bad_parameters(options, error, message):
 
 
 def test_cv_results_have_the_keys_and_types_of_a_grid_search():
-    X, y = small_study(20)
-    grid = {"r": [1, 2.5], "n_decoys": [50], "score_func": ["t"]}
+    X, y = shifted(20)
+    grid = {"r": [5, 7.5], "n_decoys": [50], "score_func": ["t"]}
     ours = TargetDecoySearchCV(param_grid=grid).fit(X, y).cv_results_
     one_split = [(np.arange(40), np.arange(40))]
     peer = GridSearchCV(TargetDecoySelector(), grid, scoring=lambda *_: 1.0, cv=one_split)
@@ -210,3 +211,22 @@ def test_a_size_past_the_limit_is_refused_before_any_scoring():
     for estimator in (selector, TargetDecoySearchCV(selector)):
         with pytest.raises(ValueError, match="past the limit"):
             estimator.fit(X, y)
+
+
+def test_the_search_does_not_see_the_decoys_of_the_final_fit():
+    """Otherwise it would prefer the candidate whose decoys happen to be lucky."""
+    seen = []
+
+    class Spy(FastScorer):
+        def score_labellings(self, X, design):
+            seen.append(b"".join(design.labelling(k).tobytes() for k in range(design.n_labellings)))
+            sums = design.group_sums(design.centre(X))
+            return abs(sums[1] - sums[0])
+
+    selector, (X, y) = TargetDecoySelector(Spy()), shifted()
+    selector.fit(X, y)
+    final = max(seen, key=len)
+    seen.clear()
+    TargetDecoySearchCV(selector, {"verbose": [0]}, cv=2).fit(X, y)
+    searched, refitted = (labellings for labellings in seen if len(labellings) == len(final))
+    assert refitted == final != searched

@@ -91,7 +91,8 @@ def test_summary():
     selector = TargetDecoySelector().fit(X, labels)
     table = selector.summary()
     released = ["selected", "qvalue", "pvalue", "score", "effect", "outcome"]
-    assert list(table) == [*released, "statistic", "standard_error", "tested"]
+    interval = ["effect_low", "effect_high"]
+    assert list(table) == [*released, "statistic", "standard_error", "tested", *interval]
     assert table["qvalue"].is_monotonic_increasing
     assert table.index[0] == X.columns[selector.scores_.argmax()]
     assert set(table.index[table["selected"]]) == set(selector.get_feature_names_out())

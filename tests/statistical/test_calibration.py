@@ -143,6 +143,7 @@ def test_error_rate_and_power_of_every_scorer_and_design(score_func, design):
     assert abs(wins - 1 / 11) <= binomial_margin(1 / 11, len(null_outcomes))
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 def test_a_confounded_batch_misleads_without_blocks():
     X, y, blocks = simulate("confounded", 0)
     X += 20 * blocks[:, None]
@@ -150,6 +151,7 @@ def test_a_confounded_batch_misleads_without_blocks():
     assert TargetDecoySelector().fit(X, y, blocks=blocks).get_support()[20:].mean() < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:The spread differs")
 def test_a_continuous_y():
     selections = []
     for seed in range(200):

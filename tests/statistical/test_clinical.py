@@ -27,6 +27,7 @@ def fits(score_func, simulate, n_runs):
     ("sizes", "law", "missing"),
     [((6, 6), "normal", 0), ((20, 8), "lognormal", 0), ((12, 12), "normal", 0.1)],
 )
+@pytest.mark.filterwarnings("ignore:In a rehearsal")
 def test_a_confounder(score_func, sizes, law, missing):
     def simulate(rng):
         y = np.repeat([0, 1], sizes)

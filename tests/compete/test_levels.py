@@ -1,0 +1,126 @@
+"""Adjusted and pooled p-values: a literal version, exact enumeration, and `summary()`."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from tdfdr_sklearn import TargetDecoySearchCV, TargetDecoySelector, find_markers
+from tdfdr_sklearn._common.scores import Tolerance
+from tdfdr_sklearn._compete.levels import Ladder, Levels
+
+from ..helpers import draw_counts, peak_mb, shifted
+
+
+def fast(scores, slots):
+    """`scores` has a row for each feature, whose target is in the column `slots[j]`."""
+    (m, t), targets = scores.shape, scores[np.arange(len(scores)), slots]
+    pvalues, levels = (scores >= targets[:, None]).mean(axis=1), Levels(t, 1, m, Tolerance())
+    levels.add(slice(None), Ladder.of(scores, scores, targets, pvalues, t, Tolerance(), np.asarray))
+    return levels.pvalues(np.ones(m, dtype=bool))
+
+
+def literal(scores, slots):
+    """The formulas of docs/method.md, for scores without ties."""
+    (m, t), targets = scores.shape, scores[np.arange(len(scores)), slots]
+
+    def odds(j, cutoff):
+        h = min((scores[j] >= cutoff).sum(), t // 2)
+        return h / (t - max(h, t // 20, 1))
+
+    candidates = [j for j in range(m) if (scores[j] >= targets[j]).sum() <= t / 2]
+    estimates = {}
+    for cutoff in targets[candidates]:
+        listed = [j for j in candidates if targets[j] >= cutoff]
+        unlisted = sum(odds(j, cutoff) for j in range(m) if j not in listed)
+        estimates[cutoff] = (unlisted + max(odds(j, targets[j]) for j in listed)) / len(listed)
+    adjusted = np.ones(m)
+    for j in candidates:
+        adjusted[j] = min(1, *(e for cutoff, e in estimates.items() if cutoff <= targets[j]))
+    n_decoys = np.array([(scores >= s).sum() - (targets >= s).sum() for s in targets])
+    return adjusted, (n_decoys + 1) / (m * (t - 1) + 1)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_they_equal_the_literal_version(seed):
+    rng = np.random.default_rng(seed)
+    m, t = rng.integers(2, 30), rng.integers(4, 70)
+    scores, slots = (
+        rng.exponential(size=(m, t)) * rng.uniform(1, 3, (m, 1)),
+        rng.integers(t, size=m),
+    )
+    scores[np.arange(m // 2), slots[: m // 2]] += 8
+    assert_allclose(fast(scores, slots), literal(scores, slots), atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_fdr_over_every_place_of_the_null_targets(seed):
+    """Three null features of unequal scales, with ties in half of the cases, beside true ones.
+
+    The estimator is not proved. The manual says that such cases reach 1.06 times the level.
+    """
+    rng, t, n_true = np.random.default_rng(seed), 6, 2 + seed % 3
+    scores = rng.exponential(size=(3 + n_true, t)) * rng.uniform(1, 4, (3 + n_true, 1))
+    scores[3:, 0] = scores[3:].max(axis=1) + rng.uniform(1, 20, n_true)
+    scores = scores.round() if seed % 2 else scores
+    adjusted = np.array(
+        [fast(scores, np.r_[slots, [0] * n_true])[0] for slots in product(range(t), repeat=3)]
+    )
+    for level in (0.05, 0.1, 0.2, 0.3, 0.5):
+        lists = adjusted <= level
+        assert np.mean(lists[:, :3].sum(axis=1) / np.maximum(lists.sum(axis=1), 1)) <= 1.06 * level
+    assert lists[:, 3:].mean() > 0.5
+
+
+@pytest.mark.parametrize("size", [3, 4, 10])
+@pytest.mark.parametrize("alpha", [0.05, 0.1])
+def test_a_cut_at_alpha_is_the_list_and_untested_features_have_none(size, alpha):
+    X, y = shifted(size, 600, 100, effect=7 / np.sqrt(size))
+    X[:, -1] = 1
+    table = TargetDecoySelector("tailored", procedure="auto", alpha=alpha).fit(X, y).summary()
+    assert_array_equal(table["adjusted_pvalue"] <= alpha, table["selected"])
+    assert table["selected"].sum() > 50
+    columns = ["adjusted_pvalue", "pooled_pvalue", "effect_low", "effect_high"]
+    assert table.index[table[columns].isna().any(axis=1)].tolist() == ["x599"]
+    assert table.loc["x599", columns].isna().all()
+
+
+def test_the_search_and_markers_have_them_and_the_default_says_why_not():
+    (X, y), selector = shifted(), TargetDecoySelector("tailored", procedure="auto")
+    search = TargetDecoySearchCV(selector, {"score_func": ["t", "tailored"]}, cv=3).fit(X, y)
+    for table in (search.summary(), find_markers(selector, X, y)):
+        assert_array_equal(table["adjusted_pvalue"] <= 0.05, table["selected"])
+    table = TargetDecoySelector().fit(X, y).summary()
+    assert "adjusted_pvalue" not in table
+    assert 'procedure="auto"' in table.attrs["left_out"]["adjusted_pvalue"]
+
+
+def test_the_intervals_of_t_and_welch_are_scipys():
+    X, y = shifted(6, 40)
+    X, y = X[2:], y[2:]
+    for score in ("t", "welch"):
+        table = TargetDecoySelector(score).fit(X, y).summary().loc[[f"x{j}" for j in range(40)]]
+        test = stats.ttest_ind(X[4:], X[:4], equal_var=score == "t")
+        assert_allclose(
+            table[["effect_low", "effect_high"]].T, test.confidence_interval(), atol=1e-6
+        )
+
+
+def test_faint_counts_get_no_interval_and_a_reason():
+    X, y = draw_counts()
+    table = TargetDecoySelector("tailored", normalize="counts").fit(X, y).summary()
+    table, means = table.loc[[f"x{j}" for j in range(600)]], X.mean(axis=0)
+    assert table["effect_low"][means < 4].isna().all()
+    assert table["effect_low"][means > 30].notna().all()
+    assert "reads" in " ".join(table.attrs["left_out"].values())
+
+
+def test_memory_does_not_grow_with_the_decoys():
+    X, y = shifted(10, 8000)
+    few, many = (
+        peak_mb(lambda n=n: TargetDecoySelector(procedure="pooled", n_decoys=n).fit(X, y))
+        for n in (3000, 9000)
+    )
+    assert many < 1.5 * few

@@ -1,0 +1,72 @@
+"""decoys="shift": the filter against a literal version, and every function that moves rows."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
+
+import tdfdr_sklearn as td
+from tdfdr_sklearn._design.moves import InTime
+
+from ..helpers import assert_valid, draw_series, kinds
+
+shifting = partial(td.TargetDecoySelector, "tailored", procedure="auto", decoys="shift")
+
+
+def test_the_effect_is_the_slope_after_prais_and_winstens_filter():
+    X, y = draw_series(0.7, seed=0)
+    values = signal.detrend(np.c_[y, X], axis=0)
+    rho = values[1:, 0] @ values[:-1, 0] / (values[:, 0] @ values[:, 0]) + 4 / len(y)
+    values = np.vstack([values[0] * np.sqrt(1 - rho**2), values[1:] - rho * values[:-1]])
+    slopes = np.polyfit(values[:, 0], values[:, 1:], 1)[0]
+    assert_allclose(shifting().fit(X, y).effects_, slopes)
+
+
+def test_each_series_moves_round_by_itself():
+    blocks = np.arange(30) % 2
+    orders = InTime().draw(blocks, 40, np.random.default_rng(0))
+    for block in (0, 1):
+        assert (np.diff(orders[:, blocks == block], axis=1) % 30 == 2).all()
+    assert len(np.unique(orders, axis=0)) > 30
+
+
+def test_covariates_gaps_and_separate_series():
+    (X, y), (X_other, y_other), rng = draw_series(1, 0), draw_series(1, 1), np.random.default_rng(2)
+    X, y, site = np.vstack([X, X_other + 50]), np.r_[y, y_other - 50], np.repeat(["a", "b"], 200)
+    weather = y + rng.normal(size=400).cumsum()
+    X[:, 10:30] += weather[:, None]
+    X[rng.random(X.shape) < 0.05] = np.nan
+    assert_valid(shifting().fit(X, y, blocks=site, covariates=weather), 10)
+    assert shifting().fit(X, y, blocks=site).get_support()[10:30].all()
+
+
+def test_the_bound_the_shuffle_check_and_folds_in_time():
+    X, y = draw_series(1, seed=0)
+    bound = td.bound_false_discoveries(shifting(), X, y, n_shuffles=199)
+    assert bound.max_false(range(10)) <= 1 and bound.max_false(range(10, 60)) >= 49
+    check = td.shuffle_check(shifting(), X[:, 10:], y, n_shuffles=19)
+    assert check.pvalue > 0.1
+    result = td.cross_val_selection(make_pipeline(shifting(), Ridge()), X, y, cv=TimeSeriesSplit(2))
+    assert result.selections.to_numpy()[-1, :10].mean() >= 0.8
+    assert "shift" in td.make_report(shifting().fit(X, y), X, y).methods
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "y", "message"),
+    [(8, np.arange(8.0) ** 2, "at least 10 rows"), (50, np.arange(50.0), "a straight line")],
+)
+def test_refusals(n_rows, y, message):
+    with pytest.raises(ValueError, match=message):
+        shifting().fit(draw_series(0, 0)[0][:n_rows], y)
+
+
+def test_a_table_that_is_sorted_by_group_raises_no_warning():
+    X, y = td.datasets.load_golub(return_X_y=True, as_frame=True)
+    order = pd.Series(y).sort_values().index
+    assert not kinds(td.TargetDecoySelector().fit(X.loc[order], y[order]))

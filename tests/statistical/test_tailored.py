@@ -1,0 +1,64 @@
+"""The error rate and power of the tailored score, where the groups differ in more than means."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from tdfdr_sklearn import TargetDecoySelector, bound_false_discoveries
+from tdfdr_sklearn.datasets import load_golub
+
+from ..helpers import assert_fdr_held, binomial_margin, tally
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+tailored = partial(TargetDecoySelector, "tailored", procedure="auto")
+TRUTH = np.arange(400) < 40
+CELLS, DOSE = np.repeat([0, 1, 2, 3], [3, 8, 8, 8]), np.linspace(0, 1, 40)
+SIX = np.repeat(np.arange(6), 3)
+# y, each sample's SD, each sample's mean in a true feature, and the contrast.
+STUDIES = {
+    "3 v 3": (np.repeat([0, 1], 3), np.repeat([1, 3], 3), np.repeat([0, 12], 3), None),
+    "10 v 40": (np.repeat([1, 0], [10, 40]), np.repeat([1.35, 1], [10, 40]), None, None),
+    "5 v 40": (np.repeat([1, 0], [5, 40]), np.repeat([3, 1], [5, 40]), None, None),
+    "a noisy cell": (CELLS, 1 + 2 * (CELLS == 0), 9 * (CELLS == 3), {0: 1, 1: -1, 2: -1, 3: 1}),
+    "noise grows with y": (DOSE, 1 + 3 * DOSE**2, 5 * DOSE, None),
+    "quieter other groups": (SIX, np.where(SIX < 2, 1, 0.3), 5 * (SIX == 1), (1, 0)),
+}
+
+
+def draw(name, seed):
+    y, sd, means, _ = STUDIES[name]
+    means = 2.5 * sd.max() * y if means is None else means
+    noise = np.random.default_rng(seed).normal(size=(len(y), len(TRUTH)))
+    return noise * sd[:, None] + np.outer(means, TRUTH), y
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_only_means_count(name):
+    selector = tailored(contrast=STUDIES[name][3])
+    lists = [selector.fit(*draw(name, seed)).get_support() for seed in range(40)]
+    false_shares, found = tally(lists, TRUTH)
+    assert_fdr_held(false_shares)
+    assert found.mean() > 28
+
+
+def test_the_bound_follows_the_same_null():
+    bounds = [
+        bound_false_discoveries(tailored(), *draw("5 v 40", seed), n_shuffles=199)
+        for seed in range(40)
+    ]
+    failed = [bound.max_false(~TRUTH) < (~TRUTH).sum() for bound in bounds]
+    assert np.mean(failed) <= 0.1 + binomial_margin(0.1, 40)
+    assert np.mean([bound.max_false(TRUTH) for bound in bounds]) < 12
+
+
+@pytest.mark.parametrize("sizes", [(3, 3), (4, 20)])
+def test_splits_of_one_real_group(sizes):
+    X, group = load_golub(return_X_y=True)
+    X, y, rng = X[group == 0, :400], np.repeat([1, 0], sizes), np.random.default_rng(0)
+    splits = [rng.choice(X, len(y), replace=False) for _ in range(120)]
+    any_listed = [tailored().fit(split, y).get_support().any() for split in splits]
+    assert np.mean(any_listed) <= 0.05 + binomial_margin(0.05, 120)
+    planted = 4 * X.std(axis=0) * np.outer(y, TRUTH)
+    lists = [tailored().fit(split + planted, y).get_support() for split in splits[:10]]
+    assert tally(lists, TRUTH)[1].mean() > 24
