@@ -18,7 +18,7 @@ from .glimpse import FEWEST_FEATURES, Glimpse, Inspection
 _LEAST_VARIANCE_RATIO = 2
 # By how much a noisy batch must make the true labelling's effect vary more than a decoy's.
 _LEAST_INFLATION = 1.15
-_MOST_NAMED_LEVELS, _MOST_LEVELS, _CHANCE = 12, 200, 0.002
+_MOST_NAMED_LEVELS, _MOST_LEVELS, _CHANCE = 12, 200, 0.01
 _NAMES_A_BATCH = re.compile(r"(?<![a-z])(batch|plate|run|lane|site|cent(er|re))(?![a-z])", re.I)
 
 
