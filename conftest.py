@@ -24,11 +24,12 @@ def beside_the_examples(request, monkeypatch, tmp_path):
         return
     if request.node.path.name == "classifier.md" and not _has_skl2onnx():
         examples = request.node.dtest.examples
-        examples[:] = [own for own in examples if "skl2onnx" not in own.source]
+        examples[:] = [example for example in examples if "skl2onnx" not in example.source]
     # A copy, as the tutorial writes files.
     shutil.copytree(Path(__file__).with_name("docs") / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     # The pages show these on purpose. Any other warning fails the example.
-    warnings.filterwarnings("ignore", "X is missing throughout one group|The spread differs")
+    warnings.filterwarnings("ignore", "The spread differs")
     warnings.filterwarnings("ignore", "Whole samples shift|Nothing is selected, although")
+    warnings.filterwarnings("ignore", "Neighbouring rows are alike")

@@ -17,7 +17,7 @@ DOCS = Path(__file__).resolve().parent
 
 
 def tutorial():
-    """Run the page's own code, and draw three plots of its report."""
+    """Run the page's own code, and draw three of the plots that its report has."""
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         shutil.copytree(DOCS / "examples", "docs/examples")
@@ -25,11 +25,13 @@ def tutorial():
         exec(doctest.script_from_examples((DOCS / "tutorial.md").read_text()), made)
         os.chdir(DOCS)
     figure = Figure((13, 4.5), layout="constrained")
-    data = {"X": made["counts"], "y": made["y"], "blocks": made["batch"]}
-    names = {"names": made["genes"]["symbol"]}
-    options = {"samples": data, "volcano": names, "heatmap": data | names}
+    study, sheet = made["study"], made["study"].samples
+    data = {"X": study.data, "y": sheet["condition"], "blocks": sheet["batch"]}
+    selector = TargetDecoySelector("tailored", procedure="auto", normalize="counts").fit(**data)
+    names = {"names": study.features["symbol"]}
+    options = {"samples": data, "volcano": names | {"pvalues": True}, "heatmap": data | names}
     for ax, (kind, given) in zip(figure.subplots(1, 3), options.items(), strict=True):
-        TargetDecoyDisplay.from_estimator(made["selector"], kind, ax, **given)
+        TargetDecoyDisplay.from_estimator(selector, kind, ax, **given)
     figure.savefig(DOCS / "tutorial.png", dpi=100)
 
 

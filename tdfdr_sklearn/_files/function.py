@@ -177,7 +177,7 @@ def _read_cells(
             "Give each its own name, or pass features_in= if these are features."
         )
     if not parts.values.size:
-        raise ValueError(f"{path.name} has a header, but no values. Check the file.")
+        raise ValueError(f"{path.name} has no row with both a name and values. Check the file.")
     values = _as_numbers(parts, dialect.decimal or ("." if grid.is_typed else None), markers, notes)
     if kind.zero_is_missing and (values == 0).any():
         notes.append(

@@ -186,11 +186,12 @@ def _is_counter(cells: Array) -> bool:
 
 def with_names_first(cells: Array) -> Array:
     """If a table begins with its values, bring the column that is headed as names to the front."""
-    is_name = matches(f"{formats.NAMES_SAMPLES}|{formats.NAMES_FEATURES}", cells[0])
+    is_name = np.array(matches(f"{formats.NAMES_SAMPLES}|{formats.NAMES_FEATURES}", cells[0]))
     begins_with_values = all(holds_numbers(column[1:], ()) for column in cells.T[:2])
     if not begins_with_values or not any(is_name) or any(is_name[:2]) or not cells[0, 0]:
         return cells
-    return cells[:, np.argsort(np.logical_not(is_name), kind="stable")]
+    # Symbols may repeat, so an identifier goes before them.
+    return cells[:, np.lexsort([matches(".*(symbol|name)s?", cells[0]) & is_name, ~is_name])]
 
 
 def is_named(cells: Array) -> bool:
@@ -223,7 +224,7 @@ def has_features_in_rows(cells: Array, kind: Format, sheet: "pd.DataFrame | None
     has_row_of_labels = not any(map(is_number, cells[1, 1:])) and not any(is_text)
     if has_row_of_labels:
         return True
-    has_labels = any(matches(formats.ABOUT_SAMPLES, cells[0, 1:5]))
+    has_labels = any(matches(formats.ABOUT_SAMPLES, [*cells[0, 1:5], cells[0, -1]]))
     if (
         has_labels
         or not is_named(cells)

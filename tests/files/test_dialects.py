@@ -5,6 +5,7 @@ import gzip
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -132,3 +133,18 @@ def test_the_limits_hold_for_a_compressed_file_that_hides_its_size(tmp_path, mon
     path.write_bytes(rows[:1000])
     with pytest.raises(ValueError, match="past the limit of 100"):
         read_study(path)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["gene", "symbol", "a", "b"], ["g1", "TP53", "1.5", "2.5"], ["g2", "MYC", "3.5", "4.5"]],
+        [["Sample", "Group", *"uvwxyz"], ["A", "x", *"135792"], ["B", "y", *"246813"]],
+    ],
+)
+def test_the_names_may_come_last(tmp_path, rows):
+    studies = []
+    for step in (1, -1):
+        (path := tmp_path / "table.csv").write_text("\n".join(",".join(r[::step]) for r in rows))
+        studies.append(read_study(path))
+    pd.testing.assert_frame_equal(studies[0].data, studies[1].data, check_like=True)
