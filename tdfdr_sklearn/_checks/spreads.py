@@ -8,7 +8,14 @@ from scipy import stats
 from .._common.arrays import mean_of_finite
 from .._common.scores import chance_of_share
 from .._design.outcome import Survival
-from .._design.spreads import do_harm, has_spreads, inflation, noise_levels, smooth_levels
+from .._design.spreads import (
+    do_harm,
+    has_spreads,
+    inflation,
+    noise_levels,
+    smooth_levels,
+    unchanged_columns,
+)
 from .._findings import Finding
 from .._read.labels import factorize
 from .._typing import Array
@@ -36,7 +43,7 @@ def _find_unequal_spreads(glimpse: Glimpse) -> Finding | None:
     is_narrow = glimpse.X.shape[1] < FEWEST_FEATURES
     if not has_spreads(study) or isinstance(study.outcome, Survival):
         return None
-    levels = noise_levels(glimpse.X, study)
+    levels = noise_levels(unchanged_columns(glimpse.X, study), study)
     variances, known = smooth_levels(levels, study), levels > 0
     if not do_harm(variances, study) or known.sum() < 5:
         return None

@@ -18,6 +18,7 @@ from .study import Study
 # about equal size they cannot, but from an SD ratio of 1.5 they make its tails too heavy.
 _HARMFUL_INFLATION, _HARMFUL_RATIO, _ABOUT_EQUAL = 1.1, 1.5, 0.7
 _N_KNOTS, _N_ROUNDS, _LARGEST_RATIO = 4, 6, 20
+FEWEST_FOR_SPREADS = 20  # features without a clear effect
 # Whitening holds a column for each block and covariate, and goes without past these sizes.
 _MOST_COLUMNS, _MOST_VALUES = 500, 2**24
 
@@ -40,6 +41,16 @@ def noise_levels(X: Array, study: Study) -> Array:
     with np.errstate(all="ignore"):
         levels = seen / expected * by_block[:, 1] / by_block[:, 0]
     return np.where(study.leverages < 1 - 1e-6, levels, np.nan)
+
+
+def unchanged_columns(X: Array, study: Study) -> Array:
+    """Return the columns of X that show no clear effect, unless they are too few to go by.
+
+    Only the spreads of null features can raise the FDR. A true feature's spread often rises with
+    its mean, as on an unlogged scale, and must not be taken for that of the samples.
+    """
+    is_unchanged = ~study.has_clear_effect(X)
+    return X[:, is_unchanged] if is_unchanged.sum() >= FEWEST_FOR_SPREADS else X
 
 
 def smooth_levels(levels: Array, study: Study) -> Array:
@@ -84,11 +95,15 @@ def learn_spreads(X: Array, study: Study) -> Array | None:
     is_too_large = n_columns > _MOST_COLUMNS or n_columns * study.n_samples > _MOST_VALUES
     if is_too_large or not has_spreads(study):
         return None
-    variances = smooth_levels(noise_levels(X, study), study)
+
+    def levels_of(values: Array) -> Array:
+        return smooth_levels(noise_levels(unchanged_columns(values, study), study), study)
+
+    variances = levels_of(X)
     if not do_harm(variances, study):
         return None
     for _ in range(_N_ROUNDS):
-        left = smooth_levels(noise_levels(Whitening(study, np.sqrt(variances))(X), study), study)
+        left = levels_of(Whitening(study, np.sqrt(variances))(X))
         variances = np.maximum(variances * left, (variances * left).max() / _LARGEST_RATIO**2)
         if left.max() < 1.02 * left.min():
             break

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import rankdata
 
+from .._common.scores import chance_of_share
 from .._read.covariates import Covariates
 from .._read.labels import by_appearance, combine, factorize
 from .._read.samples import Samples
@@ -105,6 +106,15 @@ class Study:
         columns = np.hstack([self.adjustment.basis, self.contrasts.T])
         model = Covariates(columns, ["model"] * columns.shape[1])
         return Adjustment(self.adjustment.blocks, model).residuals(X, observed)[0]
+
+    def has_clear_effect(self, X: Array) -> Array:
+        """Whether the F test of each dense column gives a p-value under 0.01."""
+        observed = ~np.isnan(X)
+        left = self.adjustment.residuals(X, None if observed.all() else observed)[0]
+        squares, totals = (np.einsum("ij,ij->j", a, a) for a in (self.noise(X, observed), left))
+        explained = 1 - squares / np.where(totals > 0, totals, np.nan)
+        df = np.maximum(self.residual_df - (~observed).sum(axis=0), 1)
+        return chance_of_share(explained, len(self.contrasts), df) < 0.01
 
     def explained(self, values: Array) -> Array:
         """Return the part of one number per sample that y explains, given the adjustment."""

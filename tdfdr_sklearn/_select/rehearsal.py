@@ -13,7 +13,6 @@ from scipy import special
 
 from .._common.arrays import count_distinct, membership
 from .._common.params import make_rng
-from .._common.scores import chance_of_share
 from .._compete.pooled import find_top
 from .._design.adjustment import Adjustment
 from .._design.columns import inspect_columns
@@ -77,12 +76,8 @@ def _shuffled(table: Table, varying: Array, study: Study) -> _Noise:
     noise = study.noise(X, observed)
     # A real effect would look like skew once shuffled, so it is taken off. The other features stay
     # as they are, because taking off a fitted effect would break their ties.
-    n_columns = study.adjustment.basis.shape[1] + len(study.contrasts)
-    explained = 1 - np.square(noise).sum(axis=0) / np.square(centred).sum(axis=0)
-    df = np.maximum(study.residual_df - (~observed).sum(axis=0), 1)
-    has_effect = chance_of_share(explained, n_columns, df) < 0.01
     sources = np.arange(count) % X.shape[1]
-    X = np.where(has_effect, X - centred + noise, X)[:, sources]
+    X = np.where(study.has_clear_effect(X), X - centred + noise, X)[:, sources]
     orders = shuffle_within(study.adjustment.blocks, count, make_rng(0, "rehearsal"))
     return _Noise(np.take_along_axis(X, orders.T, axis=0), sources)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._design.permutations import Draws
+from .._design.spreads import unchanged_columns
 from .._design.study import Study
 from .._read.sparse import stored_values, with_stored
 from .._typing import Array
@@ -38,6 +39,7 @@ def may_spread_apart(X: Array, study: Study) -> bool:
     """
     if X.shape[1] < _FEWEST_TO_TELL:
         return True
+    X = unchanged_columns(X, study)
     observed, weights = ~np.isnan(X), study.contrasts[0] ** 2
     noise = study.without_y(study.adjustment.residuals(X, observed)[0])
 

@@ -11,7 +11,7 @@ from .._design.adjustment import Adjustment
 from .._design.moves import SubjectSigns
 from .._design.outcome import Groups, Numbers, Survival
 from .._design.permutations import Draws
-from .._design.spreads import Whitening, learn_spreads
+from .._design.spreads import FEWEST_FOR_SPREADS, Whitening, learn_spreads
 from .._design.study import Study
 from .._read.sparse import as_float, densify
 from .._read.table import DerivedTable, Table
@@ -32,8 +32,8 @@ from ._moderated import FEWEST_TO_MODERATE, ModeratedT, choose_prior, total_mome
 from ._moments import Centred, centre
 from ._prior import Prior, borrowed_offsets
 
-# Spreads are learnt from at least the first number of features, and from at most the second.
-_FEWEST_FOR_SPREADS, _MOST_FOR_SPREADS, _MOST_VALUES = 20, 2000, 2**19
+# Spreads are learnt from at most this many features, and values.
+_MOST_FOR_SPREADS, _MOST_VALUES = 2000, 2**19
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Tailored(ModeratedT):
         # Flipped signs keep each sample's spread, and give every feature symmetric decoys.
         keeps_spreads = isinstance(study.moves, SubjectSigns)
         sample = _sample(table, columns[np.argsort(moments[2])])
-        if not keeps_spreads and len(columns) >= _FEWEST_FOR_SPREADS:
+        if not keeps_spreads and len(columns) >= FEWEST_FOR_SPREADS:
             chosen._spreads = learn_spreads(sample, study)
         weight = None
         if setting.other_groups and len(columns) >= FEWEST_TO_MODERATE:
@@ -173,9 +173,10 @@ class Tailored(ModeratedT):
     def _corrected(
         self, plain: ChunkScores, summary: Centred, design: Draws, slots: Array
     ) -> ChunkScores:
-        """Return `shrinkage * r / sqrt(max(pooled variance, Welch's))` under every labelling.
+        """Return the lower of the skew-corrected t and Welch's t, under every labelling.
 
-        r is the partial correlation, and the variances are shares of the feature's squares.
+        Those are `shrinkage * r / sqrt(pooled variance)` and `r / sqrt(Welch's variance)`. r is the
+        partial correlation, and the variances are shares of the feature's squares.
         """
         assert self.parts is not None and plain.is_up is not None
         study, (prior_squares, prior_df) = design.study, self._prior_of(summary)
@@ -185,16 +186,18 @@ class Tailored(ModeratedT):
         df = summary.df - 1 + prior_df
         variances /= np.where(df > 0, df, np.nan)
         noise, noise_df = plain.noise, plain.noise_df
+        scores = correlations / np.sqrt(variances)
+        if self.parts.skew:
+            z = np.copysign(correlations, plain.is_up - 0.5) * np.sqrt(summary.df)
+            scores *= shrinkage_for_skew(z, skew_over_labellings(summary, study))
         if self.parts.welch:
             welch = welch_variances(summary, design, slots, correlations**2, variances)
             at_target = np.maximum(welch[slots, np.arange(len(slots))], 0)
             noise = np.sqrt(at_target * summary.squares) * summary.unit
             noise_df = np.minimum(df, welch_df(study))
-            np.maximum(variances, welch, out=variances)
-        scores = correlations / np.sqrt(variances, out=variances)
-        if self.parts.skew:
-            z = np.copysign(correlations, plain.is_up - 0.5) * np.sqrt(summary.df)
-            scores *= shrinkage_for_skew(z, skew_over_labellings(summary, study))
+            welch = np.sqrt(np.maximum(variances, welch, out=welch), out=welch)
+            lower = np.minimum(np.abs(scores), np.abs(correlations) / welch)
+            scores = np.copysign(lower, scores)
         return ChunkScores(
             scores, to_common=plain.to_common, is_up=plain.is_up, noise=noise, noise_df=noise_df
         )
@@ -211,9 +214,7 @@ class _WhitenedTable(DerivedTable):
 
 def _sample(table: Table, by_mean: Array) -> Array:
     """Return features from the faintest to the brightest, and complete ones if those are many."""
-    count = int(
-        np.clip(_MOST_VALUES // table.n_samples, 2 * _FEWEST_FOR_SPREADS, _MOST_FOR_SPREADS)
-    )
+    count = int(np.clip(_MOST_VALUES // table.n_samples, 2 * FEWEST_FOR_SPREADS, _MOST_FOR_SPREADS))
     columns = np.sort(by_mean[:: max(1, -(-len(by_mean) // count))])
     X = table.dense(np.arange(table.n_samples), columns)
     is_complete = ~np.isnan(X).any(axis=0)

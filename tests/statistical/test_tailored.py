@@ -62,3 +62,11 @@ def test_splits_of_one_real_group(sizes):
     planted = 4 * X.std(axis=0) * np.outer(y, TRUTH)
     lists = [tailored().fit(split + planted, y).get_support() for split in splits[:10]]
     assert tally(lists, TRUTH)[1].mean() > 24
+
+
+def test_true_features_whose_spread_rises_with_their_mean_are_not_lost():
+    y, truth = np.repeat([1, 0], [5, 40]), np.arange(1000) < 100
+    tables = [np.random.default_rng(seed).lognormal(2 * np.outer(y, truth)) for seed in range(15)]
+    false_shares, found = tally([tailored().fit(X, y).get_support() for X in tables], truth)
+    assert_fdr_held(false_shares)
+    assert found.mean() > 70
