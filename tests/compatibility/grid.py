@@ -142,8 +142,22 @@ def visit_calls():
             yield f"{n_visits} visits {rho} {name}", call
 
 
+def series_and_narrow_calls():
+    """Random walks with shifted decoys, and their steps as a table of few features."""
+    steps, rows = np.random.default_rng(0).normal(size=(120, 41)), np.arange(120)
+    steps[:, :10] += 0.4 * steps[:, 40:]
+    walks = steps.cumsum(axis=0)
+    for design, given in {"plain": {}, "blocks": {"blocks": rows // 60}}.items():
+        for procedure in ("complete", "standard", "pooled"):
+            call = partial(select, given=given, procedure=procedure)
+            name = f"120 rows {design} {procedure}"
+            yield f"{name} shift", partial(call, walks[:, :40], walks[:, 40], decoys="shift")
+            yield f"{name} narrow", partial(call, steps[:, :40], steps[:, 40])
+
+
 def calls():
-    return dict(itertools.chain(plain_calls(), normalised_calls(), visit_calls()))
+    kinds = plain_calls, normalised_calls, visit_calls, series_and_narrow_calls
+    return dict(itertools.chain.from_iterable(kind() for kind in kinds))
 
 
 def digest(call):

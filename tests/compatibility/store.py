@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.stats import ttest_ind
+from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeClassifier
 
 import tdfdr_sklearn as td
@@ -42,6 +43,9 @@ def estimators(X, y):
         TargetDecoySearchCV(cv=3),
         TargetDecoySelector(normalize="median", controls=list(range(12, 24))),
         TargetDecoySelector(max_features_to_select=2),
+        TargetDecoySelector("tailored", procedure="auto"),
+        TargetDecoySelector("t", decoys="shift", alpha=0.5),
+        TargetDecoySelector(scorers.Importance(Ridge(), importance_getter="coef_")),
     ]
     return [(refit(e, X, y), e.get_support(indices=True).tolist()) for e in made]
 

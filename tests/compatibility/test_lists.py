@@ -33,7 +33,7 @@ def is_corrected(release, name):
     return any(release <= last and re.search(calls, name) for last, calls in CORRECTIONS.values())
 
 
-@pytest.mark.parametrize("start", [*grid.SIZES, "2 visits", "4 visits"])
+@pytest.mark.parametrize("start", [*grid.SIZES, "2 visits", "4 visits", "120 rows"])
 def test_lists_change_only_where_they_were_corrected(start):
     calls = {name: call for name, call in grid.calls().items() if name.startswith(f"{start} ")}
     if not get_tags(Ridge()).input_tags.sparse:  # scikit-learn 1.6.0 does not say that it takes it

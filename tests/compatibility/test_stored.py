@@ -14,7 +14,7 @@ from ..helpers import draw_counts, small_study
 from . import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-RELEASES = ["0.1.0", "0.2.0", "0.3.0", "0.4.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0"]
 
 
 def load(name):
@@ -52,6 +52,7 @@ def test_a_refit_gives_the_list_that_the_release_gave(release):
         refitted = store.refit(estimator, X, y).get_support(indices=True).tolist()
         # All changes in this study go one way, which misled normalize up to 0.3.0.
         is_corrected = release <= "0.3.0" and getattr(estimator, "normalize", None)
+        is_corrected = is_corrected or getattr(estimator, "score_func", None) == "tailored"
         # Up to 0.4.0, the one seed raised the FDR in tables as narrow as this. "pooled" draws none.
         inner = getattr(estimator, "best_estimator_", estimator)
         may_differ = int(release <= "0.4.0" and inner.procedure_ != "pooled")
