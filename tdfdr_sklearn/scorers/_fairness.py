@@ -17,6 +17,8 @@ from ._moments import Centred
 # The skewness and the kurtosis of c are 0 and 1 in equal groups. These are reached at about 4 v 5.
 _LEAST_SKEW, _LEAST_KURTOSIS = 0.2, 1.04
 _SHRINKAGE_DF = 1  # how far the variance of a small group is drawn toward the pooled one
+# By simulation, the full correction of `for_the_noisiest` suits a group of about this size.
+_FULL_CORRECTION_DF = 8
 # Among fewer features than this, a few with spreads of their own could not be noticed.
 _FEWEST_TO_TELL, _N_SHUFFLES = 300, 4
 
@@ -32,14 +34,32 @@ def weighs_unevenly(study: Study) -> bool:
 
 
 def may_spread_apart(X: Array, study: Study) -> bool:
-    """Whether some columns of X may be noisier in the samples that weigh most in the effect.
+    """Whether some columns of X may be noisier in the samples that weigh most in the effect."""
+    X = unchanged_columns(X, study)
+    return X.shape[1] < _FEWEST_TO_TELL or _excess_of_ratios(X, study) > 0
+
+
+def for_the_noisiest(spreads: Array, whitened: Array, study: Study) -> Array:
+    """Raise the spreads of the samples that weigh most, as far as the features differ in them.
+
+    False targets come from the features whose variance ratio v is largest. So each feature counts
+    in proportion to its ratio, and `mean(v**2) / mean(v)` takes the place of `mean(v)`. The larger
+    the small group, the better Welch's variance finds those features, and the less of this is
+    needed.
+    """
+    weights = study.contrasts[0] ** 2
+    excess = _excess_of_ratios(unchanged_columns(whitened, study), study)
+    excess *= _FULL_CORRECTION_DF / welch_df(study)
+    variances = spreads**2 * (1 + excess * weights / weights.max())
+    return np.sqrt(variances / variances.mean())
+
+
+def _excess_of_ratios(X: Array, study: Study) -> float:
+    """Return by what share the features' squared variance ratios exceed chance, or else 0.
 
     Each feature's Welch variance is divided by its pooled one. The mean square of those ratios is
     compared with that of shuffled residuals, which keep the features' shapes.
     """
-    if X.shape[1] < _FEWEST_TO_TELL:
-        return True
-    X = unchanged_columns(X, study)
     observed, weights = ~np.isnan(X), study.contrasts[0] ** 2
     noise = study.without_y(study.adjustment.residuals(X, observed)[0])
 
@@ -53,7 +73,8 @@ def may_spread_apart(X: Array, study: Study) -> bool:
     shuffled = shuffled[np.argsort(np.argsort(weights, kind="stable"))]
     by_chance = squared_ratios(study.without_y(study.adjustment.residuals(shuffled)[0]))
     excess = squared_ratios(noise).mean() - by_chance.mean()
-    return bool(excess > 1.5 * by_chance.std() / np.sqrt(X.shape[1]))
+    is_clear = excess > 1.5 * by_chance.std() / np.sqrt(X.shape[1])
+    return float(excess / by_chance.mean()) if is_clear else 0.0
 
 
 def skew_over_labellings(centred: Centred, study: Study) -> Array:

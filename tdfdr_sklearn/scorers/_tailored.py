@@ -20,6 +20,7 @@ from ._anova import unexplained_share
 from ._base import Scorer, ScorerTags, Setting
 from ._cox import CoxRatio
 from ._fairness import (
+    for_the_noisiest,
     is_lopsided,
     may_spread_apart,
     shrinkage_for_skew,
@@ -120,6 +121,10 @@ class Tailored(ModeratedT):
         with np.errstate(all="ignore"):
             is_uneven = has_decoys and weighs_unevenly(study) and study.residual_df > 0
             needs_welch = is_uneven and (spreads is not None or may_spread_apart(sample, study))
+            if is_uneven and spreads is not None:
+                chosen._spreads = for_the_noisiest(
+                    spreads, Whitening(study, spreads)(sample), study
+                )
         chosen.parts = Parts(
             moderated=is_moderated or bool(weight),
             skew=has_decoys and is_lopsided(study),

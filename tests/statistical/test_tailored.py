@@ -42,6 +42,17 @@ def test_only_means_count(name):
     assert found.mean() > 28
 
 
+def test_a_fifth_of_the_features_have_a_spread_of_their_own():
+    y, truth, lists = np.repeat([1, 0], [5, 40]), np.arange(1000) < 100, []
+    for seed in range(30):
+        noise = np.random.default_rng(seed).normal(size=(45, 1000))
+        noise[:5, ::5] *= 2
+        lists.append(tailored().fit(noise + 5 * np.outer(y, truth), y).get_support())
+    false_shares, found = tally(lists, truth)
+    assert_fdr_held(false_shares)
+    assert found.mean() > 90
+
+
 def test_the_bound_follows_the_same_null():
     bounds = [
         bound_false_discoveries(tailored(), *draw("5 v 40", seed), n_shuffles=199)
