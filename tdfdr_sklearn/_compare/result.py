@@ -133,7 +133,8 @@ class Comparison:
             part.attrs, part.index = {}, part.index.to_flat_index()
         table, symbols = pd.concat(tables, names=["comparison", "feature"]).reset_index(), None
         if features is not None and features.shape[1] and features.index.is_unique:
-            table = table.join(features, on="feature", rsuffix=" (annotation)")
+            renamed = {name: f"{name} (annotation)" for name in features if name in table}
+            table = table.join(features.rename(columns=renamed), on="feature")
             named = features.filter(regex=r"(?i)^(gene[ _.]?(name|symbol)s?|genes|symbol|assay)$")
             symbols = named.iloc[:, 0].replace("", None) if named.shape[1] else None
         return cls(

@@ -46,6 +46,8 @@ def edited(tmp_path):
     ],
 )
 def test_each_example(table, sheet, shape, normalize, groups):
+    if library := {".xlsx": "openpyxl", ".h5ad": "anndata"}.get(Path(table).suffix):
+        pytest.importorskip(library)
     study = read_study(EXAMPLES / table, sheet and EXAMPLES / sheet)
     assert (study.data.shape, study.normalize) == (shape, normalize)
     assert (len(study.samples), len(study.features)) == shape

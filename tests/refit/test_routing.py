@@ -32,6 +32,9 @@ def test_the_search_passes_on_what_its_selector_requests(routing):
     assert_valid(found, 20)
 
 
+@pytest.mark.skipif(
+    sklearn.__version__.startswith("1.6."), reason="its Pipeline routes no weights to score"
+)
 def test_weights_reach_the_score_and_groups_the_splitter(routing):
     (X, y), pair = shifted(20, effect=0.9), np.tile(np.arange(20), 2)
     last = LogisticRegression().set_fit_request(sample_weight=True)
