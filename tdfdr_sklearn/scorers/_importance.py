@@ -49,7 +49,7 @@ class Importance(JointScorer):
         For "correlated" copies: one from `sklearn.covariance`, or a `FactorAnalysis`. It is fitted
         to the standardised features. None shrinks their covariance towards a factor model.
     importance_getter : str or callable, default="auto"
-        As in `SelectFromModel`: the path of an attribute, such as "named_steps.clf.coef_", or a
+        As in `SelectFromModel`: the path of an attribute, such as `"named_steps.clf.coef_"`, or a
         function of the fitted model that returns an importance for each of its columns. A function
         that takes two arguments also gets the matrix that the model was fitted to, as SHAP needs.
         Importances count by their size, summed over any rows.

@@ -57,7 +57,7 @@ class StudentT(TScorer, LinearScorer):
 class WelchT(TScorer):
     """Welch's t, with a variance for each of two groups. With pairs as blocks, the paired t.
 
-    To test the means alone, give the selector `decoys="flip"` too.
+    Its decoys still count a difference in spread. To test the means alone, use "tailored".
 
     Parameters
     ----------
