@@ -86,6 +86,7 @@ def unequal_spreads(run: Run) -> Iterator[Row]:
             ((10, 40), 2, "normal", 0.2),
             ((5, 40), 2, "normal", 0.2),
             ((3, 12), 2, "normal", 0.2),
+            ((3, 6), 2, "normal", 0.2),
             ((5, 40), 1, "lognormal", 1),
             ((5, 40), 3, "lognormal", 1),
             ((10, 10), 3, "lognormal", 1),

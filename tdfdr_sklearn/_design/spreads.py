@@ -17,6 +17,7 @@ from .study import Study
 # Spreads do harm if they make the target's variance a tenth larger than its decoys'. In groups of
 # about equal size they cannot, but from an SD ratio of 1.5 they make its tails too heavy.
 _HARMFUL_INFLATION, _HARMFUL_RATIO, _ABOUT_EQUAL = 1.1, 1.5, 0.7
+_SLIGHT_INFLATION, _SLIGHT_VARIANCE_RATIO = 1.02, 1.15
 _N_KNOTS, _N_ROUNDS, _LARGEST_RATIO = 4, 6, 20
 FEWEST_FOR_SPREADS = 20  # features without a clear effect
 # Whitening holds a column for each block and covariate, and goes without past these sizes.
@@ -79,6 +80,15 @@ def do_harm(variances: Array, study: Study) -> bool:
     return factor > (_ABOUT_EQUAL if is_wide else _HARMFUL_INFLATION)
 
 
+def _may_hide_harm(variances: Array, study: Study) -> bool:
+    """Whether the samples that weigh most are a little noisier on average.
+
+    That is harmless if all features share it, but not if it comes from a few much noisier ones.
+    """
+    is_apart = variances.max() > _SLIGHT_VARIANCE_RATIO * variances.min()
+    return bool(is_apart) and inflation(variances, study) > _SLIGHT_INFLATION
+
+
 def has_spreads(study: Study) -> bool:
     """Whether y is such that a spread can follow it, and the model leaves noise to measure."""
     is_ordered = study.groups is not None or study.outcome.is_signed
@@ -100,7 +110,7 @@ def learn_spreads(X: Array, study: Study) -> Array | None:
         return smooth_levels(noise_levels(unchanged_columns(values, study), study), study)
 
     variances = levels_of(X)
-    if not do_harm(variances, study):
+    if not (do_harm(variances, study) or _may_hide_harm(variances, study)):
         return None
     for _ in range(_N_ROUNDS):
         left = levels_of(Whitening(study, np.sqrt(variances))(X))

@@ -18,7 +18,8 @@ from ._moments import Centred
 _LEAST_SKEW, _LEAST_KURTOSIS = 0.2, 1.04
 _SHRINKAGE_DF = 1  # how far the variance of a small group is drawn toward the pooled one
 # By simulation, the full correction of `for_the_noisiest` suits a group of about this size.
-_FULL_CORRECTION_DF = 8
+_FULL_CORRECTION_DF = 10
+_LARGEST_EXCESS = 2  # in nearly equal groups its estimate is mostly noise, and needs a limit
 # Among fewer features than this, a few with spreads of their own could not be noticed.
 _FEWEST_TO_TELL, _N_SHUFFLES = 300, 4
 
@@ -36,45 +37,50 @@ def weighs_unevenly(study: Study) -> bool:
 def may_spread_apart(X: Array, study: Study) -> bool:
     """Whether some columns of X may be noisier in the samples that weigh most in the effect."""
     X = unchanged_columns(X, study)
-    return X.shape[1] < _FEWEST_TO_TELL or _excess_of_ratios(X, study) > 0
+    if X.shape[1] < _FEWEST_TO_TELL:
+        return True
+    seen, by_chance = (ratios**2 for ratios in _welch_ratios(X, study))
+    return bool(seen.mean() > by_chance.mean() + 1.5 * by_chance.std() / np.sqrt(X.shape[1]))
 
 
 def for_the_noisiest(spreads: Array, whitened: Array, study: Study) -> Array:
     """Raise the spreads of the samples that weigh most, as far as the features differ in them.
 
     False targets come from the features whose variance ratio v is largest. So each feature counts
-    in proportion to its ratio, and `mean(v**2) / mean(v)` takes the place of `mean(v)`. The larger
-    the small group, the better Welch's variance finds those features, and the less of this is
-    needed.
+    in proportion to its ratio, and `mean(v**2) / mean(v)` takes the place of `mean(v)`. That is
+    larger by the share `excess = var(v) / mean(v)**2`. The larger the small group, the better
+    Welch's variance finds those features, and the less of this is needed.
     """
     weights = study.contrasts[0] ** 2
-    excess = _excess_of_ratios(unchanged_columns(whitened, study), study)
-    excess *= _FULL_CORRECTION_DF / welch_df(study)
-    variances = spreads**2 * (1 + excess * weights / weights.max())
+    raised = weights / weights.max()
+    seen, by_chance = (
+        np.mean(ratios**2) / np.mean(ratios) ** 2
+        for ratios in _welch_ratios(unchanged_columns(whitened, study), study)
+    )
+    # Welch's ratio moves by only this share of a change in v, as the pooled variance moves too.
+    response = weights @ raised - np.average(raised, weights=1 - study.leverages)
+    excess = min(np.fmax((seen / by_chance - 1) / response**2, 0), _LARGEST_EXCESS)
+    variances = spreads**2 * (1 + excess * raised * _FULL_CORRECTION_DF / welch_df(study))
     return np.sqrt(variances / variances.mean())
 
 
-def _excess_of_ratios(X: Array, study: Study) -> float:
-    """Return by what share the features' squared variance ratios exceed chance, or else 0.
+def _welch_ratios(X: Array, study: Study) -> tuple[Array, Array]:
+    """Return each feature's Welch variance over its pooled one, and the same of shuffled residuals.
 
-    Each feature's Welch variance is divided by its pooled one. The mean square of those ratios is
-    compared with that of shuffled residuals, which keep the features' shapes.
+    Shuffling keeps the features' shapes. Both results leave out the same constant factor.
     """
     observed, weights = ~np.isnan(X), study.contrasts[0] ** 2
     noise = study.without_y(study.adjustment.residuals(X, observed)[0])
 
-    def squared_ratios(residuals: Array) -> Array:
+    def ratios(residuals: Array) -> Array:
         squares = residuals**2
-        return np.nan_to_num((weights @ squares / squares.sum(axis=0)) ** 2)
+        return np.nan_to_num(weights @ squares / squares.sum(axis=0))
 
     # Sorted, so that the order of the samples in X plays no part.
     standardised = np.sort(noise / np.sqrt(np.maximum(1 - study.leverages, 1e-6))[:, None], axis=0)
     shuffled = np.random.default_rng(0).permuted(np.tile(standardised, _N_SHUFFLES), axis=0)
     shuffled = shuffled[np.argsort(np.argsort(weights, kind="stable"))]
-    by_chance = squared_ratios(study.without_y(study.adjustment.residuals(shuffled)[0]))
-    excess = squared_ratios(noise).mean() - by_chance.mean()
-    is_clear = excess > 1.5 * by_chance.std() / np.sqrt(X.shape[1])
-    return float(excess / by_chance.mean()) if is_clear else 0.0
+    return ratios(noise), ratios(study.without_y(study.adjustment.residuals(shuffled)[0]))
 
 
 def skew_over_labellings(centred: Centred, study: Study) -> Array:

@@ -42,14 +42,16 @@ def test_only_means_count(name):
     assert found.mean() > 28
 
 
-def test_a_fifth_of_the_features_have_a_spread_of_their_own():
-    y, truth, lists = np.repeat([1, 0], [5, 40]), np.arange(1000) < 100, []
+@pytest.mark.parametrize(("sizes", "rate"), [((5, 40), 0.05), ((3, 12), 0.065), ((3, 6), 0.065)])
+def test_a_fifth_of_the_features_have_a_spread_of_their_own(sizes, rate):
+    """Three samples say little of a feature's own spread, so there the promise is 6.5%."""
+    y, truth, lists = np.repeat([1, 0], sizes), np.arange(1000) < 100, []
     for seed in range(30):
-        noise = np.random.default_rng(seed).normal(size=(45, 1000))
-        noise[:5, ::5] *= 2
+        noise = np.random.default_rng(seed).normal(size=(len(y), 1000))
+        noise[y == 1, ::5] *= 2
         lists.append(tailored().fit(noise + 5 * np.outer(y, truth), y).get_support())
     false_shares, found = tally(lists, truth)
-    assert_fdr_held(false_shares)
+    assert_fdr_held(false_shares, rate)
     assert found.mean() > 90
 
 
