@@ -196,11 +196,23 @@ def _from_header(rows: list[list[str]], path: Path, is_typed: bool) -> Grid:
         for name, column in zip(cells[0], cells.T, strict=True)
     ]
     cells = cells[:, is_used]
+    _check_headings_are_in_place(cells, path)
     is_header_again = (
         (cells[:, -1] == cells[0, -1]) & (cells[:, 1] == cells[0, 1]) & (cells[:, 0] == cells[0, 0])
     )
     is_header_again[0] = False
     return Grid(cells[~is_header_again], above, is_typed)
+
+
+def _check_headings_are_in_place(cells: Array, path: Path) -> None:
+    """A spreadsheet puts R's short header one cell too far left, which would rename each column."""
+    header, last_column = cells[0], cells[1:, -1]
+    if all(header[:-1]) and not header[-1] and np.mean(last_column != "") > 0.5:
+        raise ValueError(
+            f"The last column of {path.name} has no heading, so the headings may stand one cell "
+            "too far left, as when a table from R is saved by a spreadsheet. If they do, insert an "
+            f"empty cell before {header[0]!r}. If not, name or delete the last column."
+        )
 
 
 def tidy(text: str) -> str:

@@ -86,6 +86,26 @@ def test_a_refusal_names_the_keyword_that_then_works(tmp_path, text, keyword, ex
     assert_allclose(read_study(path, **keyword).data, expected)
 
 
+@pytest.mark.parametrize("ending", ["", ","])
+def test_headings_that_may_have_slipped_are_refused(tmp_path, ending):
+    rows, path = f"\nx,1,2{ending}\ny,3,4{ending}", tmp_path / "table.csv"
+    (sheet := tmp_path / "sheet.csv").write_text("sample,group\na,case\nb,control")
+    path.write_text("a,b," + rows)
+    with pytest.raises(ValueError, match="insert an empty cell before 'a'"):
+        read_study(path, sheet)
+    path.write_text(",a,b," + rows)
+    assert read_study(path, sheet).data["x"].to_dict() == {"a": 1, "b": 2}
+
+
+def test_a_last_column_without_a_heading_can_be_named(tmp_path):
+    rows, path = "\nx,1,2,3\ny,3,4,7", tmp_path / "table.csv"
+    path.write_text("gene,a,b," + rows)
+    with pytest.raises(ValueError, match="name or delete the last column"):
+        read_study(path)
+    path.write_text("gene,a,b,Total" + rows)
+    assert read_study(path).data["x"].to_dict() == {"a": 1, "b": 2}
+
+
 def test_two_columns_that_could_name_the_samples(tmp_path):
     (table := tmp_path / "table.csv").write_text("gene,a,b\nx,1,2\ny,3,4")
     (sheet := tmp_path / "sheet.csv").write_text("tube,partner,group\na,b,case\nb,a,control")
@@ -109,7 +129,8 @@ def test_numbers_that_describe_the_samples_can_be_named(tmp_path):
         (b"gene,a,a\nx,1,2\ny,3,4", "several samples called 'a'"),
         (b"gene,a,b\nx,1\x002,2\ny,3,4", "no text"),
         (b"\xd0\xcf\x11\xe0 and so on", "old format"),
-        (gzip.compress(b"gene,a,b\nx,1,2\n" * 50)[:-12], "damaged"),
+        # The bytes name the test, and parallel workers must agree on it, so they hold no time.
+        (gzip.compress(b"gene,a,b\nx,1,2\n" * 50, mtime=0)[:-12], "damaged"),
     ],
 )
 def test_broken_files(tmp_path, content, message):
