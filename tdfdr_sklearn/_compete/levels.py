@@ -7,7 +7,7 @@ docs/method-lists.md has the formulas.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -25,9 +25,9 @@ _WELL_IN_THE_TOP_HALF = 0.25
 
 
 def adjusted_pvalues(
-    list_lengths: Array, unlisted_odds: Array, target_odds: Array, pooled: Array
+    list_lengths: Array, target_odds: Array, pooled: Array, unlisted_odds: Array
 ) -> Array:
-    """The whole estimator. Each array has an entry for each cutoff s_k, from the highest down.
+    """The estimator. Each array has an entry for each cutoff s_k, from the highest down.
 
     `unlisted_odds` sums the odds at s_k of the features that are not in the list. `target_odds` are
     those that a target at s_k has at its own score, and `pooled` is its pooled p-value P_k. The
@@ -70,6 +70,23 @@ def odds(n_reaching: Array | float, t: int, n_twins: int) -> Array:
     """
     h = np.minimum(n_reaching, t // 2)
     return h / np.maximum(t - np.maximum(h, max(t // 20, n_twins)), 1)
+
+
+def least_odds(t: int, n_twins: int, near_share: float = 0.0) -> float:
+    """Return the lowest odds that a target counts for, as beating a near twin is no evidence."""
+    return float(odds(max(n_twins, near_share * t), t, n_twins))
+
+
+def margin(near_share: float) -> float:
+    """Return how many times stricter the test is of whether there is any list at all.
+
+    If over 5% of the labellings repeat the true one, or nearly so, no feature is significant at 5%
+    by itself, and a list rests on the comparison between features. But so few samples often fall
+    into their groups along a factor that many features share, and null features then top the
+    ranking together. So no adjusted p-value is below the lowest one that results if the unlisted
+    features' odds are multiplied by `near_share` / 5%. That factor is measured, not proved.
+    """
+    return max(1.0, near_share / 0.05)
 
 
 def is_in_top_half(pvalues: Array) -> Array:
@@ -117,8 +134,8 @@ class Ladder:
 class Levels:
     """The ladders of all features, tallied at the targets' scores.
 
-    `n_twins` is how many of a feature's t scores repeat the target, which is one of them. A
-    target's odds at its own score count as at least `least_odds`.
+    `n_twins` is how many of a feature's t scores repeat the target, which is one of them.
+    `near_share` of the scores repeat it or may nearly do so; see `least_odds` and `margin`.
     """
 
     def __init__(
@@ -128,9 +145,9 @@ class Levels:
         n_features: int,
         tolerance: Tolerance,
         folds: Array | None,
-        least_odds: float = 0.0,
+        near_share: float = 0.0,
     ) -> None:
-        self._t, self._n_twins, self._folds, self._least_odds = t, n_twins, folds, least_odds
+        self._t, self._n_twins, self._folds, self._near_share = t, n_twins, folds, near_share
         self.tally, edges = Tally(2, tolerance, folds), rung_edges(t)
         # What each rung adds to the number of scores that reach a cutoff, and to the odds there.
         self._weights = np.column_stack([np.diff(edges), np.diff(odds(edges, t, n_twins))])
@@ -139,7 +156,7 @@ class Levels:
 
     def add(self, features: Array, ladder: Ladder) -> None:
         own_odds = odds(np.rint(ladder.pvalues * self._t), self._t, self._n_twins)
-        own_odds = np.maximum(own_odds, self._least_odds)
+        own_odds = np.maximum(own_odds, least_odds(self._t, self._n_twins, self._near_share))
         self._targets[features] = ladder.targets
         self._target_odds[features] = np.where(is_in_top_half(ladder.pvalues), own_odds, np.nan)
         self._odds_above[features] = self._weights[:, 1] @ ladder.threatens
@@ -169,11 +186,12 @@ class Levels:
         n_targets = np.bincount(level, minlength=n_levels)
         n_decoys = np.maximum(n_reaching - self._n_twins * at_or_above(n_targets), 0)
         of_all = (n_decoys + 1) / (len(scored) * (self._t - self._n_twins) + 1)
-        least_odds = odds(self._n_twins, self._t, self._n_twins)
-        n_false = np.maximum(threats, 0) + np.maximum(own_odds, least_odds)
+        n_false = np.maximum(threats, 0) + np.maximum(own_odds, least_odds(self._t, self._n_twins))
         shares = pooled_pvalues(of_all, n_false, len(scored) - lengths + 1) * (n_targets > 0)
         shares = np.minimum(np.maximum.accumulate(shares[::-1]), 1)  # from the highest level down
 
-        estimates = adjusted_pvalues(lengths[::-1], threats[::-1], own_odds[::-1], shares)
+        estimate = partial(adjusted_pvalues, lengths[::-1], own_odds[::-1], shares)
+        of_any_list = estimate(margin(self._near_share) * threats[::-1]).min(initial=1)
+        estimates = np.maximum(estimate(threats[::-1]), of_any_list)
         adjusted[winners], pooled[scored] = estimates[::-1][at], shares[::-1][level]
         return adjusted, pooled

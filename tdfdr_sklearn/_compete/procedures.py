@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._common.scores import ChunkScores
 from .._findings import Finding
 from .._typing import Array, Auto
 from .base import Procedure, Ranked
-from .levels import Ladder, is_in_top_half, odds
+from .levels import Ladder, is_in_top_half, least_odds
 from .paper import Simplified, Standard
 from .pooled import HighScores, Top, find_top
 from .qvalues import DECOY, SLACK, TARGET, UNUSED
@@ -55,6 +56,7 @@ class _Tallied(Procedure[Ranked]):
             yield np.where(folds == fold, np.inf, self.estimate(results, alpha, fold))
 
 
+@dataclass(frozen=True)
 class Adjusted(_Tallied[Ranks]):
     """The list is the cut of the adjusted p-values of `levels`, which are its q-values too.
 
@@ -62,15 +64,15 @@ class Adjusted(_Tallied[Ranks]):
     1 / r, so as with the other procedures, no list is shorter than 1 / (r * alpha).
     """
 
+    near_share: float = 0.0  # the labellings that repeat the true one, or may nearly do so
+
     name = "adjusted"
 
     @classmethod
     def of(cls, t: int, n_twins: int, near_share: float = 0.0) -> "Adjusted":
-        """For t scores a feature, of which `n_twins` repeat the target, itself included.
-
-        `near_share` of the scores may nearly repeat it, and beating those counts for nothing.
-        """
-        return cls(1 / float(odds(max(n_twins, near_share * t), t, n_twins)) if t > 1 else 1.0)
+        """For t scores a feature, of which `n_twins` repeat the target, itself included."""
+        near_share = max(near_share, n_twins / t)
+        return cls(1 / least_odds(t, n_twins, near_share) if t > 1 else 1.0, near_share=near_share)
 
     @property
     def winning_share(self) -> float:

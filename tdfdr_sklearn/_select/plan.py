@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .._common.arrays import membership
 from .._common.params import MAX_DECOYS, MAX_VALUES, is_auto
 from .._compete.procedures import Adjusted, Complete, Pooled, Procedure
 from .._design.decoys import Rotations, Shifts, SignFlips
@@ -163,17 +164,24 @@ def _count_for_a_cut(
 
 
 def _share_that_keeps_a_group(study: Study) -> float:
-    """Among three or more groups, the share of labellings that keep the smallest one together.
+    """Among three or more groups, the largest share of labellings that keep one of them together.
 
     For four groups of two it is 14%. If that group stands out, all those labellings score alike,
     and the true one beats them only through its spreads and its prior. With two samples a group,
     those are fitted to chance differences, which would put single null features in the list.
+
+    A group's samples can be drawn from their blocks in `n_ways` ways. They stay together if they
+    get the label of any of the `n_alike` groups that have as many samples in each block.
     """
     outcome = study.outcome
-    if not isinstance(outcome, Groups) or outcome.is_signed or study.adjustment.has_blocks:
+    if not isinstance(outcome, Groups) or outcome.is_signed:
         return 0.0
-    smallest = outcome.sizes.min()
-    return float(np.sum(outcome.sizes == smallest) / special.comb(study.n_samples, smallest))
+    counts = study.adjustment.block_sums(membership(outcome.codes).T.toarray())
+    patterns, n_alike = np.unique(counts, axis=1, return_counts=True)
+    with np.errstate(over="ignore"):
+        n_ways = special.comb(study.adjustment.block_sizes[:, None], patterns).prod(axis=0)
+    can_split = n_ways > n_alike  # a group with a block to itself has no effect to test
+    return float(np.max(n_alike / n_ways, where=can_split, initial=0))
 
 
 def _plan_competition(

@@ -147,8 +147,8 @@ def _empty_results(
     if isinstance(procedure := plan.procedures[0], Pooled):
         results.pool = Pool(tolerance, folds)
     if not plan.no_levels:
-        least_odds = 1 / procedure.r if isinstance(procedure, Adjusted) else 0.0
-        results.levels = Levels(plan.t, plan.n_twins, n_features, tolerance, folds, least_odds)
+        near_share = procedure.near_share if isinstance(procedure, Adjusted) else 0.0
+        results.levels = Levels(plan.t, plan.n_twins, n_features, tolerance, folds, near_share)
     return results
 
 
