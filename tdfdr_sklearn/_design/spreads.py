@@ -6,7 +6,7 @@ null targets beat their decoys too often.
 """
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 from scipy.stats import rankdata
 
 from .._common.arrays import membership
@@ -22,6 +22,8 @@ _HARMFUL_INFLATION, _HARMFUL_RATIO, _ABOUT_EQUAL = 1.1, 1.5, 0.7
 _SLIGHT_INFLATION, _SLIGHT_VARIANCE_RATIO = 1.02, 1.15
 _N_KNOTS, _N_ROUNDS, _LARGEST_RATIO = 4, 6, 20
 FEWEST_FOR_SPREADS = 20  # features without a clear effect
+# Groups of up to this size must differ in spread by more than this chance would explain.
+_TINY_GROUP, _CHANCE = 3, 0.001
 # Whitening holds a column for each block and covariate, and goes without past these sizes.
 _MOST_COLUMNS, _MOST_VALUES = 500, 2**24
 
@@ -128,7 +130,39 @@ def learn_spreads(X: Array, study: Study) -> Array | None:
         variances = np.maximum(variances, np.median(variances))
         if np.ptp(variances) == 0:
             return None
+    elif _has_tiny_groups(study) and _chance_of_spreads(variances, X, study) > _CHANCE:
+        return None
     return np.sqrt(variances / variances.mean())
+
+
+def _has_tiny_groups(study: Study) -> bool:
+    """Whether an F compares several groups, whose spreads each rest on one or two residuals.
+
+    If such a group is quiet only by chance, more weight for it lifts the F of null features.
+    """
+    groups = study.groups
+    return groups is not None and not study.outcome.is_signed and groups.sizes.max() <= _TINY_GROUP
+
+
+def _chance_of_spreads(variances: Array, X: Array, study: Study) -> float:
+    """Return roughly how often groups of one spread would seem to differ as these variances do.
+
+    Correlated features are quiet or noisy together, so a table counts for fewer independent ones.
+    If `c` is the mean squared correlation of two features, the log of a group's variance on `d`
+    degrees of freedom has a variance of about `2 * c / d`. That gives a chi-squared test like
+    Bartlett's. `c` shows in how far the whitened residuals of the samples are from orthogonal.
+    So few samples estimate it poorly, and the result is then too low, which `_CHANCE` allows for.
+    """
+    assert study.groups is not None
+    whitened = unchanged_columns(Whitening(study, np.sqrt(variances))(X), study)
+    observed, df = ~np.isnan(whitened), study.residual_df
+    totals = np.linalg.norm(study.adjustment.residuals(whitened, observed)[0], axis=0)
+    noise = study.noise(whitened, observed) / np.where(totals > 0, totals, np.inf)
+    products = noise @ noise.T
+    c = (df * np.square(products).sum() / np.trace(products) ** 2 - 1) / (df - 1)
+    weights, logs = 1 - study.leverages, np.log(variances)
+    squares = weights @ np.square(logs - np.average(logs, weights=weights))
+    return float(special.chdtrc(study.groups.n_levels - 1, squares / (2 * max(c, 1 / X.shape[1]))))
 
 
 class Whitening:

@@ -69,3 +69,34 @@ def test_a_factor_that_moves_all_features_gives_no_list_by_chance():
         )
         selections.append(TargetDecoySelector("tailored", procedure="auto").fit(X, y).get_support())
     assert_fdr_held(tally(selections, truth)[0])
+
+
+def draw_two_factors(n_samples, rng):
+    """Two factors hold two thirds of the variance, as in replicate cultures of yeast."""
+    shared = rng.normal(size=(n_samples, 2)) @ rng.normal(size=(2, 400))
+    return (shared + rng.normal(size=(n_samples, 400))) / np.sqrt(3)
+
+
+@pytest.mark.parametrize(("n_groups", "n_true", "n_studies"), [(3, 0, 400), (6, 40, 100)])
+def test_shared_factors_give_no_false_lists_among_groups_of_two(n_groups, n_true, n_studies):
+    y, truth, selections = np.arange(2 * n_groups) // 2, np.arange(400) < n_true, []
+    for seed in range(n_studies):
+        X = draw_two_factors(len(y), np.random.default_rng(seed)) + 8 * np.outer(y == 0, truth)
+        selections.append(TargetDecoySelector("tailored", procedure="auto").fit(X, y).get_support())
+    false_shares, found = tally(selections, truth)
+    assert_fdr_held(false_shares)
+    assert found.mean() >= 0.7 * n_true
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_tiny_group_that_really_is_noisier_is_still_whitened(size):
+    y, truth, selections = np.repeat(range(4), size), np.arange(300) < 30, []
+    for seed in range(40):
+        X = draw_noise("real", 27, np.random.default_rng(seed))
+        X = (X - X.mean(axis=0))[: len(y)] * np.where(y == 3, 3, 1)[:, None] + 12 * np.outer(
+            y == 0, truth
+        )
+        selections.append(TargetDecoySelector("tailored", procedure="auto").fit(X, y).get_support())
+    false_shares, found = tally(selections, truth)
+    assert_fdr_held(false_shares)
+    assert found.mean() >= 0.7 * 30
