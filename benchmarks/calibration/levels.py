@@ -19,12 +19,17 @@ _LEVELS = (0.01, 0.1, 0.2)
 _TABLES = ("Golub", "Arrays", "Metabolites", "Yeast", "Tumour RNA-seq", "Stool")
 # Each design's labels, and its blocks if it has any.
 _DESIGNS: dict[str, tuple[Array, dict[str, Array]]] = {
+    "2 v 2": (np.repeat([0, 1], 2), {}),
     "3 v 3": (np.repeat([0, 1], 3), {}),
     "3 v 4": (np.repeat([0, 1], [3, 4]), {}),
     "4 v 4": (np.repeat([0, 1], 4), {}),
     "8 v 8": (np.repeat([0, 1], 8), {}),
+    "Three pairs": (np.repeat([0, 1], 3), {"blocks": np.arange(6) % 3}),
     "Four pairs": (np.repeat([0, 1], 4), {"blocks": np.arange(8) % 4}),
-    "Four groups of two": (np.repeat(np.arange(4), 2), {}),
+    "Three groups of two": (np.arange(6) // 2, {}),
+    "Four groups of two": (np.arange(8) // 2, {}),
+    "Six groups of two": (np.arange(12) // 2, {}),
+    "Four groups in two blocks": (np.arange(8) // 2, {"blocks": np.arange(8) % 2}),
 }
 
 
@@ -59,23 +64,25 @@ def _as_logs(samples: Array) -> Array:
 
 def small_null_splits(run: Run) -> Iterator[Row]:
     """How often random splits of one real group give any list. `null_splits` has other designs."""
-    designs = ("3 v 4", "4 v 4", "Four groups of two")
-    for name, samples in _pools(run).items():
-        rates = (
-            run.rates(partial(_unchanged, samples, d), recommended_call(), 300) for d in designs
-        )
-        row = {design: found.our_fdr for design, found in zip(designs, rates, strict=True)}
-        yield {"Splits that give a list": name} | row
+    pools = _pools(run)
+    for design in (name for name in _DESIGNS if name not in ("3 v 3", "8 v 8")):
+        yield {"Splits that give a list": design} | {
+            name: run.rates(partial(_unchanged, samples, design), recommended_call(), 300).our_fdr
+            for name, samples in pools.items()
+        }
 
 
 def few_and_many(run: Run) -> Iterator[Row]:
-    pools = [_as_logs(samples) for samples in _pools(run).values()]
+    pools = {name: _as_logs(samples) for name, samples in _pools(run).items()}
     for design in _DESIGNS:
         row = {"Design": design}
-        for n_true, effect, n_runs in ((3, 8, 200), (10, 8, 100), (80, 8, 60), (200, 3, 60)):
-            scenario = partial(_changed, pools, design, n_true, effect)
+        for n_true, effect, n_runs in ((3, 8, 400), (10, 8, 400), (80, 8, 400), (200, 3, 100)):
+            scenario = partial(_changed, list(pools.values()), design, n_true, effect)
             rates = run.rates(scenario, recommended_call(), n_runs)
             row |= {f"FDR, {n_true} differ": rates.our_fdr, f"Found of {n_true}": rates.found}
+        if "Yeast" in pools:
+            scenario = partial(_changed, [pools["Yeast"]], design, 80, 8)
+            row["FDR in yeast, 80 differ"] = run.rates(scenario, recommended_call(), 100).our_fdr
         yield row
 
 

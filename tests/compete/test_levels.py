@@ -15,15 +15,15 @@ from tdfdr_sklearn._compete.ranking import rank_targets
 from ..helpers import draw_counts, peak_mb, shifted
 
 
-def fast(scores, slots):
+def fast(scores, slots, near_share=0):
     """`scores` has a row for each feature, whose target is in the column `slots[j]`."""
     (m, t), scored = scores.shape, ChunkScores(scores.T.copy(), tolerance=Tolerance())
-    levels = Levels(t, 1, m, Tolerance(), None)
+    levels = Levels(t, 1, m, Tolerance(), None, near_share)
     levels.add(np.arange(m), Ladder.of(scored, rank_targets(scores.copy(), slots, Tolerance())))
     return levels.pvalues()
 
 
-def literal(scores, slots, n_twins=1):
+def literal(scores, slots, n_twins=1, near_share=0):
     """The formulas of docs/method-lists.md, for scores whose only ties are twins."""
     (m, t), targets = scores.shape, scores[np.arange(len(scores)), slots]
 
@@ -32,33 +32,38 @@ def literal(scores, slots, n_twins=1):
         return h / (t - max(h, t // 20, n_twins))
 
     candidates = [j for j in range(m) if (scores[j] >= targets[j]).sum() <= t / 2]
-    estimates = {}
-    for cutoff in targets[candidates]:
+    least = near_share * t / (t - max(near_share * t, t // 20, n_twins))
+
+    def estimate(cutoff, margin=1):
         listed = [j for j in candidates if targets[j] >= cutoff]
         unlisted = sum(odds(j, cutoff) for j in range(m) if j not in listed)
-        estimates[cutoff] = (unlisted + max(odds(j, targets[j]) for j in listed)) / len(listed)
+        own = max(least, *(odds(j, targets[j]) for j in listed))
+        return (margin * unlisted + own) / len(listed)
 
     def share(j):
         s = targets[j]
         n_decoys = (scores >= s).sum() - n_twins * (targets >= s).sum()
         of_all = (n_decoys + 1) / (m * (t - n_twins) + 1)
         unlisted = [i for i in range(m) if i not in candidates or targets[i] < s]
-        own = odds(j, s) if j in candidates else n_twins / (t - max(t // 20, n_twins))
+        own = max(least, odds(j, s)) if j in candidates else n_twins / (t - max(t // 20, n_twins))
         n_false = own + sum(odds(i, s) for i in unlisted)
         of_unlisted = n_false / (n_false + len(unlisted) + 1)
         return min(of_all, of_unlisted) if of_unlisted < 0.25 else of_all
 
     shares = np.array([share(j) for j in range(m)])
     pooled = np.array([shares[targets >= s].max() for s in targets])
-    adjusted = np.ones(m)
+    adjusted, margin = np.ones(m), max(1, near_share / 0.05)
+    estimates = {i: max(estimate(targets[i]), pooled[i]) for i in candidates}
+    floor = min(max(estimate(targets[i], margin), pooled[i]) for i in candidates)
     for j in candidates:
         longer = [i for i in candidates if targets[i] <= targets[j]]
-        adjusted[j] = min(1, *(max(estimates[targets[i]], pooled[i]) for i in longer))
+        adjusted[j] = min(1, max(floor, min(estimates[i] for i in longer)))
     return adjusted, pooled
 
 
+@pytest.mark.parametrize("near_share", [0, 0.2])
 @pytest.mark.parametrize("seed", range(20))
-def test_they_equal_the_literal_version(seed):
+def test_they_equal_the_literal_version(seed, near_share):
     rng = np.random.default_rng(seed)
     m, t = rng.integers(2, 30), rng.integers(4, 70)
     scores, slots = (
@@ -66,7 +71,8 @@ def test_they_equal_the_literal_version(seed):
         rng.integers(t, size=m),
     )
     scores[np.arange(m // 2), slots[: m // 2]] += 8
-    assert_allclose(fast(scores, slots), literal(scores, slots), atol=1e-12)
+    expected = literal(scores, slots, near_share=near_share)
+    assert_allclose(fast(scores, slots, near_share), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -1,5 +1,7 @@
 """The list that is the cut of the adjusted p-values, a tiny alpha, and features not tested."""
 
+from itertools import permutations, product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,6 +114,42 @@ def test_groups_of_two_allow_no_list_under_four_and_say_so():
     with pytest.warns(PowerWarning, match="permutations allow no list shorter than 4"):
         assert not recommended().fit(X, y).get_support().any()
     assert_valid(recommended(decoys="rotate").fit(X, y), 2, found=1)
+
+
+@pytest.mark.parametrize(
+    ("y", "blocks"),
+    [
+        ("aabbcc", "111111"),
+        ("aabbccc", "1111111"),
+        ("abcdabcd", "11112222"),
+        ("abcabcab", "11122233"),
+    ],
+)
+def test_near_twins_are_the_labellings_that_keep_a_group_together(y, blocks):
+    y, blocks = np.array(list(y)), np.array(list(blocks))
+    orders = product(*(permutations(y[blocks == block]) for block in np.unique(blocks)))
+    labellings = [np.concatenate(order) for order in orders]
+    shares = [
+        np.mean([np.array_equal(new == new[y == group][0], y == group) for new in labellings])
+        for group in np.unique(y)
+    ]
+    X = np.random.default_rng(0).normal(size=(len(y), 200))
+    fitted = recommended().fit(X, y, blocks=blocks)
+    assert 1 / (1 + fitted.r_) == pytest.approx(max(shares))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "is_raised"), [((2, 2, 2), True), ((3, 3), True), ((4, 4), False), ((3, 3, 3), False)]
+)
+def test_few_labellings_raise_only_the_lowest_adjusted_pvalues(sizes, is_raised, monkeypatch):
+    y = np.repeat(range(len(sizes)), sizes)
+    X = np.random.default_rng(0).normal(size=(len(y), 1000))
+    X[y == 0, :200] += 2
+    found = recommended().fit(X, y).qvalues_
+    monkeypatch.setattr("tdfdr_sklearn._compete.levels.margin", lambda near_share: 1)
+    plain = recommended().fit(X, y).qvalues_
+    assert_array_equal(found, np.maximum(plain, found.min()))
+    assert (found.min() > plain.min()) == is_raised
 
 
 def test_a_minimum_that_no_feature_nears_gives_an_empty_list_and_no_warning():
