@@ -23,8 +23,8 @@ from ._plots.style import axes_or_new, shortened_apart
 from ._plots.volcano import ma_chart, volcano_chart
 from ._read.matrix import header_of, is_pandas
 from ._read.samples import SampleArguments
+from ._recall.view import View
 from ._search import TargetDecoySearchCV
-from ._select.view import View
 from ._selector import TargetDecoySelector
 from ._typing import Array, Given, Label, TableLike
 

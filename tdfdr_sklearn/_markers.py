@@ -26,7 +26,7 @@ from ._select.analysis import Analysis, compete_together
 from ._select.options import read_options
 from ._select.prepare import Prepared, prepare
 from ._select.record import describe_mixed_groups
-from ._selector import TargetDecoySelector, has_own_fit
+from ._selector import TargetDecoySelector, has_own_fit, store_fit, tabulate_fit
 from ._typing import Array, Given, Label, TableLike
 
 Selector: TypeAlias = TargetDecoySelector | TargetDecoySearchCV
@@ -145,9 +145,8 @@ def find_markers(
         described = {
             name.split()[0]: values for name, values in columns.items() if name.endswith(f" {k}")
         }
-        table = (fit if isinstance(fit, TargetDecoySelector) else fit.best_estimator_)._tabulate(
-            described
-        )
+        winner = fit if isinstance(fit, TargetDecoySelector) else fit.best_estimator_
+        table = tabulate_fit(winner, described)
         by_group[comparison.label] = [
             finding
             for finding in fit.findings_
@@ -307,5 +306,5 @@ def _fit_together(
             places, compete_together([analyses[k] for k in places]), strict=True
         ):
             fits[place] = fitted = clone(estimator)
-            fitted._store(record, X, ())
+            store_fit(fitted, record, X, ())
     return [fits[place] for place in range(len(comparisons))]

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from sklearn.feature_selection import f_classif
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._base import BaseSelector, fitting, record_of
+from ._base import BaseSelector, discoveries_of, fitting, record_of
 from ._common.params import check_alpha
 from ._design.kinds import read_groups
 from ._findings import Finding, recording, report, warn
 from ._read.matrix import column_names, header_of, read_table
 from ._read.samples import SampleArguments
+from ._recall.view import View
 from ._select.analysis import Analysis
 from ._select.options import read_limits, read_options
 from ._select.record import (
@@ -26,7 +27,6 @@ from ._select.record import (
     plain_parameters,
 )
 from ._select.stored import upgrade
-from ._select.view import View
 from ._typing import Array, Auto, ContrastLike, Features, Given, Label, Seed, TableLike
 from .scorers._resolve import ScoreFunc
 
@@ -297,25 +297,8 @@ class TargetDecoySelector(BaseSelector):
         given = SampleArguments(blocks, covariates, subjects)
         with recording() as findings:
             record = Analysis.read(X, y, given, read_options(self)).compete()
-            self._store(record, X, findings)
+            store_fit(self, record, X, findings)
         return self
-
-    def _store(self, record: FitRecord, X: Given, findings: Sequence[Finding]) -> None:
-        """Become fitted, or stay as before. `findings` were reported on the way to the record."""
-        least = self.min_features_to_select
-        report(padding := _find_padding(least, record.discoveries(record.alpha), record.alpha))
-        found = tuple(filter(None, dict.fromkeys([*findings, *record.findings, padding])))
-        with fitting(self, X) as draft:
-            names = getattr(draft, "feature_names_in_", None)
-            labels = describe_labels(column_names(X)) if names is None else {"labels": names}
-            draft.n_features_in_ = len(record.scores)
-            draft._record = replace(
-                record,
-                min_features=least,
-                findings=found,
-                parameters=plain_parameters(self),
-                **labels,
-            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgrade(state))
@@ -324,7 +307,7 @@ class TargetDecoySelector(BaseSelector):
         return [self]
 
     def _result(self) -> FitRecord:
-        if "_record" not in vars(self):  # the check itself is slow beside a small fit
+        if not is_fitted(self):  # the check itself is slow beside a small fit
             check_is_fitted(self, "_record")
         return self._record
 
@@ -340,12 +323,6 @@ class TargetDecoySelector(BaseSelector):
         kept = np.zeros_like(selected)
         kept[self._record.best_first(selected)[: least if selected.sum() < least else most]] = True
         return kept
-
-    def _tabulate(self, more: dict[str, Array]) -> pd.DataFrame:
-        kept = self.get_support() if any(read_limits(self)) else None
-        table = self._result().tabulate(check_alpha(self.alpha), self._discoveries(), kept, more)
-        table.attrs["settings"] = self._record.settings(self)
-        return table
 
     def summary(
         self,
@@ -395,7 +372,45 @@ class TargetDecoySelector(BaseSelector):
         """
         given = SampleArguments(blocks, covariates, subjects)
         wants_means = any(argument is not None for argument in (X, y, *given))
-        return self._tabulate(_describe_groups(self, X, y, given) if wants_means else {})
+        return tabulate_fit(self, _describe_groups(self, X, y, given) if wants_means else {})
+
+
+def store_fit(
+    selector: TargetDecoySelector, record: FitRecord, X: Given, findings: Sequence[Finding]
+) -> None:
+    """Make the selector fitted, or leave it as it was. `findings` arose before the record."""
+    least = selector.min_features_to_select
+    report(padding := _find_padding(least, record.discoveries(record.alpha), record.alpha))
+    found = tuple(filter(None, dict.fromkeys([*findings, *record.findings, padding])))
+    with fitting(selector, X) as draft:
+        names = getattr(draft, "feature_names_in_", None)
+        labels = describe_labels(column_names(X)) if names is None else {"labels": names}
+        draft.n_features_in_ = len(record.scores)
+        draft._record = replace(
+            record,
+            min_features=least,
+            findings=found,
+            parameters=plain_parameters(selector),
+            **labels,
+        )
+
+
+def tabulate_fit(selector: TargetDecoySelector, more: dict[str, Array]) -> pd.DataFrame:
+    """Return the table of `summary()` with these further columns, which are in the order of X."""
+    record = record_of(selector)
+    kept = selector.get_support() if any(read_limits(selector)) else None
+    table = record.tabulate(check_alpha(selector.alpha), discoveries_of(selector), kept, more)
+    table.attrs["settings"] = record.settings(selector)
+    return table
+
+
+def note_search(selector: TargetDecoySelector, search: dict[str, Any]) -> None:
+    """Say in a fitted selector's record which search chose it."""
+    selector._record = replace(selector._record, search=search)
+
+
+def is_fitted(selector: object) -> bool:
+    return "_record" in getattr(selector, "__dict__", ())
 
 
 def _describe_groups(

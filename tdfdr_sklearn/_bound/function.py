@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
-from .._base import BaseSelector
+from .._base import BaseSelector, discoveries_of, record_of
 from .._common.parallel import progress
 from .._common.params import (
     MAX_SHUFFLES,
@@ -22,6 +22,7 @@ from .._common.params import (
 from .._findings import Finding, recording, report
 from .._read.labels import check_order
 from .._read.samples import SampleArguments
+from .._recall.analysis import recall
 from .._refit.names import input_reaching
 from .._refit.pipelines import (
     Path,
@@ -36,9 +37,8 @@ from .._search import TargetDecoySearchCV
 from .._search.estimator import grid_of, selector_of
 from .._select.analysis import Analysis
 from .._select.options import BOUND_RULES, enforce, read_options
-from .._select.recall import recall
 from .._select.scan import Scan
-from .._selector import TargetDecoySelector, has_own_fit
+from .._selector import TargetDecoySelector, has_own_fit, is_fitted, store_fit
 from .._typing import Array, Estimator, Given, Seed, TableLike
 from .result import FalseDiscoveryBound
 from .thresholds import find_thresholds, score_shuffles
@@ -157,9 +157,9 @@ def bound_of(
         scores, top = score_shuffles(scan, design, slot, n_places, analysis.options.n_jobs, advance)
     n_failures = math.floor(chance * count + 1e-9)
     thresholds = find_thresholds(top, n_places, n_failures, scan.scorer.tags.final_tolerance)
-    names = fitted._result().feature_names.tolist()
+    names = record_of(fitted).feature_names.tolist()
     return FalseDiscoveryBound(
-        confidence, count - 1, fitted._discoveries(), names, scores, thresholds
+        confidence, count - 1, discoveries_of(fitted), names, scores, thresholds
     )
 
 
@@ -171,10 +171,10 @@ def _fit_of(
     selector: Estimator, X: Given, y: Given, given: SampleArguments, findings: list[Finding]
 ) -> tuple[BaseSelector, Analysis]:
     """Return the selector fitted to these data, as a copy if it was not yet, and its analysis."""
-    is_fitted, analysis = "_record" in vars(_winner(selector)), None
+    was_fitted, analysis = is_fitted(_winner(selector)), None
     if isinstance(_winner(selector), TargetDecoySelector):
         _check_selector(_winner(selector))
-    if is_fitted and selector._result().parameters:
+    if was_fitted and record_of(selector).parameters:
         analysis, mismatch = recall(_winner(selector), X, y, given)
         if not mismatch:
             report(*selector.findings_)
@@ -187,15 +187,15 @@ def _fit_of(
         analysis = analysis or Analysis.read(
             X, y, given, replace(read_options(refitted), verbose=0)
         )
-        refitted._store(analysis.compete(), X, findings)
-    report(_find_other_fit(selector, refitted) if is_fitted else None)
+        store_fit(refitted, analysis.compete(), X, findings)
+    report(_find_other_fit(selector, refitted) if was_fitted else None)
     return refitted, analysis
 
 
 def _find_other_fit(fitted: BaseSelector, refitted: BaseSelector) -> Finding | None:
     """Say so if the bound has another design or another list than the fit."""
-    old, new = fitted._result(), refitted._result()
-    listed, found = fitted._discoveries(), refitted._discoveries()
+    old, new = record_of(fitted), record_of(refitted)
+    listed, found = discoveries_of(fitted), discoveries_of(refitted)
     # The shuffles rest on the design, so it matters even where the list happens to be the same.
     if old.given is not None and new.given is not None and list(old.given) != list(new.given):
         cause = (

@@ -13,9 +13,9 @@ from .._findings import Finding
 from .._read.contrast import read_contrast
 from .._read.samples import SampleArguments
 from .._read.table import NormalisedTable
+from .._recall.view import View
 from .._report import Report, write_report
 from .._select.options import read_options
-from .._select.view import View
 from .._selector import TargetDecoySelector
 from .._typing import Given, Label
 

@@ -11,11 +11,11 @@ import pandas as pd
 from .._common.params import label_text
 from .._findings import CATEGORIES, Finding, ValidityWarning
 from .._plots.svg import chart_as_svg
+from .._recall.view import View
 from .._remedies import facts_and_remedy, for_the_command
 from .._report import picture_of_samples
 from .._report.page import templates
 from .._report.study import counted, joined
-from .._select.view import View
 from .._typing import Array
 from .agreement import Listed, agreement, chart_of, worth_a_chart
 from .contents import Contents

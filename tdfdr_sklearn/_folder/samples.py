@@ -10,8 +10,8 @@ import pandas as pd
 from .._base import record_of
 from .._common.params import label_text
 from .._read.sparse import densify
+from .._recall.view import View
 from .._remedies import facts_and_remedy
-from .._select.view import View
 from .._typing import Array, Label
 from .answer import Answer
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import record_of
+from .._selector import tabulate_fit
 from .answer import Answer
 from .values import OnOff, describe_features
 
@@ -75,7 +76,7 @@ def _tabulate_one(answer: Answer) -> tuple[pd.DataFrame, list[str], list[OnOff]]
     record = record_of(answer.fit)
     values, on_off = describe_features(answer.view(), record.tested)
     values["why_not_tested"] = np.where(record.tested, np.array(None), record.why_untested())
-    table = answer.fit._tabulate(values)
+    table = tabulate_fit(answer.fit, values)
     table.attrs = {}  # pandas would copy them at every step
     dropped = [*_NOT_SHOWN, *["qvalue"] * ("adjusted_pvalue" in table)]
     order = [name for name in _LEADING if name in table]

@@ -8,8 +8,8 @@ import pandas as pd
 from .._common.arrays import membership
 from .._common.params import label_text
 from .._read.sparse import densify, stored_values, with_stored
+from .._recall.view import View
 from .._select.record import describe_groups
-from .._select.view import View
 from .._typing import Array
 
 # An on/off feature is seen in at least this share of one group's samples, and in two. With up to

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._common.arrays import mean_of_finite
-from .._select.view import View
+from .._recall.view import View
 from .._typing import Array
 from .chart import Limits, padded, round_ticks, tick_text
 from .samples import sample_colours, sample_size

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common.arrays import mean_of_finite, membership
 from .._read.sparse import mean_by_group
-from .._select.view import View
+from .._recall.view import View
 from .._typing import Array, Label
 from .chart import ColourScale
 from .style import BLUE_TO_RED, PALE_COLOURS, shortened_apart

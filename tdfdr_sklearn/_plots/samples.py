@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._common.params import label_text
-from .._select.view import View
+from .._recall.view import View
 from .._typing import Array
 from .chart import Callouts, Chart, ColourScale, Points
 from .style import COLOURS, DARK_TO_LIGHT, MARKERS, PALE_COLOURS, shades, shortened_apart

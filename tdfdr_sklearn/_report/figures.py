@@ -14,7 +14,7 @@ from .._plots.chart import Chart
 from .._plots.features import SampleAxis
 from .._plots.samples import components_chart, depths_chart, sample_colours
 from .._plots.svg import chart_as_svg, heatmap_as_svg
-from .._select.view import View
+from .._recall.view import View
 from .._selector import TargetDecoySelector
 from .._typing import Array
 from .study import StudyInWords, counted, joined

@@ -22,10 +22,10 @@ from .._read.matrix import header_of
 from .._read.samples import SampleArguments
 from .._read.sparse import densify
 from .._read.table import Table
+from .._recall.analysis import find_other_call, recall
+from .._recall.view import View
 from .._search import TargetDecoySearchCV
 from .._select.analysis import Analysis
-from .._select.recall import find_other_call, recall
-from .._select.view import View
 from .._selector import TargetDecoySelector
 from .._typing import Array, Estimator, Given, TableLike
 from .answer import at_other_levels, explain_empty_list, explain_table, explain_tiny_effects

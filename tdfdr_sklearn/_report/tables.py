@@ -10,8 +10,8 @@ from .._base import record_of
 from .._common.params import label_text
 from .._design.moves import SubjectSigns
 from .._display import DisplayNames, display_names
-from .._select.view import View
-from .._selector import TargetDecoySelector
+from .._recall.view import View
+from .._selector import TargetDecoySelector, tabulate_fit
 from .._typing import Array
 from .answer import rates_of
 from .study import StudyInWords
@@ -117,7 +117,7 @@ def tabulate_features(
         more["name"] = np.array(
             display_names(selector, np.arange(len(record.scores)), names), dtype=object
         )
-    table = selector._tabulate(more)
+    table = tabulate_fit(selector, more)
     table.attrs["means"] = "Plain means of the normalised values, without blocks or covariates."
     return table, gap
 

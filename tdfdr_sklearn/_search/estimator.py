@@ -14,7 +14,7 @@ from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseSelector, fitting
+from .._base import BaseSelector, discoveries_of, fitting, record_of
 from .._common.params import (
     check_count,
     check_execution,
@@ -29,7 +29,7 @@ from .._select.analysis import Analysis
 from .._select.options import read_options
 from .._select.prepare import Prepared, prepare
 from .._select.record import FitRecord, plain, plain_parameters
-from .._selector import TargetDecoySelector, has_own_fit
+from .._selector import TargetDecoySelector, has_own_fit, is_fitted, note_search, store_fit
 from .._typing import Array, Auto, Given, Seed, TableLike
 from ..scorers._base import Scorer
 from ..scorers._tailored import Tailored
@@ -147,10 +147,9 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"cv": None, "error_score": np.nan} | state)  # older pickles
         winner: Any = vars(self).get("best_estimator_")
-        if "_record" in getattr(winner, "__dict__", ()) and winner._record.search is None:
+        if is_fitted(winner) and record_of(winner).search is None:
             # Up to 0.3.0 the winner did not note its search, by which a report recognises it.
-            search = self._describe(len(self.cv_results_["params"]), self.best_params_)
-            winner._record = replace(winner._record, search=search)
+            note_search(winner, self._describe(len(self.cv_results_["params"]), self.best_params_))
 
     def set_params(self, **params: Any) -> "TargetDecoySearchCV":
         """Set parameters. Those such as `estimator__alpha` also reach the default estimator."""
@@ -189,7 +188,7 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
                 else search_on_spare_samples(candidates, self.search_size, rng)
             )
             record = replace(record, search=self._describe(len(grid), grid[best]))
-            selectors[best]._store(record, X, findings)
+            store_fit(selectors[best], record, X, findings)
         with fitting(self, X) as draft:
             draft.best_estimator_, draft.best_index_ = selectors[best], best
             draft.best_params_, draft.best_score_ = grid[best], float(trials[best].counts.mean())
@@ -226,11 +225,11 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
 
     def _result(self) -> FitRecord:
         check_is_fitted(self)
-        return self.best_estimator_._result()
+        return record_of(self.best_estimator_)
 
     def _discoveries(self) -> Array:
         check_is_fitted(self)
-        return self.best_estimator_._discoveries()
+        return discoveries_of(self.best_estimator_)
 
     def _check_params(self) -> None:
         """Check the search's own parameters. The candidates' are checked as they are tried."""

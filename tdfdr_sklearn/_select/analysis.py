@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks.glimpse import FEWEST_FEATURES, rows_enough
-from .._checks.periods import find_few_changes, find_periodic_features, find_rows_out_of_time
 from .._checks.run import Inspection, run_checks
 from .._checks.samples import MOST_SAMPLES, SampleCheck, n_columns_for
 from .._common.arrays import split
@@ -39,7 +38,8 @@ from .untested import find_reasons
 
 _FEWEST_READS = 8
 _NORMAL_DF = 1e9  # makes a t interval Wald's, which is the usual one of a hazard ratio
-_UNITS = {"counts": " (log2 counts)", "relative": " (log2 values)", "log": " (log2 values)"}
+# The kinds of `normalize` that add a pseudocount and take logs, with the unit of their effects.
+_LOGGED = {"counts": " (log2 counts)", "relative": " (log2 values)", "log": " (log2 values)"}
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,7 @@ class Analysis:
         if (freed := free_crossed_blocks(study, options)) is not study:
             plan = make_plan(options, freed, table.n_features, rs)
         if (columns := options.scorer.competing(table, prepared.columns)) is not prepared.columns:
-            prepared = replace(prepared)  # a search shares it with other scores
-            vars(prepared)["columns"] = columns
+            prepared = prepared.of(prepared.study, columns)
         with_nan = np.union1d(prepared.with_nan, prepared.columns.with_nan)
         options.scorer.check_values(table, replace(prepared.columns, with_nan=with_nan))
         return cls(prepared, options, plan)
@@ -190,16 +189,7 @@ def _record(
     options, plan, outcome = analysis.options, analysis.plan, analysis.plan.study.outcome
     (procedure,), contrast = plan.procedures, options.contrast
     labelled = analysis.prepared.units.study.outcome if options.decoys == "shift" else outcome
-    table, columns = analysis.prepared.table, analysis.prepared.columns
-    obstacles = find_obstacles(table, plan, options, results, qvalues)
-    if options.decoys == "shift":
-        selected = select(results.outcomes[0], qvalues, options.alpha)
-        units = analysis.prepared.units
-        obstacles += [
-            find_rows_out_of_time(units.study, units.names),
-            find_few_changes(units.study, selected),
-            find_periodic_features(table, columns, plan.study, selected),
-        ]
+    obstacles = find_obstacles(analysis.prepared, plan, options, results, qvalues)
     report(*obstacles)
     tested = results.varies & ~np.isnan(results.scores)
     results.effects[~tested] = results.errors[~tested] = np.nan
@@ -221,7 +211,7 @@ def _record(
         n_competing=count_competing(results, options),
         resolution=plan.resolution,
         has_every_labelling=plan.has_every_labelling,
-        effect=plan.study.describe_effect(_UNITS.get(options.normalize or "", "")),
+        effect=plan.study.describe_effect(_LOGGED.get(options.normalize or "", "")),
         score_name=plan.scorer.score_name(outcome),
         scorer=as_score_func(options.scorer),
         r=procedure.r,
@@ -271,7 +261,7 @@ def _degrees_of_intervals(
             "The standard errors take the samples as independent, and neighbours in time are not."
         )
         return None, {"interval": reason}
-    if analysis.options.normalize not in _UNITS:
+    if analysis.options.normalize not in _LOGGED:
         return results.error_df, {}
     # The fitted log at the end of y at which the feature is lower.
     units = analysis.prepared.units.table

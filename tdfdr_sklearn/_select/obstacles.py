@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 from sklearn.pipeline import Pipeline
 
+from .._checks.periods import find_few_changes, find_periodic_features, find_rows_out_of_time
 from .._common.params import MAX_DECOYS, MAX_VALUES
 from .._compete.procedures import Adjusted, Pooled
 from .._compete.qvalues import TARGET, select
@@ -23,6 +24,7 @@ from ..scorers._moments import centre
 from ..scorers._tailored import Tailored
 from .options import Options
 from .plan import Plan, pool_may_collapse
+from .prepare import Prepared
 
 # The chance that any feature of a study of normal noise stands out as far.
 _CHANCE = 0.005
@@ -32,7 +34,22 @@ _SLIGHT_SKEW, _LONG_TAIL = 0.3, 1  # of a feature's scores over the labellings
 
 
 def find_obstacles(
-    table: Table, plan: Plan, options: Options, results: Results, qvalues: Array
+    prepared: Prepared, plan: Plan, options: Options, results: Results, qvalues: Array
+) -> list[Finding | None]:
+    """Return what the design has kept out of the list, or may have let into it."""
+    selected = select(results.outcomes[0], qvalues, options.alpha)
+    found = _explain_length(prepared.table, plan, options, results, qvalues, selected)
+    if options.decoys == "shift":
+        found += [
+            find_rows_out_of_time(prepared.units.study, prepared.units.names),
+            find_few_changes(prepared.units.study, selected),
+            find_periodic_features(prepared.table, prepared.columns, plan.study, selected),
+        ]
+    return found
+
+
+def _explain_length(
+    table: Table, plan: Plan, options: Options, results: Results, qvalues: Array, selected: Array
 ) -> list[Finding | None]:
     """Return the first reason that the list is empty or short by design, and any coarseness."""
     (procedure,), alpha, varies = plan.procedures, options.alpha, results.varies
@@ -51,7 +68,6 @@ def find_obstacles(
             'Use procedure="auto".',
         )
     is_as_asked = plan.decoys.total > plan.n_labellings and options.n_decoys != "auto"
-    selected = select(results.outcomes[0], qvalues, alpha)
     is_coarse = plan.resolution < 1 / alpha + 1
     is_coarse |= isinstance(procedure, Adjusted) and procedure.shortest_list(alpha) > 1
     with np.errstate(all="ignore"):

@@ -105,9 +105,9 @@ class Prepared:
             effects_of = self.study.outcome.effects(self.study.adjustment)
             return columns, np.hstack([effects_of(as_float(X)) for X in self.table.chunks(columns)])
 
-    def of(self, study: Study) -> "Prepared":
-        """The same table, which is not inspected again, under other labels."""
-        vars(other := replace(self, study=study))["columns"] = self.columns
+    def of(self, study: Study, columns: Columns | None = None) -> "Prepared":
+        """Return the same table, not inspected again, with other labels or competing columns."""
+        vars(other := replace(self, study=study))["columns"] = columns or self.columns
         return other
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base import record_of
 from .._common.arrays import mean_of_finite, membership
 from .._design.kinds import read_outcome
 from .._design.outcome import Groups
@@ -12,12 +13,12 @@ from .._findings import Finding, recording, report
 from .._read.labels import factorize
 from .._read.samples import SampleArguments, read_samples
 from .._read.sparse import densify, mean_by_group, stored_values, with_stored
+from .._select.options import Options, read_options
+from .._select.prepare import Prepared, prepare
+from .._select.record import FitRecord, describe_groups
 from .._typing import Array, Estimator, Given, Label
 from ..scorers._sklearn import FClassif
-from .options import Options, read_options
-from .prepare import Prepared, prepare
-from .recall import CHANGED
-from .record import FitRecord, describe_groups
+from .analysis import CHANGED
 
 _MOST_VALUES, _MOST_FEATURES = 2**22, 2000  # for the principal components
 _FAR_OUT = 8  # robust SDs
@@ -38,7 +39,7 @@ class View:
 
         A y that the selector could not be fitted to is taken as groups.
         """
-        if selector._result().parameters and not selector._result().is_of(selector):
+        if (record := record_of(selector)).parameters and not record.is_of(selector):
             report(Finding("other_fit", f"The values are not shown as they were scored. {CHANGED}"))
         return cls.read(X, y, given, read_options(selector))
 

@@ -1,17 +1,18 @@
-"""The one way back from a fitted selector to its analysis, for the bound, plots and the report."""
+"""A fit's analysis, made anew from its data, for the bound and the report."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base import record_of
 from .._common.params import is_integer
 from .._read.samples import SampleArguments
+from .._select.analysis import Analysis
+from .._select.curves import without_curves
+from .._select.options import read_options
+from .._select.record import FitRecord
 from .._typing import Estimator, Given
-from .analysis import Analysis
-from .curves import without_curves
-from .options import read_options
-from .record import FitRecord
 
 CHANGED = "The parameters have changed since the fit. Fit again first."
 
@@ -24,10 +25,10 @@ class Recalled(NamedTuple):
 def recall(selector: Estimator, X: Given, y: Given, arguments: SampleArguments) -> Recalled:
     """Prepare the study again, and say whether it is the one that the selector was fitted to."""
     analysis = Analysis.read(X, y, arguments, replace(read_options(selector), verbose=0))
-    if selector._result().format < 6:
+    if record_of(selector).format < 6:
         analysis = replace(analysis, prepared=without_curves(analysis.prepared))
     mismatch = find_other_call(selector, arguments)
-    if not mismatch and not _describes(analysis, selector._result()):
+    if not mismatch and not _describes(analysis, record_of(selector)):
         mismatch = (
             "These are not the values, labels or design that the selector was fitted to. Pass what "
             "fit was given, in the same order, or fit again."
@@ -37,7 +38,7 @@ def recall(selector: Estimator, X: Given, y: Given, arguments: SampleArguments) 
 
 def find_other_call(selector: Estimator, arguments: SampleArguments) -> str | None:
     """The mismatches that can be seen without reading the data."""
-    record, passed = selector._result(), list(arguments.passed())
+    record, passed = record_of(selector), list(arguments.passed())
     if record.given is not None and list(record.given) != passed:
         return (
             f"The fit had {' and '.join(record.given) or 'no blocks, covariates or subjects'}, but "
