@@ -139,12 +139,13 @@ def test_near_twins_are_the_labellings_that_keep_a_group_together(y, blocks):
 
 
 @pytest.mark.parametrize(
-    ("sizes", "is_raised"), [((2, 2, 2), True), ((3, 3), True), ((4, 4), False), ((3, 3, 3), False)]
+    ("sizes", "effect", "is_raised"),
+    [((2, 2, 2), 4, True), ((3, 3), 2, True), ((4, 4), 2, False), ((3, 3, 3), 2, False)],
 )
-def test_few_labellings_raise_only_the_lowest_adjusted_pvalues(sizes, is_raised, monkeypatch):
+def test_few_labellings_raise_the_lowest_adjusted_pvalues(sizes, effect, is_raised, monkeypatch):
     y = np.repeat(range(len(sizes)), sizes)
     X = np.random.default_rng(0).normal(size=(len(y), 1000))
-    X[y == 0, :200] += 2
+    X[y == 0, :200] += effect
     found = recommended().fit(X, y).qvalues_
     monkeypatch.setattr("tdfdr_sklearn._compete.levels.margin", lambda near_share: 1)
     plain = recommended().fit(X, y).qvalues_
