@@ -68,7 +68,7 @@ def tied_values(run: Run) -> Iterator[Row]:
             yield {
                 "FDR": f"{law.capitalize()}, {name}",
                 "t": run.rates(scenario, ours(), 400).our_fdr,
-                "The recommended call": run.rates(scenario, recommended_call(), 150).our_fdr,
+                "The recommended call": run.rates(scenario, recommended_call(), 400).our_fdr,
             }
 
 
@@ -79,8 +79,8 @@ def rotations(run: Run) -> Iterator[Row]:
             permuted, rotated, limma = (
                 run.rates(scenario, method, count)
                 for method, count in (
-                    (recommended_call(), 200 if share < 0.1 else 60),
-                    (recommended_call(decoys="rotate"), 200 if share < 0.1 else 60),
+                    (recommended_call(), 400 if share < 0.1 else 150),
+                    (recommended_call(decoys="rotate"), 400 if share < 0.1 else 150),
                     (in_r("limma"), 400),
                 )
             )

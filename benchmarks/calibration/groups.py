@@ -140,7 +140,7 @@ def one_way_changes(run: Run) -> Iterator[Row]:
         study = partial(splits.one_way, splits.pool(run, name), sizes, width)
         panel = f", {width} features" * (width < 1000)
         row = {"Data": f"{name}, {sizes[0]} v {sizes[1]}{panel}"}
-        for share, count in ((0, 150), (0.1, 60), (0.3, 60)):
+        for share, count in ((0, 400), (0.1, 150), (0.3, 150)):
             rates = run.rates(partial(study, share), recommended_call(), count)
             row[f"FDR, {share:.0%} rise"] = rates.our_fdr
         is_counts, hardest = name != "Arrays", partial(study, 0.3)
@@ -162,12 +162,12 @@ def counts(run: Run) -> Iterator[Row]:
             partial(splits.both_ways, samples, size, depth_ratio, share) for share in (1, kept)
         )
         rates, voom = (
-            run.rates(planted, recommended_call(), 60),
+            run.rates(planted, recommended_call(), 150),
             run.rates(planted, in_r("voom"), 20),
         )
         row = {
             "Data": f"{name}, {size} v {size}, depths {depth_ratio}:1",
-            "FDR, none differ": run.rates(null, recommended_call(), 150).our_fdr,
+            "FDR, none differ": run.rates(null, recommended_call(), 400).our_fdr,
             "FDR": rates.our_fdr,
             "voom": f"{voom.false_percent.mean():.0f}",
         }
@@ -191,8 +191,8 @@ def unequal_depths(run: Run) -> Iterator[Row]:
         ("Gut", (8, 30), "subjects"),
     ):
         study = partial(splits.unequal_depths, splits.pool(run, name), sizes, design)
-        null = run.rates(partial(study, 0), recommended_call(), 100)
-        planted = run.rates(partial(study, 0.2), recommended_call(), 40)
+        null = run.rates(partial(study, 0), recommended_call(), 300)
+        planted = run.rates(partial(study, 0.2), recommended_call(), 100)
         yield {
             "Shallow v deep": f"{name}, {sizes[0]} v {sizes[1]}"
             + f", with {design}" * bool(design),
