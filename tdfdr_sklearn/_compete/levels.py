@@ -80,7 +80,7 @@ def least_odds(t: int, n_twins: int, near_share: float = 0.0) -> float:
 def margin(near_share: float) -> float:
     """Return how many times stricter the test is of whether there is any list at all.
 
-    If over 5% of the labellings repeat the true one, or nearly so, no feature is significant at 5%
+    If over 5% of the labellings may nearly repeat the true one, no feature is significant at 5%
     by itself, and a list rests on the comparison between features. But so few samples often fall
     into their groups along a factor that many features share, and null features then top the
     ranking together. So no adjusted p-value is below the lowest one that results if the unlisted
@@ -135,7 +135,7 @@ class Levels:
     """The ladders of all features, tallied at the targets' scores.
 
     `n_twins` is how many of a feature's t scores repeat the target, which is one of them.
-    `near_share` of the scores repeat it or may nearly do so; see `least_odds` and `margin`.
+    `near_share` of the scores may nearly repeat it; see `least_odds` and `margin`.
     """
 
     def __init__(

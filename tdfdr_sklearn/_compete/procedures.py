@@ -64,14 +64,13 @@ class Adjusted(_Tallied[Ranks]):
     1 / r, so as with the other procedures, no list is shorter than 1 / (r * alpha).
     """
 
-    near_share: float = 0.0  # the labellings that repeat the true one, or may nearly do so
+    near_share: float = 0.0  # of the labellings, those that keep one of several groups together
 
     name = "adjusted"
 
     @classmethod
     def of(cls, t: int, n_twins: int, near_share: float = 0.0) -> "Adjusted":
         """For t scores a feature, of which `n_twins` repeat the target, itself included."""
-        near_share = max(near_share, n_twins / t)
         return cls(1 / least_odds(t, n_twins, near_share) if t > 1 else 1.0, near_share=near_share)
 
     @property

@@ -140,9 +140,9 @@ def test_near_twins_are_the_labellings_that_keep_a_group_together(y, blocks):
 
 @pytest.mark.parametrize(
     ("sizes", "effect", "is_raised"),
-    [((2, 2, 2), 4, True), ((3, 3), 2, True), ((4, 4), 2, False), ((3, 3, 3), 2, False)],
+    [((2, 2, 2), 4, True), ((2, 2, 2, 2), 3, True), ((3, 3), 2, False), ((3, 3, 3), 2, False)],
 )
-def test_few_labellings_raise_the_lowest_adjusted_pvalues(sizes, effect, is_raised, monkeypatch):
+def test_groups_of_two_raise_the_lowest_adjusted_pvalues(sizes, effect, is_raised, monkeypatch):
     y = np.repeat(range(len(sizes)), sizes)
     X = np.random.default_rng(0).normal(size=(len(y), 1000))
     X[y == 0, :200] += effect
