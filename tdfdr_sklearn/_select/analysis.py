@@ -191,6 +191,10 @@ def _record(
     labelled = analysis.prepared.units.study.outcome if options.decoys == "shift" else outcome
     obstacles = find_obstacles(analysis.prepared, plan, options, results, qvalues)
     report(*obstacles)
+    if isinstance(procedure, Adjusted) and not options.min_effect:
+        # A feature that is seen in just one pair ties with all its decoys, so no effect could win.
+        with_nan = analysis.prepared.columns.with_nan
+        results.scores[with_nan[results.flat[with_nan]]] = np.nan
     tested = results.varies & ~np.isnan(results.scores)
     results.effects[~tested] = results.errors[~tested] = np.nan
     is_cox = isinstance(outcome, Survival) and not np.isnan(results.errors).all()

@@ -20,7 +20,7 @@ from .._design.spreads import FEWEST_FOR_SPREADS, unchanged_columns
 from .._design.study import Study
 from .._read.sparse import StoredByBlock
 from .._typing import Array
-from ._moments import Centred, column_squares
+from ._moments import Centred, column_squares, standardised_moment
 
 # The kurtosis of c is 1 in equal groups, and reaches this at about 4 v 5.
 _LEAST_KURTOSIS = 1.04
@@ -134,8 +134,15 @@ def _exact_df(study: Study) -> float:
     return float((weights @ (1 - study.leverages)) ** 2 / squares)
 
 
-def _share_of_pooled(weights: Array, leverages: Array) -> Array:
-    return _SHRINKAGE_DF / (_rough_df(weights, leverages) + _SHRINKAGE_DF)
+def _share_of_pooled(weights: Array, leverages: Array, kurtosis: Array | float = 3) -> Array:
+    """A variance on df degrees of freedom varies as a normal one on `2 * df / (kurtosis - 1)`."""
+    return _SHRINKAGE_DF / (_rough_df(weights, leverages) * (2 / (kurtosis - 1)) + _SHRINKAGE_DF)
+
+
+def _kurtosis_of_noise(centred: Centred, study: Study) -> Array:
+    """Return each feature's kurtosis less that of c, which a large effect lends it, or else 3."""
+    fourth = standardised_moment(centred, study.adjustment, 4) - np.sum(study.contrasts[0] ** 4)
+    return np.fmax(study.n_samples * fourth, 3)
 
 
 def _shrunk(squares: Array, weights: Array, leverages: Array, pooled: Array) -> Array:
@@ -220,6 +227,11 @@ def welch_for_intervals(
         leverages = np.minimum(c**2 + of_adjustment, 1 - 1e-9)
         squares = column_squares(c * (X - c * np.einsum("ij,ij->j", c, X))) / centred.squares
         variances = _shrunk(squares, c**2, leverages, pooled)
+    # A small group may hold none of a rare feature's values, and then looks quieter than it is. So
+    # a variance below the pooled one is drawn further toward it, as heavy tails leave it fewer df.
+    doubted = _share_of_pooled(c**2, leverages, _kurtosis_of_noise(centred, study))
+    trusted = (1 - doubted) / (1 - _share_of_pooled(c**2, leverages))
+    variances = np.maximum(variances, pooled + trusted * (variances - pooled))
     # Satterthwaite's formula once more, for the sum of the feature's own part and the pooled part.
     share = np.fmin(_share_of_pooled(c**2, leverages) * pooled / variances, 1)
     own_df = np.fmax(scale_of_df * _rough_df(c**2, leverages), 1)

@@ -19,10 +19,10 @@ from tdfdr_sklearn._design.study import make_study
 from tdfdr_sklearn._read.samples import SampleArguments, read_samples
 from tdfdr_sklearn.scorers import CoxRatio, _tailored
 from tdfdr_sklearn.scorers._fairness import shrinkage_for_skew, skew_over_labellings
-from tdfdr_sklearn.scorers._moments import centre
+from tdfdr_sklearn.scorers._moments import centre, standardised_moment
 from tdfdr_sklearn.scorers._sandwich import welch_for_intervals, welch_variances
 
-from ..helpers import assert_valid, shifted
+from ..helpers import assert_valid, binomial_margin, shifted
 
 tailored = partial(TargetDecoySelector, "tailored", procedure="auto")
 
@@ -263,3 +263,43 @@ def test_a_pair_borrows_variances_as_far_as_they_agree(says_something):
     gain = ours.get_support()[:300].sum() / alone.get_support()[:300].sum()
     assert gain > (1.3 if says_something else 0.9)
     assert (ours.scorer_.parts.borrowed > 0.5) == says_something
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+def test_the_fourth_moment_gives_scipys_kurtosis(form):
+    X = np.random.default_rng(0).poisson(1, (30, 6)) ** 2.0
+    adjustment = study_of(np.arange(30) % 2).adjustment
+    found = 30 * standardised_moment(centre(form(X), adjustment), adjustment, 4)
+    assert_allclose(found, stats.kurtosis(X, fisher=False))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+def test_the_interval_of_a_rare_flag_covers_zero_if_a_small_class_has_none_of_it(form):
+    """About half of these flags are never set among the cases."""
+    rng, y = np.random.default_rng(0), np.arange(3000) < 150
+    X = 1.0 * (rng.random((3000, 400)) < 0.005)
+    X[:150, :2] = rng.random((150, 2)) < 0.15
+    table = errors_of(form(X), y)
+    covers_zero = (table["effect_low"] <= 0) & (table["effect_high"] >= 0)
+    assert covers_zero[2:].mean() >= 0.95 - binomial_margin(0.95, 398)
+    assert not covers_zero[:2].any()
+
+
+def test_a_feature_that_only_one_pair_has_is_not_tested():
+    X, y = shifted(4, 200, 20, effect=6)
+    pairs = np.arange(8) % 4
+    X[np.ix_(pairs > 0, [0, 199])] = np.nan
+    table = tailored().fit(X, y, blocks=pairs).summary()
+    assert sorted(table.index[~table["tested"]]) == ["x0", "x199"]
+    assert table.loc["x0", ["score", "effect", "adjusted_pvalue", "pooled_pvalue"]].isna().all()
+    assert table["selected"][[f"x{j}" for j in range(1, 20)]].all()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_log_of_a_heavy_tailed_y_finds_what_y_itself_misses():
+    rng = np.random.default_rng(0)
+    cause = rng.normal(size=400)
+    X, y = rng.normal(size=(400, 100)), np.exp(8 + 4 * cause)
+    X[:, :10] += 0.3 * cause[:, None]
+    assert tailored().fit(X, y).get_support()[:10].mean() < 0.5
+    assert_valid(tailored().fit(X, np.log1p(y)), 10)
