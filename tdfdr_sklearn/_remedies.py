@@ -27,7 +27,10 @@ _REMEDIES = {
         "If the numbers name groups, say so (--categories). If they are a measurement, they must "
         "be plain numbers in the sample sheet, without units."
     ),
-    "correlated_visits dependent_rows": (
+    "correlated_visits": (
+        "If the column that you adjusted for names subjects, give it as such instead (--subjects)."
+    ),
+    "dependent_rows": (
         "If several samples come from one subject, name the subjects' column (--subjects). If they "
         "were measured in batches, adjust for those (--adjust)."
     ),

@@ -19,6 +19,7 @@ _MOST_DOSES, _MOST_VISITS, _MOST_CLASSES = 10, 24, 200
 # If the variance along the tested contrasts exceeds that in other directions by this share, the FDR
 # about doubles.
 _HARMFUL_EXCESS = 0.2
+_N_SHUFFLES = 99  # so that one study of true batches in a hundred gets a false alarm
 
 
 def find_unshared_labels(i: Inspection) -> Finding | None:
@@ -62,7 +63,7 @@ def has_blocks_like_subjects(i: Inspection) -> bool:
 
 def find_visits_as_blocks(i: Inspection) -> Finding | None:
     as_subjects = replace(i.study, subjects=i.study.adjustment.blocks)
-    if not visits_correlate(i.table, as_subjects, i.columns.varying, _HARMFUL_EXCESS):
+    if not visits_correlate(i.table, as_subjects, i.columns.varying, _HARMFUL_EXCESS, _N_SHUFFLES):
         return None
     return Finding.of(
         "correlated_visits",

@@ -223,23 +223,46 @@ def _stack(of_subjects: Study, n_summaries: int) -> Study:
 
 
 def visits_correlate(
-    table: Table, study: Study, varying: Array, harmless: float = _HARMLESS_EXCESS
+    table: Table,
+    study: Study,
+    varying: Array,
+    harmless: float = _HARMLESS_EXCESS,
+    n_shuffles: int = 0,
 ) -> bool:
     """Whether the noise is clearly too large, in the directions tested, for exchangeable visits.
 
     Each subject has its own part of the tested contrasts. If its visits are exchangeable, the noise
     varies no more along those parts than in any other direction. All features are read together,
     without their effects.
+
+    Correlated features show an excess by chance more often than independent ones. To allow for
+    that, the excess must also beat that of `n_shuffles` shuffles of each subject's visits.
     """
     if study.subjects is None or np.bincount(study.subjects).max() < 3 or not len(varying):
         return False
     X = table.dense(np.arange(table.n_samples), table.sample(varying, _MOST_FEATURES))
+    ratio, kept = _excess_of_noise(X, study)
+    n_others = max(study.subjects.max(), 1)  # of the subjects, beside any one of them
+    by_chance = (2.5 + 2 * np.sqrt(len(study.contrasts))) / np.sqrt(max(kept.sum(), 1) * n_others)
+    if not ratio > 1 + max(harmless, by_chance):
+        return False
+    rng, rows = np.random.default_rng(0), np.argsort(np.argsort(study.subjects, kind="stable"))
+    orders = (np.lexsort((rng.random(len(X)), study.subjects))[rows] for _ in range(n_shuffles))
+    return all(ratio > _excess_of_noise(X[order][:, kept], study)[0] + 1e-9 for order in orders)
+
+
+def _excess_of_noise(X: Array, study: Study) -> tuple[float, Array]:
+    """Return the largest ratio of the variance along a tested direction to that in the others.
+
+    The second result says which columns of X it rests on.
+    """
+    assert study.subjects is not None
     observed = ~np.isnan(X)
     left = study.adjustment.residuals(X, None if observed.all() else observed)[0]
     noise = study.without_y(left) * observed
     sizes, totals = np.linalg.norm(noise, axis=0), np.linalg.norm(left, axis=0)
-    if study.residual_df < 2 or not (kept := sizes > 1e-9 * totals).any():
-        return False
+    if not (kept := sizes > 1e-9 * totals).any() or study.residual_df < 2:
+        return 1.0, kept
     # A true effect may differ between subjects, which says nothing of the null features.
     explained = 1 - (sizes[kept] / totals[kept]) ** 2
     chances = chance_of_share(explained, len(study.contrasts), study.residual_df)
@@ -255,8 +278,4 @@ def visits_correlate(
     expected = np.eye(n_contrasts) - by_subject(
         np.hstack([study.contrasts.T, study.adjustment.basis])
     )
-    ratio = linalg.eigvalsh(seen, expected + 1e-6 * np.eye(n_contrasts))[-1]
-    by_chance = (2.5 + 2 * np.sqrt(n_contrasts)) / np.sqrt(
-        kept.sum() * max(members.shape[0] - 1, 1)
-    )
-    return bool(ratio > 1 + max(harmless, by_chance))
+    return float(linalg.eigvalsh(seen, expected + 1e-6 * np.eye(n_contrasts))[-1]), kept

@@ -294,3 +294,14 @@ def test_ranges_of_a_covariate_with_which_the_noise_grows(run):
     followed = run(X, sheet, "--adjust", "age", "range").result
     assert "noisy_batch" not in [finding.kind for finding in followed.findings]
     assert_valid(followed.selectors["treated vs control"], N_TRUE)
+
+
+def test_visits_that_were_adjusted_for_are_told_to_become_subjects(run):
+    mouse, visit = np.divmod(np.arange(60), 5)
+    X, sheet = study("logs", group=[f"day{v}" for v in visit], mouse=mouse, rise=visit)
+    X += np.random.default_rng(1).normal(0, 0.3, (12, 5, 120)).cumsum(axis=1).reshape(60, 120)
+    warned = run(X, sheet, "--adjust", "mouse")
+    assert REMEDIES["correlated_visits"] in warned.out
+    followed = run(X, sheet, "--subjects", "mouse").result
+    assert "correlated_visits" not in [finding.kind for finding in followed.findings]
+    assert_valid(followed.selectors["any difference in group"], N_TRUE)

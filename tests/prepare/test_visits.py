@@ -11,8 +11,9 @@ import tdfdr_sklearn as td
 from tdfdr_sklearn._prepare.visits import Arms
 from tdfdr_sklearn._read.contrast import read_contrast
 from tdfdr_sklearn._read.samples import Samples
+from tdfdr_sklearn.datasets import load_golub
 
-from ..helpers import assert_fdr_held, assert_valid, tally
+from ..helpers import assert_fdr_held, assert_valid, kinds, tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 select = partial(td.TargetDecoySelector, "auto", procedure="auto")
@@ -126,3 +127,12 @@ def test_a_shuffle_moves_whole_subjects_and_keeps_them_in_their_blocks():
     assert (shuffles % 2 == visit).all() and (shuffles[:, ::2] // 2 == shuffles[:, 1::2] // 2).all()
     assert ((shuffles // 2) @ np.eye(2)[site] == [2, 10]).all()
     assert len(np.unique(shuffles, axis=0)) > 10
+
+
+def test_batches_of_real_arrays_are_not_taken_for_visits():
+    """Correlated genes make some samples of a batch alike by chance."""
+    X, y = load_golub(return_X_y=True)
+    batch, group = np.divmod(np.arange(20), 5)
+    splits = (np.random.default_rng(seed).permutation(X[y == 0])[:20, :600] for seed in range(12))
+    fits = (select(n_decoys=19).fit(split, group, blocks=batch) for split in splits)
+    assert sum("correlated_visits" in kinds(fitted) for fitted in fits) <= 1  # each has a 1% chance
