@@ -161,3 +161,16 @@ def test_a_categorical_feature_is_not_taken_for_missing_values():
     assert report.table.loc["site", "selected"] and (report.samples["n_seen"] == 31).all()
     assert "missing" not in report.html[: report.html.index("<script")].lower()
     assert "1 without a direction" in text_of(report, "answer")
+
+
+def test_many_features_that_stand_out_are_not_said_to_be_too_few():
+    """Two pairs allow no list under 20. Here 40 features stand out, and decoys keep them out."""
+    pairs, y = np.arange(4) % 2, np.repeat([0, 1], 2)
+    X = np.random.default_rng(0).normal(size=(4, 1000))
+    X[:, :40] += 20 * np.outer(y, np.resize([1, -1], 40))
+    X[:, 40:44] += 30 * (pairs == y)[:, None]
+    selector = recommended()
+    answer = report_of(selector, X, y, blocks=pairs).html
+    (facts,) = (finding.facts for finding in selector.findings_ if finding.kind == "short_list")
+    assert "next to no decoys score as high, and here some do" in facts
+    assert "too many do so with shuffled labels" in answer and "too few to be" not in answer

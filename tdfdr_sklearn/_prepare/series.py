@@ -132,9 +132,11 @@ class SeriesFilter:
 
     def _effect(self) -> str:
         outcome = self._study.outcome
-        if outcome.is_signed:
-            return f"{outcome.describe_effect()}, about the trend"
-        return f"the largest gap between a group's mean and that of {outcome.levels[0]}"
+        effect = f"the largest gap between a group's mean and that of {outcome.levels[0]}"
+        effect = outcome.describe_effect() if outcome.is_signed else effect
+        if len(self.rhos) > 1:
+            return f"{effect}, in changes from row to row, as y looks like a running total"
+        return f"{effect}, after removing the trend and {self.rhos[0]:.2f} times the previous row"
 
 
 class _FilteredTable(DerivedTable):

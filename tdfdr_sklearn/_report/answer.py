@@ -71,6 +71,8 @@ def explain_empty_list(
     is_at_floor = record.shortest_list(lowest * (1 + 1e-6)) >= n_best and len(candidates) > 0
     if (is_at_floor and n_best < shortest) or ("short_list" in kinds and shortest > 1):
         reason = f"The features that stand out are too few to be listed. {limit}"
+        if n_best >= shortest and not is_at_floor:
+            reason = f"Some features stand out, but too many do so with shuffled labels too; {why}."
         reason += f" {best_list}" * (lowest < 1)
         candidates = candidates[:n_best]
     elif len(candidates) >= _MANY:

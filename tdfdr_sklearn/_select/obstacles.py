@@ -155,6 +155,8 @@ def _find_short_list(
     if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
         return None
     limit = f"no list shorter than {shortest:.0f}, however large the effects."
+    if len(outstanding) >= shortest:
+        limit += " A longer one passes only if next to no decoys score as high, and here some do."
     if lacks_decoys:
         needed = math.ceil(2 / options.alpha)
         is_allowed = needed <= MAX_DECOYS and needed * plan.study.n_samples < MAX_VALUES

@@ -137,3 +137,11 @@ def test_a_table_that_is_sorted_by_group_raises_no_warning():
     X, y = td.datasets.load_golub(return_X_y=True, as_frame=True)
     order = pd.Series(y).sort_values().index
     assert not kinds(td.TargetDecoySelector().fit(X.loc[order], y[order]))
+
+
+def test_the_effect_says_how_the_series_were_filtered():
+    X, y = draw_series(0.7, seed=0)
+    effect = shifting().fit(X, y).summary().attrs["effect"]
+    assert f"the trend and {filter_of(y).rhos[0]:.2f} times the previous row" in effect
+    X, y = (values.cumsum(axis=0) for values in draw_series(1, seed=0))
+    assert "y looks like a running total" in shifting().fit(X, y).summary().attrs["effect"]
