@@ -134,6 +134,8 @@ def compare(
         table = read_options(template).read_table(X)
         if selector is None and "normalize" not in study:
             template.set_params(normalize=_choose_normalize(X, RowsTable(table, rows), notes))
+        elif template.normalize is None and "normalize" not in study:
+            notes += _note_unscaled(RowsTable(table, rows))
 
     call = _Call(X, table, by, factors, adjust, subjects, min_cells, template, notes)
     answers = call.answer_all(split_study(sheet, rows, each), verbose)
@@ -252,6 +254,16 @@ def _choose_normalize(X: Given, table: Table, notes: list[str]) -> str | None:
         )
     notes.append(reason)
     return normalize
+
+
+def _note_unscaled(table: Table) -> list[str]:
+    """Whoever passes a selector only for its `alpha` may not expect to lose the normalising."""
+    if (usual := suited_normalize(table)[0]) is None:
+        return []
+    return [
+        "The values were compared as they are, because your selector has no `normalize`. To scale "
+        f'them as compare does without a selector, give it normalize="{usual}".'
+    ]
 
 
 @dataclass(frozen=True)

@@ -202,3 +202,15 @@ def test_a_table_in_mixed_units_keeps_its_signs_and_scaling_it_is_a_warning():
     with pytest.warns(ValidityWarning):
         result = compare(X, "tumour", samples=sheet, selector=scaled)
     assert "reversed the direction" in result.overview["warnings"].iloc[0]
+
+
+def test_a_selector_without_normalize_is_told_what_compare_would_have_chosen():
+    X, sheet = two_groups("logs")
+    template = TargetDecoySelector("tailored", procedure="auto", alpha=0.1)
+    (note,) = (
+        n for n in compare(X, "group", samples=sheet, selector=template).notes if "as they" in n
+    )
+    assert note.endswith('normalize="median".')
+    followed = compare(X, "group", samples=sheet, selector=template.set_params(normalize="median"))
+    assert not any("as they are" in note for note in followed.notes)
+    assert effects(followed).equals(effects(compare(X, "group", samples=sheet)))
