@@ -22,6 +22,8 @@ from .tally import Tally, at_or_above
 _FEW_SCORES, _MOST_BEST = 80, 150
 # Odds count only the top half of the scores, so they tell only shares that are well within it.
 _WELL_IN_THE_TOP_HALF = 0.25
+_USUAL_LEVEL = 0.05  # fixed, as no adjusted p-value may depend on alpha
+_ENOUGH_LABELLINGS = 10
 
 
 def adjusted_pvalues(
@@ -77,6 +79,17 @@ def least_odds(t: int, n_twins: int, near_share: float = 0.0) -> float:
     return float(odds(max(n_twins, near_share * t), t, n_twins))
 
 
+def allowance(like_share: float) -> float:
+    """Return the factor on the unlisted features' odds, if this share of the labellings are alike.
+
+    The study then has in effect T = 1 / `like_share` labellings, and all features share the T - 1
+    wrong ones. So the odds of correlated features are too low together about as often as too high,
+    and the list grows more in the first case than it shrinks in the second. Below T = 10, which is
+    3 v 3, that raises the FDR. The odds are then raised by T / (T - 1), a measured factor.
+    """
+    return 1 / (1 - min(like_share, 0.5)) if round(like_share, 9) > 1 / _ENOUGH_LABELLINGS else 1.0
+
+
 def margin(near_share: float) -> float:
     """Return how many times stricter the test is of whether there is any list at all.
 
@@ -86,7 +99,7 @@ def margin(near_share: float) -> float:
     ranking together. So no adjusted p-value is below the lowest one that results if the unlisted
     features' odds are multiplied by `near_share` / 5%. That factor is measured, not proved.
     """
-    return max(1.0, near_share / 0.05)
+    return max(1.0, near_share / _USUAL_LEVEL)
 
 
 def is_in_top_half(pvalues: Array) -> Array:
@@ -190,6 +203,7 @@ class Levels:
         shares = pooled_pvalues(of_all, n_false, len(scored) - lengths + 1) * (n_targets > 0)
         shares = np.minimum(np.maximum.accumulate(shares[::-1]), 1)  # from the highest level down
 
+        threats *= allowance(max(self._near_share, self._n_twins / self._t))
         estimate = partial(adjusted_pvalues, lengths[::-1], own_odds[::-1], shares)
         of_any_list = estimate(margin(self._near_share) * threats[::-1]).min(initial=1)
         estimates = np.maximum(estimate(threats[::-1]), of_any_list)

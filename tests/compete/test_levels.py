@@ -32,13 +32,14 @@ def literal(scores, slots, n_twins=1, near_share=0):
         return h / (t - max(h, t // 20, n_twins))
 
     candidates = [j for j in range(m) if (scores[j] >= targets[j]).sum() <= t / 2]
+    alike = max(near_share, n_twins / t)
     least = near_share * t / (t - max(near_share * t, t // 20, n_twins))
 
     def estimate(cutoff, margin=1):
         listed = [j for j in candidates if targets[j] >= cutoff]
         unlisted = sum(odds(j, cutoff) for j in range(m) if j not in listed)
         own = max(least, *(odds(j, targets[j]) for j in listed))
-        return (margin * unlisted + own) / len(listed)
+        return (margin * unlisted / (1 - alike * (alike > 0.1)) + own) / len(listed)
 
     def share(j):
         s = targets[j]
@@ -77,10 +78,7 @@ def test_they_equal_the_literal_version(seed, near_share):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_fdr_over_every_place_of_the_null_targets(seed):
-    """Three null features of unequal scales, with ties in half of the cases, beside true ones.
-
-    The estimator is not proved. The manual says that such cases reach 1.06 times the level.
-    """
+    """Three null features of unequal scales, with ties in half of the cases, beside true ones."""
     rng, t, n_true = np.random.default_rng(seed), 6, 2 + seed % 3
     scores = rng.exponential(size=(3 + n_true, t)) * rng.uniform(1, 4, (3 + n_true, 1))
     scores[3:, 0] = scores[3:].max(axis=1) + rng.uniform(1, 20, n_true)
@@ -90,7 +88,7 @@ def test_the_fdr_over_every_place_of_the_null_targets(seed):
     )
     for level in (0.05, 0.1, 0.2, 0.3, 0.5):
         lists = adjusted <= level
-        assert np.mean(lists[:, :3].sum(axis=1) / np.maximum(lists.sum(axis=1), 1)) <= 1.06 * level
+        assert np.mean(lists[:, :3].sum(axis=1) / np.maximum(lists.sum(axis=1), 1)) <= level
     assert lists[:, 3:].mean() > 0.5
 
 
