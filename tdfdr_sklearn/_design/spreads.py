@@ -198,10 +198,16 @@ class Whitening:
             effects = Coefficients(study.contrasts.T, study.adjustment, shortest=True)(X[:, holed])
             noise = study.noise(values[:, holed], observed[:, holed])
             values[:, holed] = study.contrasts.T @ effects + noise
+        sizes = np.abs(values).max(axis=0)
         values /= self._spreads
         effects = study.contrasts.T @ (self._tested.T @ values)
         values -= self._weighted @ (self._weighted.T @ values)
         values -= (self._plain + self._weighted) / (1 + self._cosines) @ (self._plain.T @ values)
-        values += effects + means
+        values += effects
+        # Of a feature that the covariates explain fully, only rounding is left, which would be
+        # scored like any values. It stays as it was, so that the score sees what it is.
+        is_explained = np.abs(values).max(axis=0) < 1e-9 * sizes
+        values += means
         values[~observed] = np.nan
+        values[:, is_explained] = X[:, is_explained]
         return values

@@ -6,10 +6,12 @@ tested column, of length 1.
 """
 
 import numpy as np
+from scipy import sparse
 
 from .._design.study import Study
+from .._read.sparse import StoredByBlock
 from .._typing import Array
-from ._moments import Centred, standardised_moment
+from ._moments import Centred
 
 # The skewness of c is 0 in equal groups, and reaches this at about 4 v 5.
 _LEAST_SKEW = 0.2
@@ -25,7 +27,15 @@ def skew_over_labellings(centred: Centred, study: Study) -> Array:
 
     It is about `skew(x) * skew(y) / sqrt(n)`, and is the same whichever labelling is the true one.
     """
-    n, cubes = study.n_samples, standardised_moment(centred, study.adjustment, 3)
+    X, n = centred.values, study.n_samples
+    if sparse.issparse(X):  # it still holds its block means
+        stored = StoredByBlock(X, study.adjustment.blocks, study.adjustment.block_sizes)
+        means = stored.reduce(np.add, stored.values) / stored.size
+        of_stored = stored.reduce(np.add, (stored.values - stored.spread(means)) ** 3)
+        cubes = stored.column_sums(of_stored - (stored.size - stored.n_stored) * means**3)
+    else:
+        cubes = np.einsum("ij,ij,ij->j", X, X, X)
+    cubes = cubes / centred.squares**1.5
     return cubes * np.sum(study.contrasts[0] ** 3) * n * np.sqrt(n - 1) / max(n - 2, 1)
 
 

@@ -71,19 +71,6 @@ def column_squares(X: Array) -> Array:
     return np.einsum("ij,ij->j", X, X)
 
 
-def standardised_moment(centred: Centred, adjustment: Adjustment, power: int) -> Array:
-    """Return the sum of this power of each feature's residuals, once they have a length of 1."""
-    X = centred.values
-    if sparse.issparse(X):  # it still holds its block means
-        stored = StoredByBlock(X, adjustment.blocks, adjustment.block_sizes)
-        values = stored.values / stored.spread(np.sqrt(centred.squares)[stored.column])
-        means = stored.reduce(np.add, values) / stored.size
-        of_stored = stored.reduce(np.add, (values - stored.spread(means)) ** power)
-        return stored.column_sums(of_stored + (stored.size - stored.n_stored) * (-means) ** power)
-    sums = np.einsum(",".join(["ij"] * power) + "->j", *[X] * power)  # X**power would be slow
-    return sums / centred.squares ** (power / 2)
-
-
 def _centre_dense(X: Array, adjustment: Adjustment) -> Centred:
     """Subtract the mean first and the adjustment second, so a large offset costs no digits."""
     mean, observed, n = np.full(len(X), 1 / len(X)) @ X, None, len(X)

@@ -9,6 +9,7 @@ to inflate a small group's SD, is learnt from the whole table with the true labe
 measured, and not proved.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +21,7 @@ from .._design.spreads import FEWEST_FOR_SPREADS, unchanged_columns
 from .._design.study import Study
 from .._read.sparse import StoredByBlock
 from .._typing import Array
-from ._moments import Centred, column_squares, standardised_moment
+from ._moments import Centred, column_squares
 
 # The kurtosis of c is 1 in equal groups, and reaches this at about 4 v 5.
 _LEAST_KURTOSIS = 1.04
@@ -34,6 +35,10 @@ _MANY_DF = 30
 # Where a list is cut, the square of a t on df degrees of freedom exceeds that of a normal variable
 # by a share of about 4 / df. By simulation, a little more than that is needed.
 _HEAVIER_TAIL = 6
+# A flag that is set in a share p of the samples has a kurtosis of about 1 / p. Its variance in a
+# group is half trusted if it should be set there this often.
+_EVENTS_TO_TRUST = 10
+_ORDINARY_KURTOSIS = 6  # few normal samples reach this
 
 
 def weighs_unevenly(study: Study) -> bool:
@@ -134,15 +139,8 @@ def _exact_df(study: Study) -> float:
     return float((weights @ (1 - study.leverages)) ** 2 / squares)
 
 
-def _share_of_pooled(weights: Array, leverages: Array, kurtosis: Array | float = 3) -> Array:
-    """A variance on df degrees of freedom varies as a normal one on `2 * df / (kurtosis - 1)`."""
-    return _SHRINKAGE_DF / (_rough_df(weights, leverages) * (2 / (kurtosis - 1)) + _SHRINKAGE_DF)
-
-
-def _kurtosis_of_noise(centred: Centred, study: Study) -> Array:
-    """Return each feature's kurtosis less that of c, which a large effect lends it, or else 3."""
-    fourth = standardised_moment(centred, study.adjustment, 4) - np.sum(study.contrasts[0] ** 4)
-    return np.fmax(study.n_samples * fourth, 3)
+def _share_of_pooled(weights: Array, leverages: Array) -> Array:
+    return _SHRINKAGE_DF / (_rough_df(weights, leverages) + _SHRINKAGE_DF)
 
 
 def _shrunk(squares: Array, weights: Array, leverages: Array, pooled: Array) -> Array:
@@ -227,15 +225,35 @@ def welch_for_intervals(
         leverages = np.minimum(c**2 + of_adjustment, 1 - 1e-9)
         squares = column_squares(c * (X - c * np.einsum("ij,ij->j", c, X))) / centred.squares
         variances = _shrunk(squares, c**2, leverages, pooled)
-    # A small group may hold none of a rare feature's values, and then looks quieter than it is. So
-    # a variance below the pooled one is drawn further toward it, as heavy tails leave it fewer df.
-    doubted = _share_of_pooled(c**2, leverages, _kurtosis_of_noise(centred, study))
-    trusted = (1 - doubted) / (1 - _share_of_pooled(c**2, leverages))
+    # A small group may hold none of a rare feature's values, and then looks quieter than it is.
+    # So the heavier the tails, the less a variance below the pooled one is trusted.
+    df = _rough_df(c**2, leverages)
+    excess = np.fmax(kurtosis_of_residuals(centred, study, c) - _ORDINARY_KURTOSIS, 0)
+    trusted = df / (df + _EVENTS_TO_TRUST * excess)
     variances = np.maximum(variances, pooled + trusted * (variances - pooled))
     # Satterthwaite's formula once more, for the sum of the feature's own part and the pooled part.
     share = np.fmin(_share_of_pooled(c**2, leverages) * pooled / variances, 1)
-    own_df = np.fmax(scale_of_df * _rough_df(c**2, leverages), 1)
+    own_df = np.fmax(scale_of_df * df, 1)
     return variances, np.minimum(1 / ((1 - share) ** 2 / own_df + share**2 / pooled_df), pooled_df)
+
+
+def kurtosis_of_residuals(centred: Centred, study: Study, c: Array) -> Array:
+    """Return the kurtosis of `x - r * c`. With missing values, c has a column for each x."""
+    X, sizes, adjustment = centred.values, np.sqrt(centred.squares), study.adjustment
+    if not sparse.issparse(X):
+        squares = np.square((X - c * (c * X).sum(axis=0)) / sizes)
+        return len(X) * column_squares(squares) / squares.sum(axis=0) ** 2
+    # A zero's residual is minus its fitted value, `block mean + r * c`. The fourth powers of those
+    # are summed over all samples by the binomial theorem, and then corrected at the stored values.
+    stored, c = StoredByBlock(X, adjustment.blocks, adjustment.block_sizes), c[:, 0]
+    values, r = stored.values / stored.spread(sizes[stored.column]), X.T @ c / sizes
+    means, slopes = stored.reduce(np.add, values) / stored.size, r[stored.column]
+    fitted = stored.spread(means) + stored.spread(slopes) * c[stored.with_values(values).indices]
+    sums = stored.reduce(np.add, np.square((values - fitted) ** 2) - np.square(fitted**2))
+    for k in range(4):
+        of_c = np.bincount(adjustment.blocks, c**k)[stored.block]
+        sums += math.comb(4, k) * means ** (4 - k) * slopes**k * of_c
+    return len(c) * (stored.column_sums(sums) + r**4 * np.sum(c**4)) / (1 - r**2) ** 2
 
 
 def welch_variances_of_groups(

@@ -19,8 +19,12 @@ from tdfdr_sklearn._design.study import make_study
 from tdfdr_sklearn._read.samples import SampleArguments, read_samples
 from tdfdr_sklearn.scorers import CoxRatio, _tailored
 from tdfdr_sklearn.scorers._fairness import shrinkage_for_skew, skew_over_labellings
-from tdfdr_sklearn.scorers._moments import centre, standardised_moment
-from tdfdr_sklearn.scorers._sandwich import welch_for_intervals, welch_variances
+from tdfdr_sklearn.scorers._moments import centre
+from tdfdr_sklearn.scorers._sandwich import (
+    kurtosis_of_residuals,
+    welch_for_intervals,
+    welch_variances,
+)
 
 from ..helpers import assert_valid, binomial_margin, shifted
 
@@ -266,23 +270,36 @@ def test_a_pair_borrows_variances_as_far_as_they_agree(says_something):
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
-def test_the_fourth_moment_gives_scipys_kurtosis(form):
-    X = np.random.default_rng(0).poisson(1, (30, 6)) ** 2.0
-    adjustment = study_of(np.arange(30) % 2).adjustment
-    found = 30 * standardised_moment(centre(form(X), adjustment), adjustment, 4)
-    assert_allclose(found, stats.kurtosis(X, fisher=False))
+def test_the_kurtosis_is_scipys_of_the_residuals(form):
+    rng, blocks = np.random.default_rng(0), np.arange(30) % 3
+    y = rng.lognormal(size=30)
+    X = rng.poisson(0.3 * y[:, None], (30, 6)) * (blocks[:, None] != np.arange(6)) * 1.0
+    study, model = study_of(y, Numbers, blocks=blocks), np.c_[np.eye(3)[blocks], y]
+    found = kurtosis_of_residuals(centre(form(X), study.adjustment), study, study.contrasts.T)
+    assert_allclose(found, stats.kurtosis(X - model @ np.linalg.pinv(model) @ X, fisher=False))
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
-def test_the_interval_of_a_rare_flag_covers_zero_if_a_small_class_has_none_of_it(form):
-    """About half of these flags are never set among the cases."""
-    rng, y = np.random.default_rng(0), np.arange(3000) < 150
-    X = 1.0 * (rng.random((3000, 400)) < 0.005)
-    X[:150, :2] = rng.random((150, 2)) < 0.15
+@pytest.mark.parametrize("n_expected", [0.7, 1.5, 3, 6])
+def test_the_interval_of_a_rare_flag_covers_zero(n_expected, form):
+    """Each flag should be set in so many of the 80 cases, but some are set in none."""
+    rng, y = np.random.default_rng(0), np.arange(1000) < 80
+    X = 1.0 * (rng.random((1000, 602)) < n_expected / 80)
+    X[:80, :2] = rng.random((80, 2)) < 0.4
     table = errors_of(form(X), y)
     covers_zero = (table["effect_low"] <= 0) & (table["effect_high"] >= 0)
-    assert covers_zero[2:].mean() >= 0.95 - binomial_margin(0.95, 398)
+    assert covers_zero[2:].mean() >= 0.95 - binomial_margin(0.95, 600)
     assert not covers_zero[:2].any()
+
+
+def test_whitening_leaves_a_feature_that_a_covariate_explains_untested():
+    X, y = noisy_cases()
+    age = np.random.default_rng(1).normal(size=len(y))
+    X[:, -10:] = np.outer(age, np.arange(1, 11)) + 3
+    fitted = tailored().fit(X, y, covariates=age)
+    assert fitted.scorer_.parts.spread_ratio
+    assert np.isnan(fitted.scores_[-10:]).all()
+    assert_valid(fitted, 20)
 
 
 def test_a_feature_that_only_one_pair_has_is_not_tested():
