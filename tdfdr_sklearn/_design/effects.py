@@ -7,6 +7,8 @@ from .._read.sparse import densify, mean_by_group, stored_values
 from .._typing import Array, Matrix
 from .adjustment import Adjustment
 
+_MOST_INFLATION = 25  # of an effect's variance, by refitting the splines without the missing values
+
 
 class Slopes:
     """Computes each feature's least-squares slope on `axis`, allowing for the adjustment.
@@ -37,7 +39,12 @@ class Slopes:
         observed = ~np.isnan(X)
         axis = self._adjustment.residuals(self._axis, observed)[0]
         spread = np.einsum("ij,ij->j", axis, axis)
-        spread[~(spread > 1e-20)] = np.nan
+        least: Array | float = 1e-20
+        if (given := self._adjustment.covariates) and given.curves:
+            # Through a feature's few values, a spline can all but fit y. The slope is then wild.
+            unadjusted = np.square(self._adjustment.centre(self._axis, observed)).sum(axis=0)
+            least = np.maximum(least, unadjusted / _MOST_INFLATION)
+        spread[~(spread > least)] = np.nan
         return np.einsum("ij,ij->j", axis / spread, np.where(observed, X, 0.0)), spread**-0.5
 
 

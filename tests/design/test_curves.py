@@ -161,3 +161,14 @@ def test_other_scores_warn_only_if_both_y_and_the_features_bend():
     assert not any(warns(*confounded(curve=0, seed=seed)) for seed in range(5))
     X, _, age = confounded()
     assert not warns(X, np.arange(120) % 2, age)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_spline_through_few_values_gives_no_wild_effect():
+    rng, y = np.random.default_rng(0), np.arange(60) % 2
+    age, X = rng.normal(size=60) + y, rng.normal(size=(60, 300))
+    X[:, 100:] = np.where(rng.random((60, 200)) < 0.14, X[:, 100:], np.nan)
+    fitted = td.TargetDecoySelector("tailored", procedure="auto").fit(X, y, covariates=age)
+    assert np.isfinite(fitted.effects_[:100]).all()
+    assert np.isfinite(fitted.effects_[100:]).sum() > 50
+    assert np.nanmax(np.abs(fitted.effects_)) < 15  # four standard errors at the largest inflation
