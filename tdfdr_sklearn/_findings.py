@@ -44,6 +44,7 @@ _OF_VALIDITY = (
     "row_order",
     "sample_shift",
     "searched_alpha",
+    "shared_jumps",
     "similar_labels",
     "skewed_flips",
     "skewed_ranks",

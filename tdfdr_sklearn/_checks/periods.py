@@ -1,4 +1,4 @@
-"""Series that shifted decoys cannot judge: shuffled rows, long runs of a class, and cycles.
+"""Series that shifted decoys cannot judge: shuffled rows, long runs of a class, jumps and cycles.
 
 A shift by a whole number of weeks leaves a weekend flag as it was. So a seventh of its decoys score
 as high as it does, however strongly it drives y, and it is never selected.
@@ -6,11 +6,12 @@ as high as it does, however strongly it drives y, and it is never selected.
 
 import numpy as np
 import pandas as pd
-from scipy import fft
+from scipy import fft, stats
 
 from .._common.arrays import split
 from .._common.scores import chance_of_share
 from .._design.columns import Columns
+from .._design.outcome import Numbers
 from .._design.study import Study
 from .._findings import Finding
 from .._read.labels import factorize
@@ -26,6 +27,7 @@ _LEAST_PEAK = 10  # times the power of the two slowest waves
 _KINDS_OF_TIME = ("integer", "floating", "datetime64", "datetime", "date", "period")
 _CLEARLY_MORE = 5  # standard errors of an autocorrelation
 _FEWEST_CHANGES = 5
+_JUMP, _LEAST_MEMORY = 6, 0.5  # in robust SDs of the filtered y; a lag-one autocorrelation
 
 
 def find_periodic_features(
@@ -47,7 +49,8 @@ def find_periodic_features(
         "also by chance if both drift slowly. The two cannot be told apart, so such features are "
         "not selected.",
         "If there is a cycle, pass the calendar as covariates=, such as the weekday or the month "
-        "as a category, and keep it outside the selector. Features are then judged beyond it.",
+        "as a category. The other features are then judged beyond it. Give the calendar to your "
+        "model directly, as the selector no longer tests it.",
     )
 
 
@@ -66,6 +69,38 @@ def _shares_a_cycle(X: Array, study: Study, chance: float) -> Array:
     return is_strong & repeats & (widening > _LEAST_WIDENING)
 
 
+def find_shared_jumps(
+    table: Table, study: Study, unfiltered: Study, selected: Array
+) -> Finding | None:
+    """Warn if most of the list follows a smooth y mainly in the few rows in which y jumps.
+
+    Totals that start again each year all fall in the same row, and no shift repeats that.
+    """
+    if not (isinstance(study.outcome, Numbers) and selected.any()):
+        return None
+    y = study.contrasts[0]
+    jumps = np.abs(y - np.median(y)) > _JUMP * stats.median_abs_deviation(y, scale="normal")
+    if not jumps.any() or _lag_one(unfiltered, unfiltered.adjustment.by_block) < _LEAST_MEMORY:
+        return None
+    X = table.dense(np.arange(len(y)), table.sample(np.flatnonzero(selected), 200))
+    products = y[:, None] * study.adjustment.residuals(X, ~np.isnan(X))[0]
+    if np.mean(np.abs(products[jumps].sum(axis=0)) > np.abs(products[~jumps].sum(axis=0))) <= 0.5:
+        return None
+    return Finding.of(
+        "shared_jumps",
+        f"The outcome jumps in {jumps.sum():,} of its {len(y):,} rows, and most selected features "
+        "follow it mainly there. Series that jump at the same time are selected even if they are "
+        "otherwise unrelated, as year-to-date totals are when they start again.",
+        "If the totals start again each year or month, pass those periods as blocks=.",
+    )
+
+
+def _lag_one(study: Study, order: Array) -> float:
+    """The correlation of y with itself one row earlier, if the rows are put in this order."""
+    y = study.adjustment.centre(study.columns)
+    return float((y[order[1:]] * y[order[:-1]]).sum() / np.square(y).sum())
+
+
 def find_rows_out_of_time(study: Study, names: Array) -> Finding | None:
     """Warn if y is a series in the order of the rows' index, and not in the order given.
 
@@ -73,11 +108,8 @@ def find_rows_out_of_time(study: Study, names: Array) -> Finding | None:
     """
     if pd.api.types.infer_dtype(names) not in _KINDS_OF_TIME:
         return None
-    y, blocks = study.adjustment.centre(study.columns), study.adjustment.blocks
-    as_given, by_index = (
-        (y[order[1:]] * y[order[:-1]]).sum() / np.square(y).sum()
-        for order in (study.adjustment.by_block, np.lexsort((factorize(names)[1], blocks)))
-    )
+    as_given = _lag_one(study, study.adjustment.by_block)
+    by_index = _lag_one(study, np.lexsort((factorize(names)[1], study.adjustment.blocks)))
     if not by_index - abs(as_given) > _CLEARLY_MORE / np.sqrt(study.n_samples):
         return None
     return Finding.of(

@@ -34,7 +34,9 @@ def find_unlogged(i: Inspection) -> Finding | None:
             f"If you mean a log2 fold change, {_how_to_normalise(i)}",
         )
     is_users_own = isinstance(scorer, ForeignScorer | JointScorer)  # which may well model counts
-    if scale == "counts" and given.n_features >= _FEWEST_FEATURES and not is_users_own:
+    # Beside columns of categories, whole numbers are years and sizes, which no total relates.
+    is_of_one_kind = given.n_features >= _FEWEST_FEATURES and not given.categories
+    if scale == "counts" and is_of_one_kind and not is_users_own:
         return Finding.of(
             "raw_counts",
             "The values look like counts, and are compared as they are. A row with a large total "

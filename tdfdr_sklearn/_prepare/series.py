@@ -134,9 +134,10 @@ class SeriesFilter:
         outcome = self._study.outcome
         effect = f"the largest gap between a group's mean and that of {outcome.levels[0]}"
         effect = outcome.describe_effect() if outcome.is_signed else effect
-        if len(self.rhos) > 1:
-            return f"{effect}, in changes from row to row, as y looks like a running total"
-        return f"{effect}, after removing the trend and {self.rhos[0]:.2f} times the previous row"
+        if len(self.rhos) > 1:  # y was taken for a running total
+            effect += ", in the series' changes from row to row"
+            effect += f" (taken {len(self.rhos) - 1} times)" * (len(self.rhos) > 2)
+        return f"{effect}, after removing the trend and {self.rhos[-1]:.2f} times the previous row"
 
 
 class _FilteredTable(DerivedTable):

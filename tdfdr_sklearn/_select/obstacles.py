@@ -6,10 +6,16 @@ import numpy as np
 from scipy import special
 from sklearn.pipeline import Pipeline
 
-from .._checks.periods import find_few_changes, find_periodic_features, find_rows_out_of_time
+from .._checks.periods import (
+    find_few_changes,
+    find_periodic_features,
+    find_rows_out_of_time,
+    find_shared_jumps,
+)
 from .._common.params import MAX_DECOYS, MAX_VALUES
+from .._compete.levels import margin
 from .._compete.procedures import Adjusted, Pooled
-from .._compete.qvalues import TARGET, select
+from .._compete.qvalues import SLACK, TARGET, select
 from .._compete.results import Results
 from .._design.outcome import Indicators, Survival
 from .._design.study import Study
@@ -42,6 +48,7 @@ def find_obstacles(
     if options.decoys == "shift":
         found += [
             find_rows_out_of_time(prepared.units.study, prepared.units.names),
+            find_shared_jumps(prepared.table, plan.study, prepared.units.study, selected),
             find_few_changes(prepared.units.study, selected),
             find_periodic_features(prepared.table, prepared.columns, plan.study, selected),
         ]
@@ -141,8 +148,13 @@ def _find_short_list(
     table: Table, plan: Plan, options: Options, results: Results
 ) -> Finding | None:
     """A few features stand far out, but they are fewer than the shortest list that r allows."""
-    shortest = plan.procedures[0].shortest_list(options.alpha)
-    winners = np.flatnonzero(results.outcomes[0] == TARGET)
+    (procedure,) = plan.procedures
+    shortest = procedure.shortest_list(options.alpha)
+    wins, near_share = results.outcomes[0] == TARGET, 0.0
+    if isinstance(procedure, Adjusted):  # there, every target in the top half counts as a winner
+        wins &= results.pvalues <= SLACK / (procedure.r + 1)
+        near_share = procedure.near_share
+    winners = np.flatnonzero(wins)
     if options.rescore or shortest <= 1 or not len(winners):
         return None
     lacks_decoys = not plan.has_every_labelling and plan.resolution < 1.1 / options.alpha + 1
@@ -152,6 +164,8 @@ def _find_short_list(
     # Beating all decoys is enough, if they are so many that hardly any null feature would.
     is_proof = lacks_decoys and results.varies.sum() / plan.resolution < _CHANCE
     outstanding = best if is_proof else _far_by_normal_law(table, plan, results, best)
+    if len(outstanding) >= shortest and margin(near_share) > 1:
+        return _explain_small_groups(table, outstanding, near_share)
     if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
         return None
     limit = f"no list shorter than {shortest:.0f}, however large the effects."
@@ -175,6 +189,17 @@ def _find_short_list(
     where = name_columns(table.column_names, outstanding)
     facts = f"Nothing is selected, although X stands far out in {where}. {cause}"
     return Finding.of("short_list", facts, remedy)
+
+
+def _explain_small_groups(table: Table, outstanding: Array, near_share: float) -> Finding:
+    return Finding.of(
+        "short_list",
+        "Nothing is selected, although X stands far out in at least "
+        f"{name_columns(table.column_names, outstanding)}. The groups are so small that "
+        f"{near_share:.0%} of the shuffles keep one of them together, and those score about as "
+        "high. A test for any difference can then stay empty even if the groups differ clearly.",
+        "If you mean to compare particular groups, test them two at a time, with contrast=.",
+    )
 
 
 def _far_by_normal_law(table: Table, plan: Plan, results: Results, best: Array) -> Array:

@@ -220,6 +220,26 @@ def a_weekend_flag_that_drives_y():
     yield selector.fit(X, y, covariates=weekend)
 
 
+@case("short_list")
+def three_groups_in_two_batches():
+    group, batch = np.arange(6) // 2, np.arange(6) % 2
+    X = noise(6, 600) + raised(group == 0, 12, 600)
+    X[:, -3:] += 16 * np.isin(np.arange(6), [2, 5])[:, None]  # these follow a wrong labelling
+    selector = Selector("tailored", procedure="auto")
+    yield selector.fit(X, group, blocks=batch)
+    yield selector.set_params(contrast=(0, 1)).fit(X, group, blocks=batch)
+
+
+@case("shared_jumps")
+def totals_that_start_again_each_year():
+    year, own = np.repeat([0, 1, 2], [130, 150, 120]), np.random.default_rng(2).normal(size=400)
+    daily = pd.DataFrame(5 + noise(400, 60) + raised(own, 0.5, 60))
+    X, y = daily.groupby(year).cumsum(), pd.Series(5 + own).groupby(year).cumsum()
+    selector = Selector("tailored", procedure="auto", decoys="shift")
+    yield selector.fit(X, y)
+    yield selector.fit(X, y, blocks=year)
+
+
 @case("numbered_batches")
 def batches_as_numbers():
     y, code = np.repeat([0, 1], 18), pd.Series(np.repeat([1, 2, 3, 1, 2, 3], [8, 2, 8, 4, 10, 4]))

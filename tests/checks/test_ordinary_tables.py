@@ -3,11 +3,12 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, stats
 from sklearn.feature_selection import chi2, f_classif
 
-from tdfdr_sklearn import TargetDecoySelector
+from tdfdr_sklearn import TargetDecoySelector, ValidityWarning
 
 from ..helpers import assert_valid, draw_counts, kinds, shifted
 
@@ -60,3 +61,12 @@ def test_mann_and_whitneys_u_is_told_to_return_its_pvalues():
     assert_valid(TargetDecoySelector(lambda X, y: -np.log(test(X, y)[1])).fit(X, y), 20)
     for both_ways in (welch, lambda X, y: f_classif(X, y)):
         assert not TargetDecoySelector(both_ways, n_decoys=20).fit(X, y).findings_
+
+
+def test_whole_numbers_beside_categories_are_not_taken_for_counts():
+    X, y = draw_counts(n_per_group=20, n_features=80, n_true=10)
+    X = pd.DataFrame(X).add_prefix("x")
+    selector = TargetDecoySelector("tailored", procedure="auto")
+    with pytest.warns(ValidityWarning, match="look like counts"):
+        selector.fit(X, y)
+    assert not selector.fit(X.assign(town=np.resize(list("abc"), 40)), y).findings_

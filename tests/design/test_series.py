@@ -144,4 +144,17 @@ def test_the_effect_says_how_the_series_were_filtered():
     effect = shifting().fit(X, y).summary().attrs["effect"]
     assert f"the trend and {filter_of(y).rhos[0]:.2f} times the previous row" in effect
     X, y = (values.cumsum(axis=0) for values in draw_series(1, seed=0))
-    assert "y looks like a running total" in shifting().fit(X, y).summary().attrs["effect"]
+    effect = shifting().fit(X, y).summary().attrs["effect"]
+    assert f"row to row, after removing the trend and {filter_of(y).rhos[1]:.2f} times" in effect
+
+
+def test_a_jump_of_y_alone_gives_no_warning():
+    X, y = draw_series(1, seed=0)
+    fitted = shifting().fit(X, y + 25 * (np.arange(len(y)) >= 100))
+    assert not kinds(fitted)
+    assert_valid(fitted, 10)
+
+
+def test_the_changes_of_a_total_are_the_y_for_daily_features():
+    X, y = draw_series(0.3, seed=0)
+    assert_valid(shifting().fit(X[1:], np.diff(y.cumsum())), 10)
