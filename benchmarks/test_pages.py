@@ -63,4 +63,4 @@ def test_the_headline_figures_of_the_readme_are_those_of_the_tables() -> None:
 def test_the_readme_quotes_the_table_of_seeds() -> None:
     readme, weak = (RESULTS.parents[1] / "README.md").read_text("utf-8"), "hmp_plaque"
     assert f"from {_cell('seeds', weak, 'The defaults')} features" in readme
-    assert f"against {_cell('seeds', weak, 'The recommended call')}." in readme
+    assert f"against {_cell('seeds', weak, 'The recommended call')} with" in readme
