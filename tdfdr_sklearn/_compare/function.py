@@ -134,7 +134,7 @@ def compare(
         table = read_options(template).read_table(X)
         if selector is None and "normalize" not in study:
             template.set_params(normalize=_choose_normalize(X, RowsTable(table, rows), notes))
-        elif template.normalize is None and "normalize" not in study:
+        elif template.normalize is None and "normalize" not in study and not table.categories:
             notes += _note_unscaled(RowsTable(table, rows))
 
     call = _Call(X, table, by, factors, adjust, subjects, min_cells, template, notes)

@@ -30,6 +30,7 @@ from .contrasts import contrast_study
 # Lists depend on these. If the variance along the tested contrasts exceeds that in other directions
 # by this share, permuting visits raises an FDR of 5% to about 6%.
 _HARMLESS_EXCESS, _MOST_FEATURES = 0.04, 2000
+_VALUES_PER_SHUFFLE = 2**18
 
 
 def linked_labels(labels: Array, blocks: Array) -> Array:
@@ -246,9 +247,18 @@ def visits_correlate(
     by_chance = (2.5 + 2 * np.sqrt(len(study.contrasts))) / np.sqrt(max(kept.sum(), 1) * n_others)
     if not ratio > 1 + max(harmless, by_chance):
         return False
-    rng, rows = np.random.default_rng(0), np.argsort(np.argsort(study.subjects, kind="stable"))
-    orders = (np.lexsort((rng.random(len(X)), study.subjects))[rows] for _ in range(n_shuffles))
-    return all(ratio > _excess_of_noise(X[order][:, kept], study)[0] + 1e-9 for order in orders)
+    return not n_shuffles or _beats_shuffles(X[:, kept], study, n_shuffles)
+
+
+def _beats_shuffles(X: Array, study: Study, n_shuffles: int) -> bool:
+    """Whether the excess of noise is larger than after any shuffle of each subject's visits."""
+    assert study.subjects is not None
+    width = max(_VALUES_PER_SHUFFLE // (len(X) * len(study.contrasts)), 1)
+    X, rng = X[:, :: math.ceil(X.shape[1] / width)], np.random.default_rng(0)
+    ratio = _excess_of_noise(X, study)[0]
+    places = np.argsort(np.argsort(study.subjects, kind="stable"))
+    orders = (np.lexsort((rng.random(len(X)), study.subjects))[places] for _ in range(n_shuffles))
+    return all(ratio > _excess_of_noise(X[order], study)[0] + 1e-9 for order in orders)
 
 
 def _excess_of_noise(X: Array, study: Study) -> tuple[float, Array]:
