@@ -5,6 +5,7 @@ exchangeable. Arms are then compared by permuting whole subjects. A question wit
 asked by flipping the sign of all of a subject's deviations at once.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,7 +31,7 @@ from .contrasts import contrast_study
 # Lists depend on these. If the variance along the tested contrasts exceeds that in other directions
 # by this share, permuting visits raises an FDR of 5% to about 6%.
 _HARMLESS_EXCESS, _MOST_FEATURES = 0.04, 2000
-_VALUES_PER_SHUFFLE = 2**18
+_VALUES_PER_SHUFFLE = 2**18  # only a warning depends on this
 
 
 def linked_labels(labels: Array, blocks: Array) -> Array:
@@ -254,10 +255,9 @@ def _beats_shuffles(X: Array, study: Study, n_shuffles: int) -> bool:
     """Whether the excess of noise is larger than after any shuffle of each subject's visits."""
     assert study.subjects is not None
     width = max(_VALUES_PER_SHUFFLE // (len(X) * len(study.contrasts)), 1)
-    X, rng = X[:, :: math.ceil(X.shape[1] / width)], np.random.default_rng(0)
+    X = X[:, :: math.ceil(X.shape[1] / width)]
     ratio = _excess_of_noise(X, study)[0]
-    places = np.argsort(np.argsort(study.subjects, kind="stable"))
-    orders = (np.lexsort((rng.random(len(X)), study.subjects))[places] for _ in range(n_shuffles))
+    orders = shuffle_within(study.subjects, n_shuffles, np.random.default_rng(0))
     return all(ratio > _excess_of_noise(X[order], study)[0] + 1e-9 for order in orders)
 
 
