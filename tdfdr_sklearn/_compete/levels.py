@@ -14,6 +14,7 @@ import numpy as np
 from .._common.scores import ChunkScores, Tolerance
 from .._typing import Array
 from .pooled import Top
+from .precautions import Precautions
 from .ranking import Ranks
 from .tally import Tally, at_or_above
 
@@ -22,8 +23,6 @@ from .tally import Tally, at_or_above
 _FEW_SCORES, _MOST_BEST = 80, 150
 # Odds count only the top half of the scores, so they tell only shares that are well within it.
 _WELL_IN_THE_TOP_HALF = 0.25
-_USUAL_LEVEL = 0.05  # fixed, as no adjusted p-value may depend on alpha
-_ENOUGH_LABELLINGS = 10
 
 
 def adjusted_pvalues(
@@ -79,29 +78,6 @@ def least_odds(t: int, n_twins: int, near_share: float = 0.0) -> float:
     return float(odds(max(n_twins, near_share * t), t, n_twins))
 
 
-def allowance(like_share: float) -> float:
-    """Return the factor on the unlisted features' odds, if this share of the labellings are alike.
-
-    The study then has in effect T = 1 / `like_share` labellings, and all features share the T - 1
-    wrong ones. So the odds of correlated features are too low together about as often as too high,
-    and the list grows more in the first case than it shrinks in the second. Below T = 10, which is
-    3 v 3, that raises the FDR. The odds are then raised by T / (T - 1), a measured factor.
-    """
-    return 1 / (1 - min(like_share, 0.5)) if round(like_share, 9) > 1 / _ENOUGH_LABELLINGS else 1.0
-
-
-def margin(near_share: float) -> float:
-    """Return how many times stricter the test is of whether there is any list at all.
-
-    If over 5% of the labellings may nearly repeat the true one, no feature is significant at 5%
-    by itself, and a list rests on the comparison between features. But so few samples often fall
-    into their groups along a factor that many features share, and null features then top the
-    ranking together. So no adjusted p-value is below the lowest one that results if the unlisted
-    features' odds are multiplied by `near_share` / 5%. That factor is measured, not proved.
-    """
-    return max(1.0, near_share / _USUAL_LEVEL)
-
-
 def is_in_top_half(pvalues: Array) -> Array:
     """Whether a target may be listed at all, judged by its own permutation p-value."""
     return pvalues <= 0.5
@@ -148,7 +124,6 @@ class Levels:
     """The ladders of all features, tallied at the targets' scores.
 
     `n_twins` is how many of a feature's t scores repeat the target, which is one of them.
-    `near_share` of the scores may nearly repeat it; see `least_odds` and `margin`.
     """
 
     def __init__(
@@ -158,9 +133,9 @@ class Levels:
         n_features: int,
         tolerance: Tolerance,
         folds: Array | None,
-        near_share: float = 0.0,
+        precautions: Precautions,
     ) -> None:
-        self._t, self._n_twins, self._folds, self._near_share = t, n_twins, folds, near_share
+        self._t, self._n_twins, self._folds, self._precautions = t, n_twins, folds, precautions
         self.tally, edges = Tally(2, tolerance, folds), rung_edges(t)
         # What each rung adds to the number of scores that reach a cutoff, and to the odds there.
         self._weights = np.column_stack([np.diff(edges), np.diff(odds(edges, t, n_twins))])
@@ -169,7 +144,8 @@ class Levels:
 
     def add(self, features: Array, ladder: Ladder) -> None:
         own_odds = odds(np.rint(ladder.pvalues * self._t), self._t, self._n_twins)
-        own_odds = np.maximum(own_odds, least_odds(self._t, self._n_twins, self._near_share))
+        least = least_odds(self._t, self._n_twins, self._precautions.near_share)
+        own_odds = np.maximum(own_odds, least)
         self._targets[features] = ladder.targets
         self._target_odds[features] = np.where(is_in_top_half(ladder.pvalues), own_odds, np.nan)
         self._odds_above[features] = self._weights[:, 1] @ ladder.threatens
@@ -183,6 +159,11 @@ class Levels:
 
         Both are 1 for a feature that has no score or is left out.
         """
+        adjusted, pooled, floor = self.estimate(without)
+        return np.maximum(adjusted, floor), pooled
+
+    def estimate(self, without: int | None = None) -> tuple[Array, Array, float]:
+        """As `pvalues`, but the floor that `Precautions` put under the adjusted ones is apart."""
         self.tally.fix_cutoffs(self._targets)
         n_reaching, threats = self.tally.totals(without)
         is_scored = self._targets > -np.inf
@@ -203,9 +184,9 @@ class Levels:
         shares = pooled_pvalues(of_all, n_false, len(scored) - lengths + 1) * (n_targets > 0)
         shares = np.minimum(np.maximum.accumulate(shares[::-1]), 1)  # from the highest level down
 
-        threats *= allowance(max(self._near_share, self._n_twins / self._t))
+        threats *= self._precautions.allowance(self._n_twins / self._t)
         estimate = partial(adjusted_pvalues, lengths[::-1], own_odds[::-1], shares)
-        of_any_list = estimate(margin(self._near_share) * threats[::-1]).min(initial=1)
-        estimates = np.maximum(estimate(threats[::-1]), of_any_list)
-        adjusted[winners], pooled[scored] = estimates[::-1][at], shares[::-1][level]
-        return adjusted, pooled
+        adjusted[winners], pooled[scored] = estimate(threats[::-1])[::-1][at], shares[::-1][level]
+        with_margin = estimate(self._precautions.margin * threats[::-1]).min(initial=1)
+        of_any_change = self._precautions.pvalue_of_any_change(self._targets[scored])
+        return adjusted, pooled, max(with_margin, of_any_change)

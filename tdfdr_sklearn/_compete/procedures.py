@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -56,7 +55,6 @@ class _Tallied(Procedure[Ranked]):
             yield np.where(folds == fold, np.inf, self.estimate(results, alpha, fold))
 
 
-@dataclass(frozen=True)
 class Adjusted(_Tallied[Ranks]):
     """The list is the cut of the adjusted p-values of `levels`, which are its q-values too.
 
@@ -64,14 +62,12 @@ class Adjusted(_Tallied[Ranks]):
     1 / r, so as with the other procedures, no list is shorter than 1 / (r * alpha).
     """
 
-    near_share: float = 0.0  # of the labellings, those that keep one of several groups together
-
     name = "adjusted"
 
     @classmethod
     def of(cls, t: int, n_twins: int, near_share: float = 0.0) -> "Adjusted":
         """For t scores a feature, of which `n_twins` repeat the target, itself included."""
-        return cls(1 / least_odds(t, n_twins, near_share) if t > 1 else 1.0, near_share=near_share)
+        return cls(1 / least_odds(t, n_twins, near_share) if t > 1 else 1.0)
 
     @property
     def winning_share(self) -> float:

@@ -13,7 +13,6 @@ from .._checks.periods import (
     find_shared_jumps,
 )
 from .._common.params import MAX_DECOYS, MAX_VALUES
-from .._compete.levels import margin
 from .._compete.procedures import Adjusted, Pooled
 from .._compete.qvalues import SLACK, TARGET, select
 from .._compete.results import Results
@@ -78,6 +77,8 @@ def _explain_length(
     is_coarse = plan.resolution < 1 / alpha + 1
     is_coarse |= isinstance(procedure, Adjusted) and procedure.shortest_list(alpha) > 1
     with np.errstate(all="ignore"):
+        if not (obstacle or selected.any()):
+            obstacle = _find_withheld_list(plan, results, alpha)
         if not (obstacle or is_as_asked) and is_coarse:
             if options.min_effect:
                 obstacle = _find_lost_beyond_minimum(results, selected, options.min_effect)
@@ -110,6 +111,23 @@ def _explain_no_scores(plan: Plan) -> Finding:
         "No discovery is possible: the score gave NaN for every feature. Each group may have too "
         "few values that are not missing.",
         f"Check those, and the scorer {plan.scorer.name}.",
+    )
+
+
+def _find_withheld_list(plan: Plan, results: Results, alpha: float) -> Finding | None:
+    """The few decoys of a tiny study allow a list, but the scores are too low to bear it out."""
+    if plan.precautions.tails is None or results.levels is None:
+        return None
+    adjusted, _, floor = results.levels.estimate()
+    if not (n_passed := int((adjusted <= alpha).sum())):
+        return None
+    return Finding.of(
+        "short_list",
+        f"Nothing is selected, although {n_passed:,} features score clearly above the decoys. So "
+        "few samples can fall into their groups by chance, along something that moves many "
+        "features at once, and these scores are not high enough to rule that out. The lowest FDR "
+        f"of any list is {floor:.2g}.",
+        "Report the features with the highest scores as candidates, or add replicates.",
     )
 
 
@@ -150,10 +168,9 @@ def _find_short_list(
     """A few features stand far out, but they are fewer than the shortest list that r allows."""
     (procedure,) = plan.procedures
     shortest = procedure.shortest_list(options.alpha)
-    wins, near_share = results.outcomes[0] == TARGET, 0.0
+    wins = results.outcomes[0] == TARGET
     if isinstance(procedure, Adjusted):  # there, every target in the top half counts as a winner
         wins &= results.pvalues <= SLACK / (procedure.r + 1)
-        near_share = procedure.near_share
     winners = np.flatnonzero(wins)
     if options.rescore or shortest <= 1 or not len(winners):
         return None
@@ -164,8 +181,8 @@ def _find_short_list(
     # Beating all decoys is enough, if they are so many that hardly any null feature would.
     is_proof = lacks_decoys and results.varies.sum() / plan.resolution < _CHANCE
     outstanding = best if is_proof else _far_by_normal_law(table, plan, results, best)
-    if len(outstanding) >= shortest and margin(near_share) > 1:
-        return _explain_small_groups(table, outstanding, near_share)
+    if len(outstanding) >= shortest and plan.precautions.margin > 1:
+        return _explain_small_groups(table, outstanding, plan.precautions.near_share)
     if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
         return None
     limit = f"no list shorter than {shortest:.0f}, however large the effects."

@@ -4,13 +4,14 @@ The settings depend only on the design, so they cannot bias the FDR.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
 
 from .._common.arrays import membership
 from .._common.params import MAX_DECOYS, MAX_VALUES, is_auto
+from .._compete.precautions import Precautions, has_few_labellings
 from .._compete.procedures import Adjusted, Complete, Pooled, Procedure
 from .._design.decoys import Rotations, Shifts, SignFlips
 from .._design.labellings import Decoys, Labellings, SubjectLabellings
@@ -54,6 +55,7 @@ class Plan:
     n_labellings: int  # under which each feature is scored, the true one included
     procedures: list[Procedure]  # one for each r that is tried on the same scores
     no_levels: str | None = None  # why the fit has no adjusted and pooled p-values, if so
+    precautions: Precautions = field(default_factory=Precautions)  # for the adjusted p-values
 
     @property
     def t(self) -> int:
@@ -93,8 +95,12 @@ def make_plan(
         plan = Plan(study, scorer, decoys, count, [])
         learns_spreads = isinstance(decoys, Labellings) and n_features >= FEWEST_FOR_SPREADS
         near_share = _share_that_keeps_a_group(study) if learns_spreads else 0.0
+        is_tiny = has_few_labellings(plan.n_twins / plan.t)
+        tails = options.scorer.cautious_tails(study) if is_tiny else None
+        precautions = Precautions(near_share, tails)
         procedures: list[Procedure] = [Adjusted.of(plan.t, plan.n_twins, near_share)] * len(rs)
     else:
+        precautions = Precautions()
         count, procedures = _plan_competition(options, study, scorer, decoys, n_features, rs)
 
     needs_no_table = isinstance(decoys, Rotations) or (
@@ -107,7 +113,7 @@ def make_plan(
             f"{count - 1:,} decoys of {study.n_samples:,} samples are past the limit of "
             f"{MAX_VALUES:,} labels in all. Lower n_decoys."
         )
-    return Plan(study, scorer, decoys, count, procedures, _why_no_levels(options))
+    return Plan(study, scorer, decoys, count, procedures, _why_no_levels(options), precautions)
 
 
 def asks_for_one_list(options: Options) -> bool:

@@ -19,7 +19,7 @@ from .._common.params import draw_seed
 from .._common.scores import Tolerance
 from .._compete.levels import Levels, rung_edges
 from .._compete.pooled import Pool
-from .._compete.procedures import Adjusted, Pooled, Procedure, compete_chunk
+from .._compete.procedures import Pooled, Procedure, compete_chunk
 from .._compete.results import Results
 from .._design.columns import Columns
 from .._design.cox import LogHazardRatios
@@ -144,11 +144,12 @@ def _empty_results(
 ) -> Results:
     results = Results.unused(n_features, len(plan.procedures))
     results.tolerance = tolerance
-    if isinstance(procedure := plan.procedures[0], Pooled):
+    if isinstance(plan.procedures[0], Pooled):
         results.pool = Pool(tolerance, folds)
     if not plan.no_levels:
-        near_share = procedure.near_share if isinstance(procedure, Adjusted) else 0.0
-        results.levels = Levels(plan.t, plan.n_twins, n_features, tolerance, folds, near_share)
+        results.levels = Levels(
+            plan.t, plan.n_twins, n_features, tolerance, folds, plan.precautions
+        )
     return results
 
 

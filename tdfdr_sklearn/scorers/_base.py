@@ -116,6 +116,10 @@ class Scorer(BaseEstimator, ABC):
         """Return this score as a t statistic with a choice of sides, if it is one."""
         return None
 
+    def cautious_tails(self, study: Study) -> Callable[[Array], Array] | None:
+        """For a score with a prior, return a map from final scores to p-values that doubts it."""
+        return None
+
     def check_study(self, study: Study) -> None:
         """Refuse labels or parameters that this score cannot work with."""
         outcome = study.outcome

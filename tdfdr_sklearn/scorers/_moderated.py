@@ -1,5 +1,6 @@
 """A t or F statistic whose variance is shrunk toward a prior shared by all features."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from typing import Literal
@@ -141,6 +142,19 @@ class ModeratedT(TScorer, LinearScorer):
     @property
     def is_moderated(self) -> bool:
         return True
+
+    def cautious_tails(self, study: Study) -> Callable[[Array], Array] | None:
+        """Return the tails of Student's law, with fixed degrees of freedom for the prior.
+
+        The fitted ones take the features as independent. But if the groups happen to follow a
+        factor that many features share, the variances within groups are all too low together. So
+        here the prior counts for only two more than the study's own, a number that was measured.
+        """
+        if not (self.is_moderated and study.outcome.is_signed and study.residual_df > 0):
+            return None
+        df = 2 * study.residual_df + 2
+        n_sides = 2 if self.alternative == "two-sided" else 1
+        return lambda scores: np.minimum(n_sides * special.stdtr(df, -scores), 1)
 
     @property
     def prior_df(self) -> Array:

@@ -230,6 +230,15 @@ def three_groups_in_two_batches():
     yield selector.set_params(contrast=(0, 1)).fit(X, group, blocks=batch)
 
 
+@case("short_list")
+def moderate_effects_in_three_pairs():
+    y, pair = np.arange(10) % 2, np.arange(10) // 2
+    X = noise(10, 1500) + raised(y, 4.5, 1500)
+    selector = Selector("tailored", procedure="auto")
+    yield selector.fit(X[:6], y[:6], blocks=pair[:6])
+    yield selector.fit(X, y, blocks=pair)
+
+
 @case("shared_jumps")
 def totals_that_start_again_each_year():
     year, own = np.repeat([0, 1, 2], [130, 150, 120]), np.random.default_rng(2).normal(size=400)

@@ -10,6 +10,7 @@ from scipy import stats
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn._common.scores import ChunkScores, Tolerance
 from tdfdr_sklearn._compete.levels import Ladder, Levels
+from tdfdr_sklearn._compete.precautions import Precautions
 from tdfdr_sklearn._compete.ranking import rank_targets
 
 from ..helpers import draw_counts, peak_mb, shifted
@@ -18,7 +19,7 @@ from ..helpers import draw_counts, peak_mb, shifted
 def fast(scores, slots, near_share=0):
     """`scores` has a row for each feature, whose target is in the column `slots[j]`."""
     (m, t), scored = scores.shape, ChunkScores(scores.T.copy(), tolerance=Tolerance())
-    levels = Levels(t, 1, m, Tolerance(), None, near_share)
+    levels = Levels(t, 1, m, Tolerance(), None, Precautions(near_share))
     levels.add(np.arange(m), Ladder.of(scored, rank_targets(scores.copy(), slots, Tolerance())))
     return levels.pvalues()
 

@@ -1,18 +1,20 @@
 """The list that is the cut of the adjusted p-values, a tiny alpha, and features not tested."""
 
+import re
 from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.datasets import load_diabetes
 from sklearn.feature_selection import SelectFdr, f_regression
 from sklearn.linear_model import Lasso
 
 from tdfdr_sklearn import PowerWarning, TargetDecoySearchCV, TargetDecoySelector, find_markers
 from tdfdr_sklearn.scorers import Importance
+from tdfdr_sklearn.scorers._tailored import Tailored
 
 from ..helpers import assert_same_result, assert_valid, draw_counts, kinds, shifted
 
@@ -140,17 +142,67 @@ def test_near_twins_are_the_labellings_that_keep_a_group_together(y, blocks):
 
 @pytest.mark.parametrize(
     ("sizes", "effect", "is_raised"),
-    [((2, 2, 2), 4, True), ((2, 2, 2, 2), 3, True), ((3, 3), 2, False), ((3, 3, 3), 2, False)],
+    [((2, 2, 2), 4, True), ((2, 2, 2, 2), 3, True), ((3, 3), 4, False), ((3, 3, 3), 2, False)],
 )
 def test_groups_of_two_raise_the_lowest_adjusted_pvalues(sizes, effect, is_raised, monkeypatch):
     y = np.repeat(range(len(sizes)), sizes)
     X = np.random.default_rng(0).normal(size=(len(y), 1000))
     X[y == 0, :200] += effect
     found = recommended().fit(X, y).qvalues_
-    monkeypatch.setattr("tdfdr_sklearn._compete.levels.margin", lambda near_share: 1)
+    monkeypatch.setattr("tdfdr_sklearn._compete.precautions.Precautions.margin", 1)
     plain = recommended().fit(X, y).qvalues_
     assert_array_equal(found, np.maximum(plain, found.min()))
     assert (found.min() > plain.min()) == is_raised
+
+
+def paired(n_pairs, effect):
+    y = np.arange(2 * n_pairs) % 2
+    X = np.random.default_rng(0).normal(size=(len(y), 1000))
+    X[y == 1, :200] += effect
+    return X, y, np.arange(len(y)) // 2
+
+
+@pytest.mark.filterwarnings("ignore::tdfdr_sklearn.PowerWarning")
+@pytest.mark.parametrize(
+    ("n_pairs", "alternative", "df"),
+    [(2, "two-sided", 4), (3, "two-sided", 6), (4, "two-sided", 8), (3, "less", 6)],
+)
+def test_few_pairs_have_no_adjusted_pvalue_under_that_of_simes(
+    n_pairs, alternative, df, monkeypatch
+):
+    X, y, pair = paired(n_pairs, -3)
+    selector = recommended(Tailored(alternative=alternative))
+    found = selector.fit(X, y, blocks=pair).qvalues_
+    pvalues = np.minimum(stats.t.sf(selector.scores_, df) * (1 + (alternative == "two-sided")), 1)
+    simes = stats.false_discovery_control(pvalues).min()
+    monkeypatch.setattr(Tailored, "cautious_tails", lambda self, study: None)
+    plain = selector.fit(X, y, blocks=pair).qvalues_
+    assert plain.min() < simes
+    assert_allclose(found, np.maximum(plain, simes))
+
+
+@pytest.mark.filterwarnings("ignore::tdfdr_sklearn.PowerWarning")
+@pytest.mark.parametrize(
+    ("size", "is_paired", "has_say"),
+    [(5, True, True), (6, True, False), (3, False, True), (4, False, False)],
+)
+def test_normal_theory_has_a_say_only_under_twenty_labellings(
+    size, is_paired, has_say, monkeypatch
+):
+    X, y, pair = paired(size, 6)
+    monkeypatch.setattr(Tailored, "cautious_tails", lambda self, study: np.ones_like)
+    fitted = recommended().fit(X, y, blocks=pair if is_paired else None)
+    assert fitted.get_support()[:200].mean() == pytest.approx(0 if has_say else 1, abs=0.05)
+
+
+def test_a_withheld_list_is_counted_and_is_given_at_the_level_that_the_warning_names():
+    X, y, pair = paired(3, 2.5)
+    with pytest.warns(PowerWarning, match="score clearly above the decoys") as caught:
+        fitted = recommended().fit(X, y, blocks=pair)
+    n_passed, lowest = map(float, re.findall(r"\d+(?:\.\d+)?", str(caught[0].message)))
+    assert not fitted.get_support().any()
+    assert lowest == pytest.approx(fitted.qvalues_.min(), rel=0.05)
+    assert 0 < n_passed <= fitted.set_params(alpha=1.05 * lowest).get_support().sum()
 
 
 def test_a_minimum_that_no_feature_nears_gives_an_empty_list_and_no_warning():

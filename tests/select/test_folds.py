@@ -19,6 +19,7 @@ from tdfdr_sklearn import TargetDecoySelector as Selector
 from tdfdr_sklearn._common.scores import ChunkScores
 from tdfdr_sklearn._compete.levels import Levels
 from tdfdr_sklearn._compete.pooled import Pool
+from tdfdr_sklearn._compete.precautions import Precautions
 from tdfdr_sklearn._compete.procedures import Adjusted, Complete, Pooled, compete_chunk
 from tdfdr_sklearn._compete.results import Results
 from tdfdr_sklearn._search.candidates import Trial, pick_by_folds
@@ -50,11 +51,12 @@ def test_leaving_a_fold_out_equals_competing_without_it(procedure):
     rng, folds = np.random.default_rng(0), np.arange(200) % 4
     keys, uniform = rng.normal(size=(500, 200)), rng.random((200, 2))
     keys[0, :60] += 3
+    precautions = Precautions(tails=lambda scores: np.exp(-scores))
 
     def compete(kept, folds=None):
         results, scored = Results.unused(kept.sum(), 1), ChunkScores(keys[:, kept])
         results.pool = Pool(results.tolerance, folds)
-        results.levels = Levels(500, 1, kept.sum(), results.tolerance, folds)
+        results.levels = Levels(500, 1, kept.sum(), results.tolerance, folds, precautions)
         slots = np.zeros(kept.sum(), dtype=int)
         chunk = compete_chunk(scored, slots, [procedure], uniform[kept], with_ladder=True)
         results.put(np.arange(kept.sum()), chunk)

@@ -88,6 +88,18 @@ def test_shared_factors_give_no_false_lists_among_groups_of_two(n_groups, n_true
     assert found.mean() >= 0.7 * n_true
 
 
+@pytest.mark.parametrize(("n_true", "n_studies"), [(0, 500), (40, 50)])
+def test_shared_factors_give_no_false_lists_in_three_pairs(n_true, n_studies):
+    y, truth, selections = np.arange(6) % 2, np.arange(400) < n_true, []
+    for seed in range(n_studies):
+        X = draw_two_factors(6, np.random.default_rng(seed)) + 8 * np.outer(y, truth)
+        selector = TargetDecoySelector("tailored", procedure="auto")
+        selections.append(selector.fit(X, y, blocks=np.arange(6) // 2).get_support())
+    false_shares, found = tally(selections, truth)
+    assert_fdr_held(false_shares)
+    assert found.mean() >= 0.7 * n_true
+
+
 @pytest.mark.parametrize("size", [2, 3])
 def test_a_tiny_group_that_really_is_noisier_is_still_whitened(size):
     y, truth, selections = np.repeat(range(4), size), np.arange(300) < 30, []
