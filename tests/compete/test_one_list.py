@@ -195,6 +195,16 @@ def test_normal_theory_has_a_say_only_under_twenty_labellings(
     assert fitted.get_support()[:200].mean() == pytest.approx(0 if has_say else 1, abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore::tdfdr_sklearn.PowerWarning")
+@pytest.mark.parametrize(("n_groups", "n_features"), [(3, 1000), (2, 40)])
+def test_normal_theory_has_no_say_on_an_f_or_without_a_prior(n_groups, n_features, monkeypatch):
+    y, blocks = np.arange(6) % n_groups, np.arange(6) // n_groups
+    X = np.random.default_rng(0).normal(size=(6, n_features))
+    X[y == 0, : n_features // 2] += 10
+    monkeypatch.setattr("scipy.special.stdtr", lambda df, t: np.ones_like(t))
+    assert recommended().fit(X, y, blocks=blocks).qvalues_.min() < 0.5
+
+
 def test_a_withheld_list_is_counted_and_is_given_at_the_level_that_the_warning_names():
     X, y, pair = paired(3, 2.5)
     with pytest.warns(PowerWarning, match="score clearly above the decoys") as caught:
