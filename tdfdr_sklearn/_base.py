@@ -71,9 +71,13 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         """The list at the present alpha, whatever `transform` keeps."""
         raise NotImplementedError
 
+    def _level(self) -> float:
+        """The present alpha, which may have been set since the fit."""
+        raise NotImplementedError
+
     @property
     def findings_(self) -> list[Finding]:
-        return list(self._result().findings)
+        return self._result().findings_at(self._level())
 
     @property
     def normalization_(self) -> pd.DataFrame | None:

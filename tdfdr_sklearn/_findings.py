@@ -70,6 +70,7 @@ _OF_POWER = (
     "near_duplicates",
     "no_discovery_possible",
     "on_off",
+    "opposite_changes",
     "partly_paired",
     "periodic_features",
     "rare_features",

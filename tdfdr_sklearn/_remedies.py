@@ -83,8 +83,8 @@ _REMEDIES = {
         "the features in the table that are well measured in nearly all samples."
     ),
     "short_list": (
-        "Report these features as candidates, not as discoveries. More replicates would allow a "
-        "shorter list."
+        "Report these features as candidates, not as discoveries. To confirm them, the study needs "
+        "more replicates."
     ),
     "swapped_labels": (
         "Correct a label in the sample sheet only if the lab's records confirm it. If you relabel "

@@ -174,7 +174,8 @@ class TargetDecoySelector(BaseSelector):
         by the factor "direction" if the effect is positive, and divided by it if not; and by
         "mean" and "variance" for each normal SD that the feature ranks above the middle one.
     findings_ : list of Finding
-        What the fit warned of. Each has a `kind`, which is stable, and the `message`.
+        What the fit warned of. Each has a `kind`, which is stable, and the `message`. A warning of
+        a short list goes if a later `set_params(alpha=...)` makes the list longer.
     normalization_ : DataFrame or None
         What `normalize` did to each sample or subject: its `size_factor` and the share of its
         depth that was kept (`reads_kept`), or its `offset`. `peak_shift` is the part, in log2
@@ -311,8 +312,11 @@ class TargetDecoySelector(BaseSelector):
             check_is_fitted(self, "_record")
         return self._record
 
+    def _level(self) -> float:
+        return check_alpha(self.alpha)
+
     def _discoveries(self) -> Array:
-        return self._result().discoveries(check_alpha(self.alpha))
+        return self._result().discoveries(self._level())
 
     def _get_support_mask(self) -> Array:
         selected, (least, most) = self._discoveries(), read_limits(self)

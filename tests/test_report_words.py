@@ -13,6 +13,7 @@ import tdfdr_sklearn as td
 from tdfdr_sklearn._read.samples import SampleArguments
 from tdfdr_sklearn._remedies import facts_and_remedy
 from tdfdr_sklearn._report import write_report
+from tdfdr_sklearn.scorers import ModeratedT
 
 from .helpers import draw_counts, shifted
 
@@ -163,6 +164,15 @@ def test_a_categorical_feature_is_not_taken_for_missing_values():
     assert "1 without a direction" in text_of(report, "answer")
 
 
+def test_a_one_sided_list_that_opposite_changes_emptied_is_not_called_no_sign():
+    X, y = np.random.default_rng(0).normal(size=(4, 500)), np.repeat([0, 1], 2)
+    X[2:, :200] += 10 * np.resize([1, -1], 200)
+    selector = recommended().set_params(score_func=ModeratedT(alternative="less"))
+    answer = report_of(selector, X, y).html
+    assert "1 against 0, for decreases only</h1>" in answer
+    assert "because the test was one-sided" in answer and "no clear sign" not in answer
+
+
 def test_many_features_that_stand_out_are_not_said_to_be_too_few():
     """Two pairs allow no list under 20. Here 40 features stand out, and decoys keep them out."""
     pairs, y = np.arange(4) % 2, np.repeat([0, 1], 2)
@@ -173,4 +183,4 @@ def test_many_features_that_stand_out_are_not_said_to_be_too_few():
     answer = report_of(selector, X, y, blocks=pairs).html
     (facts,) = (finding.facts for finding in selector.findings_ if finding.kind == "short_list")
     assert "next to no decoys score as high, and here some do" in facts
-    assert "too many do so with shuffled labels" in answer and "too few to be" not in answer
+    assert "not far enough to rule out chance" in answer and "too few to be" not in answer

@@ -59,6 +59,9 @@ def explain_empty_list(
         cause = f"{limit} Only {n_tested:,} could be tested." if shortest > n_tested > 0 else ""
         return f"No list was possible, so this says nothing about the features. {cause}".strip()
 
+    if "opposite_changes" in kinds:
+        return "The list is empty because the test was one-sided, not because nothing differs."
+
     lowest, candidates = float(np.nanmin(rates)), np.flatnonzero(rates <= _CANDIDATE_RATE)
     n_best, rate = (
         int((rates == lowest).sum()),
@@ -72,7 +75,7 @@ def explain_empty_list(
     if (is_at_floor and n_best < shortest) or ("short_list" in kinds and shortest > 1):
         reason = f"The features that stand out are too few to be listed. {limit}"
         if n_best >= shortest and not is_at_floor:
-            reason = f"Some features stand out, but too many do so with shuffled labels too; {why}."
+            reason = f"Some features stand out, but not far enough to rule out chance; {why}."
         reason += f" {best_list}" * (lowest < 1)
         candidates = candidates[:n_best]
     elif len(candidates) >= _MANY:

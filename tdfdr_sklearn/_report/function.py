@@ -163,13 +163,13 @@ def write_report(
     table, interval_gap = tabulate_features(selector, view, names)
     attrs, table.attrs = table.attrs, {}  # pandas would copy them deeply for every column taken
     samples, features = tabulate_samples(view, odd), feature_columns(table, words, order)
-    bound, notices = _telling_bound(estimator, analysis), notices_of(record.findings, for_command)
+    bound, notices = _telling_bound(estimator, analysis), notices_of(attrs["findings"], for_command)
     methods, called = describe_methods(selector, words, bound, left_out), features.by_heading
     html = (
         templates(__package__)
         .get_template("page.html")
         .render(
-            title=title or words.title(),
+            title=title or words.title() + words.side(),
             index=index,
             today=date.today().isoformat(),
             words=words,

@@ -81,9 +81,7 @@ def describe_methods(
 
 def _scoring(words: StudyInWords) -> Iterator[str]:
     record, scorer = words.record, words.analysis.options.scorer
-    sides = {"greater": ", for increases only", "less": ", for decreases only"}
-    side = sides.get(getattr(scorer, "alternative", ""), "")
-    yield f"Each feature was scored by {_statistic(words)}{side}."
+    yield f"Each feature was scored by {_statistic(words)}{words.side()}."
     if record.min_effect:
         yield "The statistic was that of the effect's excess over the minimum."
     if words.analysis.prepared.categories and isinstance(scorer, Tailored):

@@ -79,6 +79,11 @@ class StudyInWords:
         errors = self.record.errors[self.record.tested & (self.record.errors > 0)]
         return len(errors) >= 100 and np.divide(*np.quantile(errors, [0.9, 0.1])) < 10
 
+    def side(self) -> str:
+        """The end of a sentence about a one-sided test, or nothing."""
+        sides = {"greater": ", for increases only", "less": ", for decreases only"}
+        return sides.get(getattr(self.analysis.options.scorer, "alternative", ""), "")
+
     def title(self) -> str:
         outcome, contrast = self.outcome, self.analysis.options.contrast
         if isinstance(outcome, Survival):

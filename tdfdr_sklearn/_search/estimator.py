@@ -227,6 +227,9 @@ class TargetDecoySearchCV(MetaEstimatorMixin, BaseSelector):
         check_is_fitted(self)
         return record_of(self.best_estimator_)
 
+    def _level(self) -> float:
+        return self.best_estimator_.alpha
+
     def _discoveries(self) -> Array:
         check_is_fitted(self)
         return discoveries_of(self.best_estimator_)

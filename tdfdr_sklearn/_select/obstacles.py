@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from sklearn.pipeline import Pipeline
 
 from .._checks.periods import (
@@ -24,7 +24,7 @@ from .._read.table import Table
 from .._typing import Array
 from ..scorers._base import JointScorer
 from ..scorers._fairness import is_lopsided, skew_over_labellings
-from ..scorers._moderated import ModeratedT
+from ..scorers._moderated import ModeratedT, cautious_df
 from ..scorers._moments import centre
 from ..scorers._tailored import Tailored
 from .options import Options
@@ -77,6 +77,7 @@ def _explain_length(
     is_coarse = plan.resolution < 1 / alpha + 1
     is_coarse |= isinstance(procedure, Adjusted) and procedure.shortest_list(alpha) > 1
     with np.errstate(all="ignore"):
+        obstacle = obstacle or _find_opposite_changes(table, plan, options, results, selected)
         if not (obstacle or selected.any()):
             obstacle = _find_withheld_list(plan, results, alpha)
         if not (obstacle or is_as_asked) and is_coarse:
@@ -114,19 +115,50 @@ def _explain_no_scores(plan: Plan) -> Finding:
     )
 
 
+def _find_opposite_changes(
+    table: Table, plan: Plan, options: Options, results: Results, selected: Array
+) -> Finding | None:
+    """In a one-sided test, a feature that goes the other way is high if the groups are swapped.
+
+    That labelling is one of its decoys, and in a tiny study it weighs a lot.
+    """
+    is_one_sided = getattr(options.scorer, "alternative", "two-sided") != "two-sided"
+    if not (is_one_sided and plan.scorer.tags.linear and plan.has_every_labelling):
+        return None
+    columns = table.sample(np.flatnonzero(results.varies), _MOST_FOR_A_PRIOR)
+    if len(columns) < _FEWEST_FOR_A_PRIOR:
+        return None
+    f = _moderated_f(table, plan.study, columns)[0]
+    pvalues = np.nan_to_num(special.fdtrc(1, cautious_df(plan.study), f), nan=1)
+    clear = columns[stats.false_discovery_control(pvalues) <= options.alpha]
+    is_opposite, is_selected = results.scores[clear] < 0, selected[clear]
+    n_lost = (~is_opposite & ~is_selected).sum()
+    if n_lost < max(_MANY, is_selected.sum()) or is_opposite.sum() < _MANY:
+        return None
+    return Finding.of(
+        "opposite_changes",
+        "Features that change clearly in the tested direction are not selected. Many others change "
+        "the other way, and in a one-sided test of so few samples, those count against the list.",
+        'Test both directions, with alternative="two-sided", and read the direction of each '
+        "selected feature from its effect.",
+    )
+
+
 def _find_withheld_list(plan: Plan, results: Results, alpha: float) -> Finding | None:
-    """The few decoys of a tiny study allow a list, but the scores are too low to bear it out."""
-    if plan.precautions.tails is None or results.levels is None:
+    """The few decoys of a tiny study allow a list, but its `Precautions` do not."""
+    if results.levels is None or not isinstance(plan.procedures[0], Adjusted):
         return None
     adjusted, _, floor = results.levels.estimate()
     if not (n_passed := int((adjusted <= alpha).sum())):
         return None
+    seen = f"{n_passed:,} features score above the decoys"
+    if plan.precautions.margin > 1:
+        return _explain_small_groups(seen, plan.precautions.near_share)
     return Finding.of(
         "short_list",
-        f"Nothing is selected, although {n_passed:,} features score clearly above the decoys. So "
-        "few samples can fall into their groups by chance, along something that moves many "
-        "features at once, and these scores are not high enough to rule that out. The lowest FDR "
-        f"of any list is {floor:.2g}.",
+        f"Nothing is selected, although {seen}. So few samples can fall into their groups by "
+        "chance, along something that moves many features at once, and these scores are not high "
+        f"enough to rule that out. The lowest FDR of any list is {floor:.2g}.",
         "Report the features with the highest scores as candidates, or add replicates.",
     )
 
@@ -139,7 +171,8 @@ def _find_lost_beyond_minimum(results: Results, selected: Array, minimum: float)
     return Finding.of(
         "short_list",
         f"{n_lost:,} features lie over {_FAR_BEYOND} standard errors beyond the minimum effect, "
-        "and are not selected: so small a study has too few labellings to test a minimum.",
+        "and are not selected. In so small a study, the test of a minimum has little power at this "
+        "false discovery rate.",
         "Leave min_effect out, and report each effect with its standard error. The list is then of "
         "any change.",
     )
@@ -182,7 +215,8 @@ def _find_short_list(
     is_proof = lacks_decoys and results.varies.sum() / plan.resolution < _CHANCE
     outstanding = best if is_proof else _far_by_normal_law(table, plan, results, best)
     if len(outstanding) >= shortest and plan.precautions.margin > 1:
-        return _explain_small_groups(table, outstanding, plan.precautions.near_share)
+        seen = f"X stands far out in at least {name_columns(table.column_names, outstanding)}"
+        return _explain_small_groups(seen, plan.precautions.near_share)
     if not 0 < len(outstanding) <= 5 * shortest:  # more would be selected, unless they are ties
         return None
     limit = f"no list shorter than {shortest:.0f}, however large the effects."
@@ -208,11 +242,10 @@ def _find_short_list(
     return Finding.of("short_list", facts, remedy)
 
 
-def _explain_small_groups(table: Table, outstanding: Array, near_share: float) -> Finding:
+def _explain_small_groups(seen: str, near_share: float) -> Finding:
     return Finding.of(
         "short_list",
-        "Nothing is selected, although X stands far out in at least "
-        f"{name_columns(table.column_names, outstanding)}. The groups are so small that "
+        f"Nothing is selected, although {seen}. The groups are so small that "
         f"{near_share:.0%} of the shuffles keep one of them together, and those score about as "
         "high. A test for any difference can then stay empty even if the groups differ clearly.",
         "If you mean to compare particular groups, test them two at a time, with contrast=.",
@@ -314,9 +347,19 @@ def _find_buried(
 def _standing_out(table: Table, study: Study, varying: Array, best: Array) -> Array:
     """Return those of the `best` columns whose moderated F normal noise would hardly reach."""
     columns = np.union1d(best, table.sample(varying, _MOST_FOR_A_PRIOR))
+    f, prior_df = _moderated_f(table, study, columns)
+    k, bar = len(study.contrasts), _CHANCE / len(varying)
+    tails = special.fdtrc(k, study.residual_df + prior_df, f)
+    is_far = (tails < bar) & np.isin(columns, best)
+    # In a tiny study the fitted prior is often far too sure. So together they must also pass
+    # Simes's test with a cautious one.
+    cautious = np.sort(special.fdtrc(k, cautious_df(study), f[is_far]))
+    return columns[is_far & np.any(cautious < bar * np.arange(1, len(cautious) + 1))]
+
+
+def _moderated_f(table: Table, study: Study, columns: Array) -> tuple[Array, Array]:
+    """Return the moderated F of these columns, and the degrees of freedom of each one's prior."""
     X, scorer = table.take(columns), ModeratedT(trend=True, prior="within")
     scorer = scorer.prepare(Table(X), np.arange(len(columns)), study, 0)
     scored = scorer.score_truth(X, study)
-    f = scored.final(scored.keys)[0] ** (2 if study.outcome.is_signed else 1)
-    tails = special.fdtrc(len(study.contrasts), study.residual_df + scorer.prior_df, f)
-    return np.intersect1d(columns[tails < _CHANCE / len(varying)], best)
+    return scored.final(scored.keys)[0] ** (2 if study.outcome.is_signed else 1), scorer.prior_df

@@ -22,6 +22,8 @@ from ..scorers._resolve import ScoreFunc, resolve_scorer
 from .untested import REASONS
 
 _FREE_AFTER_FIT = ("alpha", "min_features_to_select", "max_features_to_select", "n_jobs", "verbose")
+# The findings that explain why the list is short at the fit's own alpha.
+_OF_THE_LEVEL = ("few_labellings", "no_discovery_possible", "opposite_changes", "short_list")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -134,6 +136,11 @@ class FitRecord:
             )
             report(Finding.of("alpha_past_fit", facts, "Refit to select more."))
         return select(self.outcomes, self.qvalues, alpha)
+
+    def findings_at(self, alpha: float) -> list[Finding]:
+        """Return the findings, less those on a short list if this level gives a longer one."""
+        now, then = (select(self.outcomes, self.qvalues, at).sum() for at in (alpha, self.alpha))
+        return [each for each in self.findings if now <= then or each.kind not in _OF_THE_LEVEL]
 
     def _blame_the_fit(self, obstacle: Finding) -> Finding:
         """Advise a refit, if it would draw the decoys that a lower level lacks."""
@@ -255,7 +262,7 @@ class FitRecord:
             "effect": self.effect,
             "pos_label": self.pos_label,
             "on_off": names[list(self.on_off)].tolist(),
-            "findings": list(self.findings),
+            "findings": self.findings_at(alpha),
             "left_out": dict(self.gaps or {}),
         }
         if self.free_text:

@@ -144,16 +144,10 @@ class ModeratedT(TScorer, LinearScorer):
         return True
 
     def cautious_tails(self, study: Study) -> Callable[[Array], Array] | None:
-        """Return the tails of Student's law, with fixed degrees of freedom for the prior.
-
-        The fitted ones take the features as independent. But if the groups happen to follow a
-        factor that many features share, the variances within groups are all too low together. So
-        here the prior counts for only two more than the study's own, a number that was measured.
-        """
+        """Return the tails of Student's law, on `cautious_df` degrees of freedom."""
         if not (self.is_moderated and study.outcome.is_signed and study.residual_df > 0):
             return None
-        df = 2 * study.residual_df + 2
-        n_sides = 2 if self.alternative == "two-sided" else 1
+        df, n_sides = cautious_df(study), 2 if self.alternative == "two-sided" else 1
         return lambda scores: np.minimum(n_sides * special.stdtr(df, -scores), 1)
 
     @property
@@ -202,6 +196,16 @@ class ModeratedT(TScorer, LinearScorer):
         anova = fit_anova(summary, design, slots)
         scored = anova.scores(moderated, self.alternative, match)
         return anova.with_noise(scored, prior_squares, prior_df)
+
+
+def cautious_df(study: Study) -> float:
+    """Return degrees of freedom for a moderated score that do not rest on the prior's fitted ones.
+
+    Those are very uncertain in a tiny study, and take the features as independent. If the groups
+    happen to follow a factor that many features share, all variances within groups are too low
+    together. So the prior counts for only two more than the study's own, a number found by trial.
+    """
+    return 2 * study.residual_df + 2
 
 
 def within_moments(table: Table, columns: Array, study: Study) -> Array:

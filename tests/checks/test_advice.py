@@ -239,6 +239,17 @@ def moderate_effects_in_three_pairs():
     yield selector.fit(X, y, blocks=pair)
 
 
+@case("opposite_changes")
+def one_side_of_three_against_three():
+    y = np.arange(6) // 3
+    X = noise(6, 200) + raised(y, 12)
+    X[:, 20:60] -= 12 * y[:, None]
+    selector = Selector(ModeratedT(alternative="greater"), procedure="auto")
+    yield selector.fit(X, y)
+    selector.set_params(score_func__alternative="two-sided").fit(X, y)
+    yield selector.get_support() & (selector.effects_ > 0)
+
+
 @case("shared_jumps")
 def totals_that_start_again_each_year():
     year, own = np.repeat([0, 1, 2], [130, 150, 120]), np.random.default_rng(2).normal(size=400)

@@ -12,7 +12,13 @@ from sklearn.datasets import load_diabetes
 from sklearn.feature_selection import SelectFdr, f_regression
 from sklearn.linear_model import Lasso
 
-from tdfdr_sklearn import PowerWarning, TargetDecoySearchCV, TargetDecoySelector, find_markers
+from tdfdr_sklearn import (
+    PowerWarning,
+    TargetDecoySearchCV,
+    TargetDecoySelector,
+    find_markers,
+    make_report,
+)
 from tdfdr_sklearn.scorers import Importance
 from tdfdr_sklearn.scorers._tailored import Tailored
 
@@ -207,12 +213,22 @@ def test_normal_theory_has_no_say_on_an_f_or_without_a_prior(n_groups, n_feature
 
 def test_a_withheld_list_is_counted_and_is_given_at_the_level_that_the_warning_names():
     X, y, pair = paired(3, 2.5)
-    with pytest.warns(PowerWarning, match="score clearly above the decoys") as caught:
+    with pytest.warns(PowerWarning, match="score above the decoys") as caught:
         fitted = recommended().fit(X, y, blocks=pair)
     n_passed, lowest = map(float, re.findall(r"\d+(?:\.\d+)?", str(caught[0].message)))
     assert not fitted.get_support().any()
     assert lowest == pytest.approx(fitted.qvalues_.min(), rel=0.05)
+    assert kinds(fitted.set_params(alpha=0.01)) == ["short_list"]
     assert 0 < n_passed <= fitted.set_params(alpha=1.05 * lowest).get_support().sum()
+    assert not fitted.findings_ and not fitted.summary().attrs["findings"]
+    assert "Nothing is selected, although" not in make_report(fitted, X, y, blocks=pair).html
+
+
+def test_a_list_that_is_withheld_among_groups_of_two_is_blamed_on_their_size():
+    X, y = np.random.default_rng(0).normal(size=(8, 1000)), np.arange(8) // 2
+    X[y == 0, :200] += 2.5
+    with pytest.warns(PowerWarning, match="score above the decoys. The groups are so small"):
+        assert not recommended().fit(X, y).get_support().any()
 
 
 def test_a_minimum_that_no_feature_nears_gives_an_empty_list_and_no_warning():

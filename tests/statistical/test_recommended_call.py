@@ -6,7 +6,7 @@ import pytest
 from tdfdr_sklearn import TargetDecoySelector
 from tdfdr_sklearn.datasets import load_golub, make_case_control
 
-from ..helpers import assert_fdr_held, tally
+from ..helpers import assert_fdr_held, binomial_margin, tally
 
 pytestmark = [pytest.mark.simulation, pytest.mark.filterwarnings("ignore::UserWarning")]
 GOLUB, LEUKAEMIA = load_golub(return_X_y=True)
@@ -98,6 +98,16 @@ def test_shared_factors_give_no_false_lists_in_three_pairs(n_true, n_studies):
     false_shares, found = tally(selections, truth)
     assert_fdr_held(false_shares)
     assert found.mean() >= 0.7 * n_true
+
+
+@pytest.mark.parametrize("blocks", [None, [0, 1, 0, 1]])
+def test_four_like_samples_are_rarely_said_to_stand_far_out(blocks):
+    selector, alarms = TargetDecoySelector("tailored", procedure="auto"), []
+    for seed in range(200):
+        X = np.random.default_rng(seed).permutation(GOLUB[LEUKAEMIA == 0])[:4, :1000]
+        findings = selector.fit(X, [0, 0, 1, 1], blocks=blocks).findings_
+        alarms.append(any("far out" in finding.facts for finding in findings))
+    assert np.mean(alarms) <= 0.01 + binomial_margin(0.01, 200)
 
 
 @pytest.mark.parametrize("size", [2, 3])
