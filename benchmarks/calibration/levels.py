@@ -10,10 +10,11 @@ from tdfdr_sklearn._typing import Array
 
 from .. import scenarios as make
 from .. import splits
-from ..methods import recommended_call
+from ..methods import in_r, recommended_call
 from ..pages import Row
 from ..running import Rates, Run, repeat
 from ..scenarios import N_FEATURES, Data, Scenario
+from ..studies import indicators
 
 _LEVELS = (0.01, 0.1, 0.2)
 _TABLES = ("Golub", "Arrays", "Metabolites", "Yeast", "Tumour RNA-seq", "Stool")
@@ -51,7 +52,8 @@ def _changed(
     samples = samples[:, rng.permutation(samples.shape[1])[:N_FEATURES]]
     truth = np.arange(samples.shape[1]) < n_true
     shifts = effect * np.nanstd(samples, axis=0) * np.outer(y == 0, truth)
-    return Data(rng.choice(samples, len(y), replace=False) + shifts, y, truth, blocks)
+    X, for_limma = rng.choice(samples, len(y), replace=False) + shifts, [y, *blocks.values()]
+    return Data(X, y, truth, blocks, design=np.hstack([indicators(each) for each in for_limma]))
 
 
 def _as_logs(samples: Array) -> Array:
@@ -80,9 +82,18 @@ def few_and_many(run: Run) -> Iterator[Row]:
             scenario = partial(_changed, list(pools.values()), design, n_true, effect)
             rates = run.rates(scenario, recommended_call(), n_runs)
             row |= {f"FDR, {n_true} differ": rates.our_fdr, f"Found of {n_true}": rates.found}
-        if "Yeast" in pools:
-            scenario = partial(_changed, [pools["Yeast"]], design, 80, 8)
-            row["FDR in yeast, 80 differ"] = run.rates(scenario, recommended_call(), 100).our_fdr
+        yield row
+
+
+def yeast_alone(run: Run) -> Iterator[Row]:
+    """The hardest table of `few_and_many` by itself, beside limma."""
+    yeast = [_as_logs(splits.pool(run, "Yeast"))]
+    for design, (y, _) in _DESIGNS.items():
+        row, limma = {"Design": design}, in_r("limma", y.max())
+        for n_true in (10, 80):
+            scenario = partial(_changed, yeast, design, n_true, 8)
+            row[f"FDR, {n_true} differ"] = run.rates(scenario, recommended_call(), 300).our_fdr
+            row[f"limma, {n_true} differ"] = run.rates(scenario, limma, 300).fdr
         yield row
 
 
@@ -112,4 +123,5 @@ def other_levels(run: Run) -> Iterator[Row]:
         yield row | {f"Found at {level}": cut.found for level, cut in cuts.items()}
 
 
-TABLES = (small_null_splits, few_and_many)  # `other_levels` is on the calibration page
+# `other_levels` is on the calibration page.
+TABLES = (small_null_splits, few_and_many, yeast_alone)
