@@ -171,6 +171,9 @@ def test_a_one_sided_list_that_opposite_changes_emptied_is_not_called_no_sign():
     answer = report_of(selector, X, y).html
     assert "1 against 0, for decreases only</h1>" in answer
     assert "because the test was one-sided" in answer and "no clear sign" not in answer
+    X[2:, :200] -= 10 * np.resize([1, -1], 200)
+    assert "also count against a list" in report_of(selector, X, y).html
+    assert "also count against a list" not in report_of(recommended(), X, y).html
 
 
 def test_many_features_that_stand_out_are_not_said_to_be_too_few():

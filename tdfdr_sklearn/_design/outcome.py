@@ -187,13 +187,18 @@ class ContrastOutcome(Outcome):
     def axis(self) -> Array:
         return self.y[:, 0] / self.readout[0, 0]
 
+    @property
+    def tests_any_difference(self) -> bool:
+        """Whether the contrasts span all differences between the levels."""
+        return self.levels.shape[1] == self.n_levels - 1
+
     def columns(self, adjustment: Adjustment) -> Array:
         return self.y
 
     def symmetries(self, counts: Array) -> Symmetries:
         if self.levels.shape[1] == 1:
             return Numbers(self.levels[:, 0], self.codes).symmetries(counts)
-        if self.levels.shape[1] == self.n_levels - 1:  # any difference between the levels counts
+        if self.tests_any_difference:
             return Groups(self.levels, self.codes).symmetries(counts)
         return Symmetries()
 

@@ -87,10 +87,11 @@ def explain_empty_list(
         reason = f"A few features come near to being selected. {best_list}"
     else:
         beyond = "Every list that could be made would be mostly false."
+        one_sided = " In a one-sided test, changes that go the other way also count against a list."
         return (
             f"There is no clear sign of a difference. {best_list if lowest <= 0.5 else beyond} "
             f"That does not show that nothing differs: smaller effects may be hidden in the noise, "
-            f"and {words.size()}."
+            f"and {words.size()}.{one_sided * bool(words.side())}"
         )
     named = joined([names[row] for row in candidates[:_N_NAMED]])
     return reason + f" Nearest to being selected, and worth measuring again: {named}." * bool(named)

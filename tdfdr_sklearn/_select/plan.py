@@ -16,7 +16,7 @@ from .._compete.procedures import Adjusted, Complete, Pooled, Procedure
 from .._design.decoys import Rotations, Shifts, SignFlips
 from .._design.labellings import Decoys, Labellings, SubjectLabellings
 from .._design.moves import SubjectSigns
-from .._design.outcome import Groups, Survival
+from .._design.outcome import ContrastOutcome, Groups, Survival
 from .._design.permutations import suits_ring
 from .._design.spreads import FEWEST_FOR_SPREADS
 from .._design.study import Study, WholeSubjects, check_covariates
@@ -180,7 +180,8 @@ def _share_that_keeps_a_group(study: Study) -> float:
     get the label of any of the `n_alike` groups that have as many samples in each block.
     """
     outcome = study.outcome
-    if not isinstance(outcome, Groups) or outcome.is_signed:
+    is_as_groups = isinstance(outcome, ContrastOutcome) and outcome.tests_any_difference
+    if not (isinstance(outcome, Groups) or is_as_groups) or outcome.is_signed:
         return 0.0
     counts = study.adjustment.block_sums(membership(outcome.codes).T.toarray())
     patterns, n_alike = np.unique(counts, axis=1, return_counts=True)

@@ -231,6 +231,17 @@ def test_a_list_that_is_withheld_among_groups_of_two_is_blamed_on_their_size():
         assert not recommended().fit(X, y).get_support().any()
 
 
+@pytest.mark.parametrize("n_groups", [3, 4])
+def test_contrasts_that_span_all_differences_get_the_same_precautions(n_groups):
+    y = np.arange(2 * n_groups) // 2
+    X = np.random.default_rng(0).normal(size=(len(y), 1000))
+    X[y == 0, :200] += 5
+    plain = recommended().fit(X, y)
+    spanning = recommended(contrast=[(group, 0) for group in range(1, n_groups)]).fit(X, y)
+    assert spanning.r_ == plain.r_
+    assert_allclose(spanning.qvalues_, plain.qvalues_, atol=1e-9)
+
+
 def test_a_minimum_that_no_feature_nears_gives_an_empty_list_and_no_warning():
     assert not recommended(min_effect=10).fit(*shifted(4, 200, 0)).get_support().any()
 
