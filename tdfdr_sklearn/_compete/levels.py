@@ -163,7 +163,10 @@ class Levels:
         return np.maximum(adjusted, floor), pooled
 
     def estimate(self, without: int | None = None) -> tuple[Array, Array, float]:
-        """As `pvalues`, but the floor that `Precautions` put under the adjusted ones is apart."""
+        """Return the adjusted p-values without their floor, the pooled ones, and that floor.
+
+        The floor comes from the `Precautions`, and `pvalues` applies it.
+        """
         self.tally.fix_cutoffs(self._targets)
         n_reaching, threats = self.tally.totals(without)
         is_scored = self._targets > -np.inf

@@ -33,10 +33,10 @@ class Precautions:
     def allowance(self, twin_share: float) -> float:
         """Return the factor on the unlisted features' odds, if this share of scores tie the target.
 
-        The study has in effect T labellings, where 1 / T is the larger of the two shares. All
-        features share the T - 1 wrong ones. So the odds of correlated features are too low together
+        The study has in effect L labellings, where 1 / L is the larger of the two shares. All
+        features share the L - 1 wrong ones. So the odds of correlated features are too low together
         about as often as too high, and the list grows more in the first case than it shrinks in the
-        second. If T is under 10, the odds are therefore raised by T / (T - 1).
+        second. If L is under 10, the odds are therefore raised by L / (L - 1).
         """
         like_share = max(self.near_share, twin_share)
         is_needed = round(like_share, 9) > 1 / _ENOUGH_LABELLINGS

@@ -122,8 +122,8 @@ def _find_opposite_changes(
 
     That labelling is one of its decoys, and in a tiny study it weighs a lot.
     """
-    is_one_sided = getattr(options.scorer, "alternative", "two-sided") != "two-sided"
-    if not (is_one_sided and plan.scorer.tags.linear and plan.has_every_labelling):
+    alternative = getattr(options.scorer, "alternative", "two-sided")
+    if alternative == "two-sided" or not (plan.scorer.tags.linear and plan.has_every_labelling):
         return None
     columns = table.sample(np.flatnonzero(results.varies), _MOST_FOR_A_PRIOR)
     if len(columns) < _FEWEST_FOR_A_PRIOR:
@@ -131,8 +131,9 @@ def _find_opposite_changes(
     f = _moderated_f(table, plan.study, columns)[0]
     pvalues = np.nan_to_num(special.fdtrc(1, cautious_df(plan.study), f), nan=1)
     clear = columns[stats.false_discovery_control(pvalues) <= options.alpha]
-    is_opposite, is_selected = results.scores[clear] < 0, selected[clear]
-    n_lost = (~is_opposite & ~is_selected).sum()
+    is_selected, tested_sign = selected[clear], 1 if alternative == "greater" else -1
+    is_opposite = results.effects[clear] * tested_sign < 0
+    n_lost = ((results.scores[clear] > 0) & ~is_selected).sum()
     if n_lost < max(_MANY, is_selected.sum()) or is_opposite.sum() < _MANY:
         return None
     return Finding.of(
