@@ -8,7 +8,7 @@ Each precaution here is measured, not proved; docs/method-lists.md describes the
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
+from scipy import stats
 
 from .._typing import Array
 
@@ -52,6 +52,11 @@ class Precautions:
         """
         return max(1.0, self.near_share / _USUAL_LEVEL)
 
+    @property
+    def may_withhold(self) -> bool:
+        """Whether the adjusted p-values get a floor, which can leave the list empty."""
+        return self.margin > 1 or self.tails is not None
+
     def pvalue_of_any_change(self, targets: Array) -> float:
         """Return Simes's p-value for the claim that no feature differs, or 0 without `tails`.
 
@@ -59,5 +64,4 @@ class Precautions:
         """
         if self.tails is None or not len(targets):
             return 0.0
-        pvalues = np.sort(self.tails(targets))
-        return float(np.min(pvalues * len(pvalues) / np.arange(1, len(pvalues) + 1)))
+        return float(stats.false_discovery_control(self.tails(targets)).min())

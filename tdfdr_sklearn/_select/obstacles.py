@@ -147,7 +147,7 @@ def _find_opposite_changes(
 
 def _find_withheld_list(plan: Plan, results: Results, alpha: float) -> Finding | None:
     """The few decoys of a tiny study allow a list, but its `Precautions` do not."""
-    if results.levels is None or not isinstance(plan.procedures[0], Adjusted):
+    if results.levels is None or not plan.precautions.may_withhold:
         return None
     adjusted, _, floor = results.levels.estimate()
     if not (n_passed := int((adjusted <= alpha).sum())):

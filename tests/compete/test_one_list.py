@@ -180,7 +180,7 @@ def test_few_pairs_have_no_adjusted_pvalue_under_that_of_simes(
     selector = recommended(Tailored(alternative=alternative))
     found = selector.fit(X, y, blocks=pair).qvalues_
     pvalues = np.minimum(stats.t.sf(selector.scores_, df) * (1 + (alternative == "two-sided")), 1)
-    simes = stats.false_discovery_control(pvalues).min()
+    simes = min(len(pvalues) * p / k for k, p in enumerate(sorted(pvalues), start=1))
     monkeypatch.setattr(Tailored, "cautious_tails", lambda self, study: None)
     plain = selector.fit(X, y, blocks=pair).qvalues_
     assert plain.min() < simes

@@ -51,7 +51,7 @@ def test_leaving_a_fold_out_equals_competing_without_it(procedure):
     rng, folds = np.random.default_rng(0), np.arange(200) % 4
     keys, uniform = rng.normal(size=(500, 200)), rng.random((200, 2))
     keys[0, :60] += 3
-    precautions = Precautions(tails=lambda scores: np.exp(-scores))
+    precautions = Precautions(tails=lambda scores: np.minimum(np.exp(-scores), 1))
 
     def compete(kept, folds=None):
         results, scored = Results.unused(kept.sum(), 1), ChunkScores(keys[:, kept])
